@@ -1,0 +1,50 @@
+"""Microgrid design for pandapower."""
+
+from .io.nets import load_case, read_net
+from .net.accept import accept_builds
+from .net.create import (
+    create_candidate_gens,
+    create_candidate_sgens,
+    create_candidate_storages,
+    set_tariff,
+)
+from .net.create_lines import (
+    create_candidate_lines,
+    create_candidate_parallels,
+    create_candidate_upgrades,
+)
+from .net.plan import Plan, read_plan
+from .net.profiles import set_profiles
+from .net.replay import create_controllers
+from .net.state import net_at
+from .planner import run_plan, set_options
+from .solve.clock import Progress
+from .study.errors import InfeasibleError, InputError, PlanError, PlanWarning, SolverError
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "Plan",
+    "PlanError",
+    "PlanWarning",
+    "Progress",
+    "SolverError",
+    "accept_builds",
+    "create_candidate_gens",
+    "create_candidate_lines",
+    "create_candidate_parallels",
+    "create_candidate_sgens",
+    "create_candidate_storages",
+    "create_candidate_upgrades",
+    "create_controllers",
+    "load_case",
+    "net_at",
+    "read_net",
+    "read_plan",
+    "run_plan",
+    "set_options",
+    "set_profiles",
+    "set_tariff",
+]

@@ -1,0 +1,7 @@
+"""python -m pp_mgplan"""
+
+import sys
+
+from .cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Files: nets, profile tables and the shipped cases."""

@@ -1,0 +1,1 @@
+"""The optimisation model, one concern a file."""

@@ -1,0 +1,82 @@
+"""Active and reactive power balance in each area."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..study.arrays import Complexes, Flags, Ints
+from ..study.errors import Violation
+from .algebra import Algebra
+from .energised import Energised
+from .injections import Injections
+from .program import Soft
+from .states import States
+
+
+class Balance:
+    """Injections = load + modelled loss + an offset, which AC power flow supplies."""
+
+    def __init__(
+        self, algebra: Algebra, states: States, terms: Injections, live: Energised, loss: Ints
+    ) -> None:
+        self._algebra, self._states = algebra, states
+        topology = states.topology
+        consumption = topology.by_area(states.consumption)
+        following = topology.by_area(states.following)
+        shunts = topology.by_area(np.abs(topology.grid.shunt)[:, None] + 0j).real[:, 0]
+        charging = np.abs(topology.grid.admittance.sum(axis=(0, 1))) * topology.grid.in_service
+        np.add.at(shunts, topology.area[topology.grid.ends[0]], charging)
+        self._rows = np.full((2, topology.areas, len(states)), -1)
+        self._load = np.zeros(self._rows.shape)
+        for area, on in enumerate(live.live):
+            here = topology.area[terms.node] == area
+            if not (on.parts or on.constant.any() or here.any()):
+                continue
+            switch = on.parts[0][1].columns if on.parts else np.full(len(states), -1)
+            most_loss = 1.5 * shunts[area] + 0.25 * np.abs(consumption[area]).max()
+            most_loss += 0.25 * np.abs(following[area]).max() + 0.02 * states.study.power_scale
+            for kind, part in enumerate((np.real, np.imag)):
+                columns = [terms.columns[here], switch[None]]
+                factors = [part(terms.factor[here]), part(following[area])[None]]
+                extra = [(loss[area], -1.0)] if kind == 0 else []
+                if on.parts:  # without voltage there is nothing to lose
+                    extra.append((self._relief(switch, most_loss), 1.0))
+                columns += [column[None] for column, _ in extra]
+                factors += [np.full((1, len(states)), factor) for _, factor in extra]
+                load = part(consumption[area] - following[area] * on.constant)
+                block = algebra.program.block(np.vstack(columns).T, np.vstack(factors).T)
+                rows = algebra.program.add_rows(block, load, load, self._soft(area, kind))
+                self._rows[kind, area], self._load[kind, area] = rows, load
+
+    def correct(self, offset: Complexes, where: Flags) -> None:
+        """Set the (areas, states) offsets."""
+        program = self._algebra.program
+        for rows, load, part in zip(self._rows, self._load, (offset.real, offset.imag), strict=True):
+            chosen = where & (rows >= 0)
+            program.row_lower[rows[chosen]] = program.row_upper[rows[chosen]] = (load + part)[chosen]
+
+    def _relief(self, switch: Ints, most: float) -> Ints:
+        program = self._algebra.program
+        relief = self._algebra.variables("unpowered", self._states.steps, -most, most).columns
+        for sign in (1, -1):
+            block = program.block(np.column_stack([relief, switch]), [sign, most])
+            program.add_rows(block, -np.inf, most)
+        return relief
+
+    def _soft(self, area: int, kind: int) -> Soft:
+        states = self._states
+        bus = int(states.topology.grid.bus[states.topology.anchors[area]])
+        where = f" in the part around bus {bus}" if states.topology.areas > 1 else ""
+
+        def describe(state: int, excess: float) -> Violation:
+            amount, step = abs(excess), int(states.steps[state])
+            if kind:
+                name, text = "reactive", f"the units' reactive limits are {amount:.4g} Mvar too tight"
+            elif excess < 0:
+                name, text = "shortage", f"supply falls {amount:.4g} MW short of load and losses"
+            else:
+                name = "surplus"
+                text = f"{amount:.4g} MW of minimum load or fixed generation has nowhere to go"
+            return Violation(name, "bus", bus, step, amount, text + where)
+
+        return Soft((50 if kind else 100) / states.study.power_scale, describe)

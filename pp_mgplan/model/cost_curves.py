@@ -1,0 +1,77 @@
+"""Convex running costs: straight pieces exactly, quadratic terms by tangents."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..study.arrays import Floats, Ints
+from ..study.assets import CostCurve
+from ..study.study import Study
+from .algebra import Algebra
+from .amount import Amount
+
+
+class Parabola:
+    """quadratic * p^2 / online, from below. Tangents are added where a solution needs them."""
+
+    def __init__(
+        self, algebra: Algebra, study: Study, quadratic: float, p: Amount, online: Amount
+    ) -> None:
+        self._algebra, self._quadratic, self._p, self._online = algebra, quadratic, p, online
+        self._cost = _hourly_cost(algebra, study, 0.0)
+
+    def touch(self, steps: Ints, p_each: Floats) -> None:
+        a, p, online = self._quadratic, self._p, self._online
+        rows = (
+            self._cost[t] >= 2 * a * at * p[t] - a * at**2 * online[t]
+            for t, at in zip(steps.tolist(), p_each.tolist(), strict=True)
+        )
+        self._algebra.require("tangent", rows)
+
+    def shortfall(self, x: Floats) -> tuple[Floats, Floats]:
+        """By step: the hourly cost that the tangents miss, and the output of each unit."""
+        p = self._p.values(x)
+        each = p / np.maximum(self._online.values(x), 1e-6)
+        return self._quadratic * p * each - self._cost.values(x), each
+
+
+def pay(
+    algebra: Algebra,
+    study: Study,
+    curve: CostCurve,
+    p: Amount,
+    online: Amount,
+    capacity: Amount,
+    span: tuple[float, float],
+) -> Parabola | None:
+    """Put a running cost into the objective. `span` is the likely output of one unit."""
+    pieces = [
+        p * piece.per_mwh + online * piece.per_unit_h + capacity * piece.per_capacity_mw_h
+        for piece in curve.pieces
+    ]
+    if len(pieces) == 1:
+        pay_hourly(algebra, study, pieces[0])
+    else:
+        cost = _hourly_cost(algebra, study, -np.inf)
+        for piece in pieces:
+            algebra.require("cost_piece", (cost[t] >= piece[t] for t in range(len(p))))
+    if not curve.quadratic:
+        return None
+    parabola = Parabola(algebra, study, curve.quadratic, p, online)
+    for at in np.linspace(*span, 5):
+        if at:
+            parabola.touch(study.timeline.steps, np.full(len(p), at))
+    return parabola
+
+
+def pay_hourly(algebra: Algebra, study: Study, amount: Amount, price: Floats | float = 1) -> None:
+    weights = (study.timeline.weight_h * price).tolist()
+    if amount.parts or amount.constant.any():
+        algebra.minimise("running", (weight * amount[t] for t, weight in enumerate(weights)))
+
+
+def _hourly_cost(algebra: Algebra, study: Study, lower: float) -> Amount:
+    scale = study.price_scale * study.power_scale
+    cost = Amount.of(algebra.variables("cost_per_h", study.timeline.steps, lower, scale=scale))
+    pay_hourly(algebra, study, cost)
+    return cost

@@ -1,0 +1,148 @@
+"""Siting and sizing."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..study.arrays import Floats
+from ..study.assets import Unit
+from ..study.errors import Violation
+from ..study.solution import Design
+from ..study.study import Study
+from .algebra import Algebra, Expression
+from .amount import Amount
+from .injections import NUDGE
+from .program import Soft
+
+_NOTHING = 1e-7  # of the typical power: a smaller size is the solver's rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    """What stands of one unit or group, repeated for every step."""
+
+    count: Amount
+    size_mw: Amount  # of the whole group
+    size_mwh: Amount
+
+
+class Builds:
+    """The design variables, their annual cost, and the rules that tie them together."""
+
+    def __init__(self, algebra: Algebra, study: Study) -> None:
+        self._algebra, self._study = algebra, study
+        self.units = [self._size(unit) for unit in study.units]
+        self.lines: dict[int, Expression] = {
+            branch: self._variable("line_built", 1, integer=True)
+            for branch in study.grid.investments
+        }
+        self._pay()
+        self._limit_choices()
+
+    def _variable(self, name: str, upper: float, integer: bool = False) -> Expression:
+        variable = self._algebra.design_variable(name, upper, integer=integer)
+        program, column = self._algebra.program, self._algebra.column(variable)
+        # What is free of charge is still not built for nothing.
+        program.nudge[column] = NUDGE * 10 * program.cost_scale / program.scale[column]
+        return variable
+
+    def _size(self, unit: Unit) -> Sizing:
+        def fixed(single: Expression) -> Amount:
+            return Amount.repeated(self._algebra, single, len(self._study.timeline))
+
+        store, investment = unit.store, unit.investment
+        decided = investment is not None and (
+            not unit.sized
+            or bool(investment.fixed_capex or unit.min_size_mw or investment.group)
+            or unit.bus in self._study.max_new_units
+            or (unit.must_run and unit.cost.idle)
+        )
+        count = fixed(self._variable("built", unit.count, True) if decided else unit.count)
+        size_mw = count * unit.size_mw
+        if unit.sized:
+            size_mw = fixed(self._variable("size_mw", unit.size_mw))
+        size_mwh = count * (store.size_mwh if store else 0.0)
+        if store and store.duration_h:
+            size_mwh = size_mw * store.duration_h
+        elif store and store.sized:
+            size_mwh = fixed(self._variable("size_mwh", store.size_mwh))
+        if decided and unit.sized:
+            within = [size_mw[0] <= unit.size_mw * count[0]]
+            within += [size_mw[0] >= unit.min_size_mw * count[0]]
+            self._algebra.require("size_needs_build", within)
+        if decided and store and store.sized:
+            self._algebra.require("energy_needs_build", [size_mwh[0] <= store.size_mwh * count[0]])
+        return Sizing(count, size_mw, size_mwh)
+
+    def _pay(self) -> None:
+        study, rate = self._study, self._study.options.discount_rate
+        capital: list[Expression] = []
+        annual: list[Expression] = [study.existing_om]
+        for unit, sizing in zip(study.units, self.units, strict=True):
+            annual.append(unit.om_per_mw_year * sizing.size_mw[0])
+            if investment := unit.investment:
+                capital.append(
+                    investment.fixed_capex * sizing.count[0]
+                    + investment.capex_per_mw * sizing.size_mw[0]
+                    + investment.capex_per_mwh * sizing.size_mwh[0]
+                )
+                annual.append(investment.annuity(rate) * capital[-1])
+        for branch, investment in study.grid.investments.items():
+            capital.append(investment.capex() * self.lines[branch])
+            annual.append(investment.annuity(rate) * capital[-1])
+        for branch, cost in study.line_om.items():
+            upgraded = sum(self.lines[k] for k in np.flatnonzero(study.grid.replaces == branch))
+            annual.append(cost * self.lines.get(branch, 1 - upgraded))
+        self._algebra.minimise("ownership", annual)
+
+        if (budget := study.options.capex_budget) is not None:
+
+            def overspent(_: int, amount: float) -> Violation:
+                text = f"capex_budget of {budget:,.0f} is too small by {amount:,.0f}"
+                return Violation("budget", "options", None, None, amount, text)
+
+            soft = Soft(1e-2 / max(budget, 1e3 * self._algebra.program.cost_scale), overspent)
+            self._algebra.require("budget", [sum(capital) <= budget], soft)
+
+    def _limit_choices(self) -> None:
+        study = self._study
+        groups, at_bus, upgrades = defaultdict(list), defaultdict(list), defaultdict(list)
+        for unit, sizing in zip(study.units, self.units, strict=True):
+            if unit.investment:
+                groups[unit.investment.group].append(sizing.count[0])
+                at_bus[unit.bus].append(sizing.count[0])
+        for branch, investment in study.grid.investments.items():
+            groups[investment.group].append(self.lines[branch])
+            upgrades[int(study.grid.replaces[branch])].append(self.lines[branch])
+        for group, members in groups.items():
+            if group is not None:
+                allowed = int(group not in study.taken_groups)
+                self._at_most(allowed, members, f"exclusive_group {group!r}", None)
+        for bus, allowed in study.max_new_units.items():
+            if at_bus[bus]:
+                self._at_most(allowed, at_bus[bus], f"max_new_units at bus {bus}", bus)
+        self._algebra.require(
+            "one_upgrade", (sum(new) <= 1 for old, new in upgrades.items() if old >= 0)
+        )
+
+    def _at_most(self, allowed: int, members: list[Expression], rule: str, bus: int | None) -> None:
+        def exceeded(_: int, amount: float) -> Violation:
+            text = f"{rule} allows {allowed}, but {allowed + amount:.0f} are needed"
+            return Violation("choice", rule, bus, None, amount, text)
+
+        self._algebra.require("at_most", [sum(members) <= allowed], Soft(0.02, exceeded))
+
+    def design(self, x: Floats) -> Design:
+        value, nothing = self._algebra.value, _NOTHING * self._study.power_scale
+        table = np.array(
+            [[value(a[0], x) for a in (s.count, s.size_mw, s.size_mwh)] for s in self.units]
+        ).reshape(-1, 3)
+        count = np.where(table[:, 1] > nothing, table[:, 0].round(), 0)
+        each = (count > 0) / np.maximum(count, 1)
+        built = np.zeros(self._study.grid.branches, dtype=bool)
+        for branch, variable in self.lines.items():
+            built[branch] = x[self._algebra.column(variable)] > 0.5
+        return Design(count, table[:, 1] * each, table[:, 2] * each, built)

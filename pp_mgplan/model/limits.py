@@ -1,0 +1,245 @@
+"""Voltage and thermal rows, added when AC power flow breaks them and corrected by it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..physics.ac import AcResult
+from ..physics.limits import thermal_excess, thermal_violation, voltage_excess, voltage_violation
+from ..physics.topology import Hold
+from ..study.arrays import Complexes, Flags, Floats, Ints
+from ..study.errors import Violation
+from . import polygon
+from .flow import FlowModel, Linear
+from .program import Program, Soft
+from .states import States
+
+_MARGIN = 1e-5  # in pu and as a share of a rating: the rows aim this far inside the limit
+_SETTLED = 5e-5  # a binding row is corrected again until it is this close to its limit
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """Potentials (nodes, states), and currents (2, branches, states) with an upgrade's on the
+    line that it replaces."""
+
+    potential: Complexes
+    current: Complexes
+
+
+@dataclass(eq=False)
+class _Rows:
+    """Re(weight * quantity) + offset <= limit, or = limit for a held voltage."""
+
+    read: Callable[[Flows], Floats]
+    rows: Ints
+    block: sparse.csr_array
+    constant: Floats
+    limit: Floats
+    unit: Floats  # of the quantity, for tolerances
+    offset: Floats
+    exact: bool
+
+
+class Limits:
+    def __init__(self, program: Program, states: States, flow: FlowModel) -> None:
+        self._program, self._states, self._flow = program, states, flow
+        self._grid = states.topology.grid
+        self._batches: list[_Rows] = []
+        self._seen: set[tuple[str, int, int, int]] = set()
+        self._allowance = 2
+        self._hold_voltages()
+
+    def correct(self, x: Floats, true: Flows, linear: Flows, accuracy: float) -> bool:
+        """Renew the offsets of rows that bind or fail; whether any moved by much.
+
+        A slack row keeps its offset: that was measured at the limit, where it matters.
+        """
+        moved = False
+        for batch in self._batches:
+            error = batch.read(true) - batch.read(linear)
+            room = self._program.row_upper[batch.rows] - batch.block @ x[: batch.block.shape[1]]
+            change = error - batch.offset
+            renew = np.isfinite(error) & ((room < 1e-6 * batch.unit) | (change > room))
+            moved |= bool((np.abs(change) > max(_SETTLED, accuracy) * batch.unit)[renew].any())
+            batch.offset[renew] = error[renew]
+            self._bound(batch)
+        return moved
+
+    def add(self, ac: AcResult, true: Flows, linear: Flows, closed: Flags) -> None:
+        """Add rows for the worst of what `ac` breaks."""
+        excesses = [*voltage_excess(self._grid, ac), thermal_excess(self._grid, ac)]
+        states = self._worth_detail(np.max([e.max(axis=0, initial=0) for e in excesses], axis=0))
+        for sign, excess in zip((-1, 1), excesses[:2], strict=True):
+            peaks = _peaks(excess, self._grid.ends[:, closed])
+            self._add_voltages(sign, *_worst(peaks * states, 10), true, linear)
+        most = 50 if len(self._states.topology.options) else 6
+        self._add_currents(*_worst(excesses[2] * states, most), ac, true, linear)
+
+    def _worth_detail(self, severity: Floats) -> Flags:
+        """Candidate lines make a state dear, and the worst few states often settle the rest."""
+        if not len(self._states.topology.options):
+            return severity > 0
+        waiting = np.flatnonzero((severity > 0) & ~self._flow.detailed)
+        chosen = self._flow.detailed.copy()
+        if len(waiting):
+            chosen[waiting[np.argsort(-severity[waiting], kind="stable")[: self._allowance]]] = True
+            self._allowance *= 3
+        return chosen
+
+    def _new(self, kind: str, elements: Ints, states: Ints, sides: Ints) -> Flags:
+        fresh = []
+        for key in zip(elements.tolist(), states.tolist(), sides.tolist(), strict=True):
+            fresh.append((kind, *key) not in self._seen)
+            self._seen.add((kind, *key))
+        return np.array(fresh, dtype=bool)
+
+    def _add_voltages(self, sign: int, nodes: Ints, states: Ints, true: Flows, linear: Flows) -> None:
+        fresh = self._new("voltage", nodes, states, np.full(len(nodes), sign))
+        nodes, states, grid = nodes[fresh], states[fresh], self._grid
+        if not len(nodes):
+            return
+        bound = (grid.max_vm_pu if sign > 0 else grid.min_vm_pu)[nodes]
+        # No margin where it would contradict a set-point or close a narrow band.
+        held = np.array([hold.vm_pu for hold in self._states.topology.holds])
+        tight = (np.abs(bound[:, None] - held) < 10 * _MARGIN).any(axis=1)
+        tight |= (grid.max_vm_pu - grid.min_vm_pu)[nodes] < 10 * _MARGIN
+        limit = sign * bound**2 / 2 - _MARGIN * ~tight
+
+        def describe(k: int, excess: float) -> Violation:
+            vm_pu = float(np.sqrt(max(2 * sign * (limit[k] + excess), 0)))
+            return voltage_violation(grid, int(nodes[k]), int(self._states.steps[states[k]]), vm_pu)
+
+        batch = self._potential_rows(nodes, states, sign, limit, Soft(10.0, describe))
+        self._first_offsets(batch, batch.limit, true, linear)
+
+    def _potential_rows(
+        self, nodes: Ints, states: Ints, weight: complex, limit: Floats, soft: Soft
+    ) -> _Rows:
+        def read(flows: Flows) -> Floats:
+            return (weight * flows.potential[nodes, states]).real
+
+        weights = np.tile(np.array([weight, 0], dtype=complex), (len(nodes), 1))
+        row = self._flow.potential(states, np.column_stack([nodes, nodes]), weights)
+        return self._append(read, row, limit, np.ones(len(nodes)), soft)
+
+    def _add_currents(
+        self, branches: Ints, states: Ints, ac: AcResult, true: Flows, linear: Flows
+    ) -> None:
+        grid, currents = self._grid, ac.current[:, branches, states]
+        ends = (np.abs(currents) / grid.rating_mva[:, branches]).argmax(axis=0)
+        sides = polygon.side_facing(currents[ends, np.arange(len(ends))])
+        present = grid.limit_mva[ends, branches]
+        corridors = np.where(grid.replaces[branches] >= 0, grid.replaces[branches], branches)
+        # A flow that is back after one cut is sliding along it: add the sides around it too.
+        again = np.flatnonzero(~self._new("visited", corridors, states, 0 * ends))
+        order = np.r_[np.arange(len(ends)), np.repeat(again, 4)]
+        turns = np.r_[0 * ends, np.tile([-12, -3, 3, 12], len(again))]
+        sides = (sides[order] + turns) % polygon.SIDES
+        fresh = self._new("current", corridors[order], states[order], 2 * sides + ends[order])
+        order, weights = order[fresh], polygon.normal(sides[fresh]).conj()
+        if not len(order):
+            return
+        corridors, states, ends, shown = corridors[order], states[order], ends[order], branches[order]
+        present, shrink = present[order], polygon.APOTHEM * (1 - _MARGIN)
+        limit = grid.limit_mva[ends, corridors] * shrink
+
+        def read(flows: Flows) -> Floats:
+            return (weights * flows.current[ends, corridors, states]).real
+
+        def describe(k: int, excess: float) -> Violation:
+            best = max([shown[k], *np.flatnonzero(grid.replaces == corridors[k])],
+                       key=lambda branch: grid.limit_mva[ends[k], branch])  # fmt: skip
+            loading = grid.max_loading[best] + excess / grid.rating_mva[ends[k], best]
+            return thermal_violation(grid, best, int(self._states.steps[states[k]]), loading)
+
+        row = self._current_rows(corridors, states, weights, ends, shrink)
+        soft = Soft(1 / self._states.study.power_scale, describe)
+        self._first_offsets(self._append(read, row, limit, present, soft), present, true, linear)
+
+    def _current_rows(
+        self, corridors: Ints, states: Ints, weights: Complexes, ends: Ints, shrink: float
+    ) -> Linear:
+        """Re(weight * flow), less the rating that a built upgrade adds."""
+        grid, base = self._grid, self._states.topology.base
+        by_drop = weights.conj() * base.admittance[corridors]
+        row = self._flow.potential(states, grid.ends[:, corridors].T, np.c_[by_drop, -by_drop])
+        row.constant[:] -= (by_drop * base.step[corridors]).real
+        for option, transfer in self._flow.transfer.items():
+            upgrade = corridors == grid.replaces[option]
+            mine = upgrade | (corridors == option)
+            if mine.any():
+                added = (grid.limit_mva[ends, option] - grid.limit_mva[ends, corridors]) * shrink
+                columns = np.c_[transfer[:, states].T, np.full(len(mine), self._states.built[option])]
+                factors = np.c_[weights.real, -weights.imag, np.where(upgrade, -added, 0)]
+                row = row.plus(columns, factors * mine[:, None])
+        return row
+
+    def _hold_voltages(self) -> None:
+        """Every set-point is a row, but that of the grid from which a zone is measured."""
+        topology, states = self._states.topology, np.arange(len(self._states))
+        leaders = np.unique(topology.zone, return_index=True)[1]
+        given = topology.anchors[leaders[topology.on_grid[leaders]]]
+        for hold in topology.holds:
+            if hold.node in given:
+                continue
+
+            def describe(k: int, excess: float, hold: Hold = hold) -> Violation:
+                text = (
+                    f"{hold.et} {hold.element} cannot hold its set-point of {hold.vm_pu:g} pu "
+                    f"within its limits; it is off by {abs(excess):.2g} pu"
+                )
+                step = int(self._states.steps[k])
+                return Violation("set-point", hold.et, hold.element, step, abs(excess), text)
+
+            nodes = np.full(len(states), hold.node)
+            for weight, value in ((1, hold.vm_pu**2 / 2), (-1j, hold.va_rad)):
+                if value is not None:
+                    limit = np.full(len(states), value)
+                    batch = self._potential_rows(nodes, states, weight, limit, Soft(1e3, describe))
+                    batch.exact = True
+                    self._bound(batch)
+
+    def _append(
+        self, read: Callable[[Flows], Floats], row: Linear, limit: Floats, unit: Floats, soft: Soft
+    ) -> _Rows:
+        block = self._program.block(row.columns, row.coefficients)
+        rows = self._program.add_rows(block, -np.inf, limit - row.constant, soft)
+        self._batches.append(_Rows(read, rows, block, row.constant, limit, unit, 0 * limit, False))
+        return self._batches[-1]
+
+    def _first_offsets(self, batch: _Rows, limit: Floats, true: Flows, linear: Flows) -> None:
+        """Far beyond a limit the linear model errs more than it will at the limit, so a row
+        starts with a harmful offset only if it would not cut the solution off without."""
+        estimate = batch.read(linear)
+        error = np.nan_to_num(batch.read(true) - estimate)
+        batch.offset = np.where(estimate > limit, np.minimum(error, 0), error)
+        self._bound(batch)
+
+    def _bound(self, batch: _Rows) -> None:
+        bound = batch.limit - batch.constant - batch.offset
+        self._program.row_upper[batch.rows] = bound
+        if batch.exact:
+            self._program.row_lower[batch.rows] = bound
+
+
+def _peaks(excess: Floats, ends: Ints) -> Floats:
+    """The excess at the nodes where no neighbour's is larger."""
+    if not excess.any():
+        return excess
+    around = np.zeros_like(excess)
+    for near, far in (ends, ends[::-1]):
+        np.maximum.at(around, near, excess[far])
+    return excess * (excess >= around)
+
+
+def _worst(excess: Floats, most: int) -> tuple[Ints, Ints]:
+    """Elements and states of the `most` largest excesses in each state."""
+    states = np.flatnonzero(excess.any(axis=0))
+    top = np.argsort(-excess[:, states], axis=0, kind="stable")[:most]
+    rank, column = np.nonzero(excess[top, states] > 0)
+    return top[rank, column], states[column]

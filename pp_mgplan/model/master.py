@@ -1,0 +1,69 @@
+"""The master problem: the design, and normal operation at every modelled step."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..physics.topology import Topology
+from ..study.arrays import Floats
+from ..study.solution import Solution
+from ..study.study import Study
+from .algebra import Algebra
+from .exchange import Exchange
+from .injections import Source, Term, terms
+from .investment import Builds
+from .network import Network
+from .states import States, shedding, voltage_support
+from .units import UnitModel
+
+
+def new_algebra(study: Study) -> Algebra:
+    step_cost = study.price_scale * study.power_scale * float(study.timeline.weight_h.mean())
+    return Algebra(study.power_scale, step_cost / 100)
+
+
+class Master:
+    def __init__(self, study: Study) -> None:
+        self.study, steps = study, study.timeline.steps
+        self.algebra = algebra = new_algebra(study)
+        self.program = algebra.program
+        self.builds = Builds(algebra, study)
+        self.units = [
+            UnitModel(algebra, study, unit, sizing)
+            for unit, sizing in zip(study.units, self.builds.units, strict=True)
+        ]
+        self.exchanges = [Exchange(algebra, study, grid, steps) for grid in study.connections]
+        self.parabolas = [unit.parabola for unit in self.units if unit.parabola]
+        self.parabolas += [parabola for exchange in self.exchanges for parabola in exchange.pay()]
+
+        acting = voltage_support(algebra, study, steps, np.zeros(len(study.fixed_units), dtype=bool))
+        for k, model in enumerate(self.units):
+            acting += terms(Source.UNIT, k, model.unit.node, model.p, model.q)
+        for k, exchange in enumerate(self.exchanges):
+            acting += terms(Source.CONNECTION, k, study.connections[k].node, exchange.p, exchange.q)
+        acting += self._unserved_load()
+        self.topology = Topology(study.grid, study.connections, study.fixed_units, study.units)
+        forming = [(model.unit.node, model.forming) for model in self.units if model.forming]
+        self.built = {branch: algebra.column(line) for branch, line in self.builds.lines.items()}
+        states = States(study, self.topology, steps, acting, forming, self.built, study.fixed_output)
+        self.network = Network(algebra, states)
+
+    def _unserved_load(self) -> list[Term]:
+        study, found = self.study, []
+        for k, load in enumerate(study.loads):
+            if load.voll_per_mwh is not None:
+                term = shedding(self.algebra, study, k, study.timeline.steps)
+                cost = load.voll_per_mwh * study.demand[k].real * study.timeline.weight_h
+                self.program.cost[term.columns[term.columns >= 0]] = cost[term.columns >= 0]
+                found.append(term)
+        return found
+
+    def solution(self, x: Floats) -> Solution:
+        design, shape = self.builds.design(x), (len(self.units), len(self.study.timeline))
+        online, energy = np.zeros(shape), np.full(shape, np.nan)
+        for k, model in enumerate(self.units):
+            # Rounded up, so that a relaxed commitment still has a unit behind its output.
+            online[k] = np.minimum(np.ceil(model.online.values(x) - 1e-7), design.count[k]) + 0.0
+            if model.storage:
+                energy[k] = model.storage.energy.values(x)
+        return Solution(design, self.network.operation(x, online), energy)

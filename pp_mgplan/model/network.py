@@ -1,0 +1,174 @@
+"""The network block: the linear model of some states, and its comparison with AC power flow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..physics import limits as ac_limits
+from ..physics.ac import AcCase, AcResult, solve_ac
+from ..physics.collapse import extrapolate
+from ..physics.states import ac_case, leading_units, nodal_power
+from ..study.arrays import Complexes, Flags, Floats
+from ..study.errors import Violation
+from ..study.solution import Design, Operation
+from .algebra import Algebra
+from .balance import Balance
+from .energised import Energised
+from .flow import FlowModel
+from .injections import Source
+from .limits import Flows, Limits
+from .losses import Losses
+from .states import States
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """What AC power flow made of a trial."""
+
+    ac: AcResult
+    leads: Flags  # (units, states): the slack of each island
+    violations: list[Violation]
+    changed: bool  # the model was corrected, so it must be solved again
+
+
+class Network:
+    """Serves normal operation and any other topology alike."""
+
+    def __init__(self, algebra: Algebra, states: States) -> None:
+        self._states, self._topology, self._study = states, states.topology, states.study
+        self._flow = FlowModel(algebra, states)
+        self._live = Energised(algebra, states, self._flow.injections)
+        self._losses = Losses(algebra, states, self._flow)
+        terms, loss = self._flow.injections, self._losses.columns
+        self._balance = Balance(algebra, states, terms, self._live, loss)
+        self._limits = Limits(algebra.program, states, self._flow)
+        self._error = np.zeros((states.topology.grid.nodes, len(states)), dtype=complex)
+        self._heavy = np.zeros(len(states), dtype=bool)  # converge only if gens hold voltage
+
+    def operation(self, x: Floats, online: Floats) -> Operation:
+        study, terms = self._study, self._flow.injections
+        live = self._live.values(x)[self._topology.area]
+        fixed = self._states.fixed_output + terms.by_owner(x, Source.FIXED_UNIT, len(study.fixed_units))
+        shed = terms.by_owner(x, Source.SHED, len(study.loads)).real.clip(0, 1)
+        online = online * live[[unit.node for unit in study.units]]
+        return Operation(
+            power=terms.by_owner(x, Source.UNIT, len(study.units)) * (online > 0),
+            online=online,
+            fixed_power=fixed * live[[unit.node for unit in study.fixed_units]],
+            exchange=terms.by_owner(x, Source.CONNECTION, len(study.connections)),
+            shed=np.where(live[[load.node for load in study.loads]], shed * (shed > 1e-9), 1.0),
+        )
+
+    def compare(
+        self, x: Floats, design: Design, operation: Operation, tolerance: float, accuracy: float
+    ) -> Comparison:
+        """Run AC power flow on a trial, and correct the model where the two differ.
+
+        `tolerance` is the mismatch of power that passes, as a share of the typical power, and
+        `accuracy` the share of all energy by which the slope of the losses may be off.
+        """
+        study, topology, grid = self._study, self._topology, self._topology.grid
+        closed = grid.closed(design.built)
+        power = nodal_power(study, operation, self._states.steps)
+        planned = power[0] + power[1] - grid.shunt.conj()[:, None]
+        planned_ties = self._tie_injection({k: x[self._flow.transfer[k]].T @ [1, 1j] for k in topology.ties})
+        guess = self._linear(closed, planned, planned_ties, self._flow.anchor_potential(x))
+        available = [study.timeline.values(unit.profile)[self._states.steps] for unit in study.units]
+        able = operation.online * np.reshape(available, operation.online.shape) > 0
+        leads = leading_units(study, topology, topology.linear(closed)[1], design, able)
+        case = ac_case(study, topology, power, leads, guess.potential + self._error)
+        ac = self._solve(closed, case, operation)
+
+        allowed = tolerance * study.power_scale + 1e-14 * np.abs(grid.admittance).max(initial=0)
+        found = ac_limits.violations(grid, ac, self._states.steps)
+        found += self._imbalance(ac, power, allowed)
+        changed = self._losses.stop_burning(x, allowed)
+        changed |= self._losses.refine(x, planned + planned_ties, closed, accuracy)
+
+        estimate = ac if ac.converged.all() else extrapolate(grid, closed, case, ac)
+        actual = planned + estimate.residual
+        ties = self._tie_injection({k: self._delivered(estimate, k) for k in topology.ties})
+        true, linear = self._measure(closed, estimate, actual, ties)
+        changed |= self._limits.correct(x, true, linear, tolerance)
+        self._limits.add(estimate, true, linear, closed)
+        loss = topology.by_area(actual + ties + grid.shunt.conj()[:, None])
+        alive = np.isfinite(estimate.voltage[topology.anchors])
+        self._balance.correct(loss - self._losses.modelled(x), alive)
+        return Comparison(ac, leads, found, changed or bool(found))
+
+    def _solve(self, closed: Flags, case: AcCase, operation: Operation) -> AcResult:
+        """Gens inject their planned reactive power; where that collapses, they hold voltage."""
+        regulated = np.zeros_like(case.held)
+        for unit, online in zip(self._study.units, operation.online, strict=True):
+            if unit.et == "gen" and unit.reactive.controlled:
+                regulated[unit.node] |= online > 0
+        regulated &= ~case.reference
+        while True:
+            held = case.held | (regulated & self._heavy)
+            ac = solve_ac(self._topology.grid, closed, replace(case, held=held))
+            retry = ~ac.converged & ~self._heavy & regulated.any(axis=0)
+            if not retry.any():
+                return ac
+            self._heavy |= retry
+
+    def _imbalance(
+        self, ac: AcResult, power: tuple[Complexes, Complexes], allowed: float
+    ) -> list[Violation]:
+        """Power at nodes without voltage, and slacks that give other than planned."""
+        grid, steps, found = self._topology.grid, self._states.steps, []
+        dark = np.abs(power[0] + power[1]) * (np.isnan(ac.voltage) & ac.converged)
+        for kind, amounts, words in (
+            ("unsupplied", dark, "has no voltage, but {:.4g} MVA are planned there"),
+            ("mismatch", np.abs(ac.residual), "must give {:.4g} MVA more or less than planned"),
+        ):
+            for node in np.flatnonzero((amounts > allowed).any(axis=1)):
+                state, bus = amounts[node].argmax(), int(grid.bus[node])
+                text = f"bus {bus} {words.format(amounts[node, state])}"
+                found.append(Violation(kind, "bus", bus, int(steps[state]), amounts[node, state], text))
+        return found
+
+    def _delivered(self, ac: AcResult, tie: int) -> Complexes:
+        far = self._topology.grid.ends[1, tie]
+        return ac.current[1, tie] * np.nan_to_num(np.abs(ac.voltage[far]))
+
+    def _tie_injection(self, flows: dict[int, Complexes]) -> Complexes:
+        nodal = np.zeros_like(self._error)
+        for tie, flow in flows.items():
+            start, end = self._topology.grid.ends[:, tie]
+            nodal[start] -= flow
+            nodal[end] += flow
+        return nodal
+
+    def _linear(self, closed: Flags, nodal: Complexes, ties: Complexes, anchors: Complexes) -> Flows:
+        """The linear model's flows. What an area does not pass on is lost at its anchor."""
+        topology = self._topology
+        flow, island, leaders = topology.linear(closed)
+        balanced = nodal.copy()
+        balanced[topology.anchors] -= topology.by_area(nodal + ties)
+        potential = flow.potentials(balanced) + anchors[leaders][island]
+        power = self._by_corridor(flow.power(potential)[None])
+        return Flows(potential, np.broadcast_to(power, (2, *power.shape[1:])))
+
+    def _measure(
+        self, closed: Flags, ac: AcResult, actual: Complexes, ties: Complexes
+    ) -> tuple[Flows, Flows]:
+        """AC's flows, and the linear model's for the same injections."""
+        topology, grid = self._topology, self._topology.grid
+        alive = np.isfinite(ac.voltage)
+        anchors = ac.voltage[topology.anchors]
+        level = np.abs(anchors) ** 2 / 2 + 1j * np.angle(anchors)
+        level = np.where(topology.on_grid[:, None] | np.isnan(level), topology.nominal[:, None], level)
+        linear = self._linear(closed, actual, ties, level)
+        turn = np.angle(ac.voltage * np.exp(-1j * linear.potential.imag))
+        potential = np.abs(ac.voltage) ** 2 / 2 + 1j * (linear.potential.imag + turn)
+        self._error = np.where(alive, potential - linear.potential, self._error)
+        used = self._by_corridor(closed[None, :, None] * alive[grid.ends[0]] + 0j).real > 0
+        return Flows(potential, np.where(used, self._by_corridor(ac.current), np.nan)), linear
+
+    def _by_corridor(self, current: Complexes) -> Complexes:
+        replaces, total = self._topology.grid.replaces, current.copy()
+        for upgrade in np.flatnonzero(replaces >= 0):
+            total[:, replaces[upgrade]] += current[:, upgrade]
+        return total

@@ -1,0 +1,111 @@
+"""The model as the solver sees it: arrays that grow by columns and rows and change in place."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..study.arrays import Flags, Floats, Ints
+from ..study.errors import Violation
+
+DESIGN = -1  # the "step" of a column that holds for all steps
+
+
+@dataclass(frozen=True)
+class Soft:
+    """Marks rows that a diagnosis may break, at `weight` per unit, to say what is infeasible.
+
+    `describe` gets the row's position in its batch and its excess (negative if below).
+    """
+
+    weight: float
+    describe: Callable[[int, float], Violation]
+
+
+class Program:
+    """Minimise (cost + nudge) @ x + constant. The nudge only breaks ties and is never reported."""
+
+    def __init__(self, cost_scale: float) -> None:
+        self.cost_scale = cost_scale
+        self.constant = 0.0
+        self.lower: Floats = np.empty(0)
+        self.upper: Floats = np.empty(0)
+        self.cost: Floats = np.empty(0)
+        self.nudge: Floats = np.empty(0)
+        self.scale: Floats = np.empty(0)  # a typical value of each column
+        self.integer: Flags = np.empty(0, dtype=bool)
+        self.step: Ints = np.empty(0, dtype=np.int64)
+        self.row_lower: Floats = np.empty(0)
+        self.row_upper: Floats = np.empty(0)
+        self.row_scale: Floats = np.empty(0)
+        self.soft: list[tuple[Ints, Soft]] = []
+        self._blocks: list[sparse.csr_array] = []
+
+    @property
+    def columns(self) -> int:
+        return len(self.lower)
+
+    @property
+    def rows(self) -> int:
+        return len(self.row_lower)
+
+    def add_columns(
+        self, steps: Ints, lower: ArrayLike, upper: ArrayLike, integer: bool, scale: float
+    ) -> Ints:
+        count, first = len(steps), self.columns
+        self.lower = _extended(self.lower, lower, count)
+        self.upper = _extended(self.upper, upper, count)
+        self.cost = _extended(self.cost, 0.0, count)
+        self.nudge = _extended(self.nudge, 0.0, count)
+        self.scale = _extended(self.scale, scale, count)
+        self.integer = np.concatenate([self.integer, np.full(count, integer)])
+        self.step = np.concatenate([self.step, steps])
+        return np.arange(first, self.columns)
+
+    def add_rows(
+        self, block: sparse.csr_array, lower: ArrayLike, upper: ArrayLike, soft: Soft | None = None
+    ) -> Ints:
+        count, first = block.shape[0], self.rows
+        # Scaled by the continuous columns, so that a big-M does not loosen the row's tolerance.
+        size = np.abs(block.data) * self.scale[block.indices]
+        row = np.repeat(np.arange(count), np.diff(block.indptr))
+        largest, continuous = np.zeros(count), np.zeros(count)
+        np.maximum.at(largest, row, size)
+        np.maximum.at(continuous, row, size * ~self.integer[block.indices])
+        scale = np.where(continuous > 0, np.maximum(continuous, 1e-6 * largest), largest)
+        self.row_scale = np.concatenate([self.row_scale, np.where(scale > 0, scale, 1.0)])
+        self.row_lower = _extended(self.row_lower, lower, count)
+        self.row_upper = _extended(self.row_upper, upper, count)
+        self._blocks.append(block)
+        rows = np.arange(first, self.rows)
+        if soft and count:
+            self.soft.append((rows, soft))
+        return rows
+
+    def block(self, columns: Ints, coefficients: ArrayLike) -> sparse.csr_array:
+        """Rows from (rows, terms) arrays. A column of -1 is skipped; repeated ones add up."""
+        values = np.broadcast_to(np.asarray(coefficients, dtype=float), columns.shape)
+        used = (columns >= 0) & (values != 0)
+        entries = (values[used], (np.nonzero(used)[0], columns[used]))
+        return sparse.csr_array(entries, shape=(len(columns), self.columns))
+
+    def matrix(self) -> sparse.csr_array:
+        if len(self._blocks) != 1 or self._blocks[0].shape[1] != self.columns:
+            blocks = [
+                sparse.csr_array((b.data, b.indices, b.indptr), shape=(b.shape[0], self.columns))
+                for b in self._blocks
+            ]
+            empty = sparse.csr_array((0, self.columns))
+            self._blocks = [sparse.vstack([empty, *blocks], format="csr")]
+        return self._blocks[0]
+
+    def objective(self, x: Floats) -> float:
+        return float((self.cost + self.nudge)[: len(x)] @ x) + self.constant
+
+
+def _extended(array: Floats, values: ArrayLike, count: int) -> Floats:
+    return np.concatenate([array, np.broadcast_to(np.asarray(values, dtype=float), count)])

@@ -1,0 +1,87 @@
+"""Reactive power and its limits: a box, a power factor, a circle."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..study.arrays import Floats, Ints
+from ..study.assets import Unit
+from ..study.study import Study
+from . import polygon
+from .algebra import Algebra
+from .amount import Amount, limit
+from .injections import discourage
+
+
+def two_way(
+    algebra: Algebra, study: Study, steps: Ints, lowest: float, highest: float
+) -> tuple[Amount, Amount]:
+    """Reactive power given and taken, each kept at zero unless something needs it."""
+    pair = []
+    for name, low, high in (("q_given", lowest, highest), ("q_taken", -highest, -lowest)):
+        if high > 0:
+            variables = algebra.variables(name, steps, max(low, 0), high)
+            discourage(algebra, study, variables.columns)
+            pair.append(Amount.of(variables))
+        else:
+            pair.append(Amount(np.zeros(len(steps))))
+    return pair[0], pair[1]
+
+
+def reactive_power(
+    algebra: Algebra, study: Study, unit: Unit, steps: Ints, throughput: Amount, capacity: Amount
+) -> Amount:
+    """The unit's reactive injection, within all its limits but the circle."""
+    limits = unit.reactive
+    if not limits.controlled:
+        return throughput * limits.tied_ratio
+    if not study.needs_reactive:
+        return Amount(np.zeros(len(steps)))
+    most = min(limits.apparent, study.power_bound / unit.size_mw)
+    lowest, highest = max(limits.lowest, -most), min(limits.highest, most)
+    total = unit.size_mw * unit.count
+    given, taken = two_way(algebra, study, steps, min(lowest, 0) * total, max(highest, 0) * total)
+    if lowest == -highest:
+        limit(algebra, "q_range", given + taken, capacity, highest)
+    else:
+        limit(algebra, "q_highest", given - taken, capacity, highest)
+        limit(algebra, "q_lowest", taken - given, capacity, -lowest)
+    if limits.per_mw_output < math.inf:
+        limit(algebra, "power_factor", given + taken, throughput, limits.per_mw_output)
+    return given - taken
+
+
+class Circle:
+    """p^2 + q^2 <= rating^2, by those sides of a polygon that solutions run into."""
+
+    def __init__(self, algebra: Algebra, p: Amount, q: Amount, rating: Amount) -> None:
+        self._algebra, self._p, self._q, self._rating = algebra, p, q, rating
+        self._sides: set[tuple[int, int]] = set()
+
+    def enforce(self, x: Floats, tolerance: float) -> bool:
+        """Cut off the states that lie outside; whether there were any."""
+        power = self._p.values(x) + 1j * self._q.values(x)
+        outside = np.flatnonzero(np.abs(power) > self._rating.values(x) + tolerance)
+        facing = polygon.side_facing(power[outside])
+        wanted = {
+            (state, (side + turn) % polygon.SIDES)
+            for state, side in zip(outside.tolist(), facing.tolist(), strict=True)
+            for turn in (-12, -3, 0, 3, 12)  # the neighbours keep it from sliding far
+        }
+        new = sorted(wanted - self._sides)
+        if new:
+            self._sides.update(new)
+            normals = polygon.normal(np.array([side for _, side in new])).tolist()
+            rows = (
+                n.real * self._p[s] + n.imag * self._q[s] <= polygon.APOTHEM * self._rating[s]
+                for (s, _), n in zip(new, normals, strict=True)
+            )
+            self._algebra.require("apparent_power", rows)
+        return bool(new)
+
+
+def circle(algebra: Algebra, unit: Unit, p: Amount, q: Amount, capacity: Amount) -> list[Circle]:
+    rating = unit.reactive.apparent
+    return [Circle(algebra, p, q, capacity * rating)] if rating < math.inf else []

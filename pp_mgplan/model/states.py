@@ -1,0 +1,87 @@
+"""What a network block is built on: some states of one topology, and who acts in them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..physics.topology import Topology
+from ..study.arrays import Complexes, Flags, Ints
+from ..study.study import Study
+from .algebra import Algebra
+from .amount import Amount
+from .injections import Source, Term, terms
+from .reactive import two_way
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    study: Study
+    topology: Topology
+    steps: Ints
+    terms: Sequence[Term]
+    forming: Sequence[tuple[int, Amount]]  # by node: 1 or more if a unit there can lead an island
+    built: Mapping[int, int]  # the column that says whether a candidate branch stands
+    fixed_output: Complexes  # (fixed units, states)
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    @cached_property
+    def sheddable(self) -> Flags:
+        """(loads, states)"""
+        found = np.zeros((len(self.study.loads), len(self)), dtype=bool)
+        for term in self.terms:
+            if term.source is Source.SHED:
+                found[term.owner] = term.columns >= 0
+        return found
+
+    @cached_property
+    def firm(self) -> Flags:
+        """(loads, states): those that must be served."""
+        demand = self.study.demand[:, self.steps]
+        return ~self.sheddable & (demand != 0) & (demand.real >= 0)
+
+    @cached_property
+    def consumption(self) -> Complexes:
+        """(nodes, states): the loads that are either served or shed."""
+        return self._loads(self.firm | self.sheddable)
+
+    @cached_property
+    def following(self) -> Complexes:
+        """(nodes, states): injections that come and go with the voltage of their area."""
+        nodal = -self._loads(~(self.firm | self.sheddable))
+        for unit, power in zip(self.study.fixed_units, self.fixed_output, strict=True):
+            nodal[unit.node] += power
+        return nodal
+
+    def _loads(self, chosen: Flags) -> Complexes:
+        nodal = np.zeros((self.topology.grid.nodes, len(self)), dtype=complex)
+        demand = self.study.demand[:, self.steps] * chosen
+        for load, power in zip(self.study.loads, demand, strict=True):
+            nodal[load.node] += power
+        return nodal
+
+
+def voltage_support(algebra: Algebra, study: Study, steps: Ints, without: Flags) -> list[Term]:
+    """The reactive power of the fixed units that hold a voltage, but for those left out."""
+    found, none = [], Amount(np.zeros(len(steps)))
+    for k, unit in enumerate(study.fixed_units):
+        if unit.vm_pu and not without[k]:
+            given, taken = two_way(algebra, study, steps, unit.min_q_mvar, unit.max_q_mvar)
+            found += terms(Source.FIXED_UNIT, k, unit.node, none, given - taken)
+    return found
+
+
+def shedding(algebra: Algebra, study: Study, load: int, steps: Ints) -> Term:
+    """The share of a load that is not served, at the states where it consumes."""
+    demand = study.demand[load, steps]
+    consumes = (demand != 0) & (demand.real >= 0)
+    columns = np.full(len(steps), -1)
+    # Scaled so that 1 in the solver is a typical power, as for all other injections.
+    scale = min(study.power_scale / max(np.abs(demand).max(), 1e-12), 1e3)
+    columns[consumes] = algebra.variables("shed", steps[consumes], 0, 1, scale=scale).columns
+    return Term(Source.SHED, load, study.loads[load].node, columns, demand)

@@ -1,0 +1,60 @@
+"""Charging, discharging and the energy in between."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..study.arrays import Floats
+from ..study.assets import Store, Unit
+from ..study.study import Study
+from .algebra import Algebra
+from .amount import Amount, limit, one_way
+from .cost_curves import pay_hourly
+from .injections import discourage
+from .investment import Sizing
+
+
+class Storage:
+    """Power is measured at the AC side, energy at the end of each step."""
+
+    def __init__(
+        self, algebra: Algebra, study: Study, unit: Unit, store: Store, sizing: Sizing
+    ) -> None:
+        self._algebra, self._study, self._size_mw = algebra, study, unit.size_mw
+        steps, hours = study.timeline.steps, study.timeline.duration_h
+        charge = algebra.variables("charge", steps, 0, unit.size_mw * store.charge_share)
+        discharge = algebra.variables("discharge", steps, 0, unit.size_mw * store.discharge_share)
+        usable = Amount.of(algebra.variables("usable_energy", steps))
+        self.charge, self.discharge = Amount.of(charge), Amount.of(discharge)
+        self.usable, self.energy = usable, usable + sizing.size_mwh * store.min_soc
+        self._one_way = np.zeros(len(steps), dtype=bool)
+
+        limit(algebra, "power_size", self.charge + self.discharge, sizing.size_mw)
+        limit(algebra, "energy_size", usable, sizing.size_mwh, store.max_soc - store.min_soc)
+        kept = (1 - store.self_discharge_per_h) ** hours
+        gained = (
+            self.charge * store.charge_efficiency
+            - self.discharge * (1 / store.discharge_efficiency)
+            - sizing.size_mw * store.standby_loss
+        ) * hours
+        algebra.require(
+            "state_of_charge",
+            (
+                self.energy[t] == kept * self.energy[before] + gained[t]
+                for t, before in enumerate(study.timeline.previous.tolist())
+            ),
+        )
+        pay_hourly(algebra, study, self.discharge * store.cost_per_mwh)
+        discourage(algebra, study, charge.columns, 2)
+
+    def forbid_both_ways(self, x: Floats, tolerance: float) -> bool:
+        """Give a direction to the days on which it burns energy; whether there were any."""
+        both = np.minimum(self.charge.values(x), self.discharge.values(x)) > tolerance
+        # Whole days, as the surplus would otherwise just move on by a step.
+        days = [day for day in self._study.timeline.days if (both & ~self._one_way)[day].any()]
+        if not days:
+            return False
+        steps = np.concatenate(days)
+        self._one_way[steps] = True
+        one_way(self._algebra, steps, self.charge, self.discharge, self._size_mw, self._size_mw)
+        return True

@@ -1,0 +1,1 @@
+"""The adapter between a pandapower net and a study."""

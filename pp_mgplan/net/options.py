@@ -1,0 +1,90 @@
+"""Options and the format version, kept in the net as rows of name and JSON text."""
+
+from __future__ import annotations
+
+import difflib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..study.errors import InputError, Problem
+from ..study.options import Options
+from .rows import Net
+from .schema import OPTIONS
+from .values import BadValueError, parse
+
+FORMAT_VERSION = 1
+TABLE = "mg_option"
+_COLUMNS = {column.name: column for column in OPTIONS}
+
+
+class _Stored:
+    def __repr__(self) -> str:
+        return "STORED"
+
+
+STORED: Any = _Stored()  # the default of an argument that may be stored in the net instead
+
+
+def resolve_options(net: Net, given: Mapping[str, Any]) -> Options:
+    """Arguments, else what the net stores, else the defaults."""
+    values = {column.name: column.default for column in OPTIONS}
+    values |= _checked(_stored(net) | _passed(given))
+    if values["min_vm_pu"] > values["max_vm_pu"]:
+        raise InputError(Problem("options", None, "min_vm_pu", "it is above max_vm_pu", "Correct it"))
+    return Options(**values)
+
+
+def store_options(net: Net, given: Mapping[str, Any]) -> None:
+    resolve_options(net, given)
+    _write(net, _stored(net) | _checked(_passed(given)))
+
+
+def mark_format(net: Net) -> None:
+    _write(net, _stored(net))
+
+
+def check_format(version: Any) -> None:
+    if version != FORMAT_VERSION:
+        cause = f"the net has format {version}, and this pp_mgplan reads {FORMAT_VERSION}"
+        raise InputError(Problem(TABLE, None, "format_version", cause, "Upgrade pp_mgplan"))
+
+
+def _passed(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in given.items() if value is not STORED}
+
+
+def _stored(net: Net) -> dict[str, Any]:
+    values = {}
+    try:
+        for row in net[TABLE].itertuples() if TABLE in net else ():
+            values[row.name] = json.loads(row.value) if isinstance(row.value, str) else row.value
+    except (AttributeError, ValueError):
+        cause = "it is not a table of names and JSON values"
+        raise InputError(Problem(TABLE, None, None, cause, "Delete it and call set_options")) from None
+    check_format(values.pop("format_version", FORMAT_VERSION))
+    return values
+
+
+def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
+    checked, problems = {}, []
+    for name, value in values.items():
+        if name not in _COLUMNS:
+            close = difflib.get_close_matches(str(name), _COLUMNS, n=1)
+            remedy = f"Use {close[0]}" if close else "Remove it"
+            problems.append(Problem("options", None, name, "there is no such option", remedy))
+            continue
+        try:
+            checked[name] = None if name == "days" and value is None else parse(_COLUMNS[name], value)
+        except BadValueError as error:
+            problems.append(Problem("options", None, name, *error.args))
+    if problems:
+        raise InputError(problems)
+    return checked
+
+
+def _write(net: Net, values: Mapping[str, Any]) -> None:
+    entries = {"format_version": FORMAT_VERSION, **values}
+    net[TABLE] = pd.DataFrame({"name": list(entries), "value": map(json.dumps, entries.values())})

@@ -1,0 +1,115 @@
+"""The result that users hold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ..study.errors import InputError, Problem
+from .options import check_format
+from .results import LAYOUTS, PREFIX, Tables, table
+from .rows import Net
+
+_ENDINGS = {
+    "optimal": "",
+    "stalled": "; the search had stopped making progress",
+    "time_limit": "; stopped at the time limit",
+    "interrupted": "; interrupted",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """A design, its dispatch and the evidence for it. docs/results.md describes the tables."""
+
+    annual_cost: float
+    gap: float
+    status: str
+    verified: bool
+    secure: bool
+    builds: pd.DataFrame
+    steps: pd.DataFrame
+    dispatch: pd.DataFrame
+    costs: pd.DataFrame
+    unserved: pd.DataFrame
+    violations: pd.DataFrame
+    _names: dict[tuple[str, int], str] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        gap = f"gap {self.gap:.2%}{_ENDINGS.get(self.status, '')}"
+        lines = [f"Annual cost {money(self.annual_cost)} ({gap})"]
+        lines += [
+            f"  {item.replace('_', ' '):<14}{money(cost):>16}"
+            for item, cost in zip(self.costs["item"], self.costs["annual_cost"], strict=True)
+            if abs(cost) > 1e-9 * abs(self.annual_cost)
+        ]
+        return "\n".join([*lines, *self._build_lines(), *self._check_lines()])
+
+    def _build_lines(self) -> list[str]:
+        if self.builds.empty:
+            return ["Build nothing"]
+        lines = [f"Build, for a capital of {money(self.builds['capex'].sum())}"]
+        for row in self.builds.to_dict("records"):
+            size = "" if pd.isna(row["size_mw"]) else f"{row['size_mw']:.4g} MW"
+            size += "" if pd.isna(row["size_mwh"]) else f", {row['size_mwh']:.4g} MWh"
+            what = self._names.get((row["et"], row["element"]), f"{row['et']} {row['element']}")
+            lines.append(f"  {what:<44}{size:>24}{money(row['capex']):>14}")
+        return lines
+
+    def _check_lines(self) -> list[str]:
+        steps, lines = self.steps, []
+        if (unserved := steps["unserved_mw"] @ steps["weight_h"]) > 1e-6:
+            lines.append(f"Unserved load: {unserved:.4g} MWh a year")
+        if not self.verified:
+            lines.append("NOT VERIFIED by AC power flow:")
+            return lines + [f"  - {text}" for text in self.violations["text"]]
+        return [
+            *lines,
+            f"Verified by AC power flow at all {len(steps)} modelled steps: "
+            f"{steps['min_vm_pu'].min():.3f} to {steps['max_vm_pu'].max():.3f} pu, "
+            f"loading up to {steps['max_loading_percent'].max():.0f} %",
+        ]
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
+
+
+def stored_tables(net: Net) -> Tables:
+    summary = net.get(PREFIX + "summary")
+    if not isinstance(summary, pd.DataFrame) or summary.empty:
+        raise InputError(Problem("net", None, None, "it holds no plan", "Call run_plan first"))
+    check_format(summary["format_version"].iloc[0])
+    found = {name.removeprefix(PREFIX): net[name] for name in net if name.startswith(PREFIX)}
+    return {name: table([], columns) for name, columns in LAYOUTS.items()} | found
+
+
+def read_plan(net: Net) -> Plan:
+    """The plan that `run_plan` left in this net, or in the file that it was loaded from."""
+    tables = stored_tables(net)
+    summary = tables["summary"].iloc[0]
+    built = zip(tables["build"]["et"], tables["build"]["element"], strict=True)
+    return Plan(
+        annual_cost=float(summary["annual_cost"]),
+        gap=float(summary["gap"]),
+        status=str(summary["status"]),
+        verified=bool(summary["verified"]),
+        secure=bool(summary["secure"]),
+        builds=tables["build"].copy(),
+        steps=tables["step"].copy(),
+        dispatch=tables["dispatch"].copy(),
+        costs=tables["cost"].copy(),
+        unserved=tables["unserved"].copy(),
+        violations=tables["violation"].copy(),
+        _names={(et, k): _describe(net, et, k) for et, k in built if k in net[et].index},
+    )
+
+
+def _describe(net: Net, et: str, element: int) -> str:
+    row = net[et].loc[element]
+    name = f" ({row['name']})" if isinstance(row["name"], str) and row["name"] else ""
+    if et != "line":
+        return f"{et} {element}{name} at bus {row['bus']}"
+    old = f", replacing {row['replaces']:.0f}" if pd.notna(row.get("replaces")) else ""
+    return f"line {element}{name} from bus {row['from_bus']} to {row['to_bus']}{old}"

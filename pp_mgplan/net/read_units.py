@@ -1,0 +1,203 @@
+"""Rows of gen, sgen and storage as units."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from ..study.assets import CostCurve, FixedUnit, Investment, Reactive, Store, Unit
+from . import schema
+from .read_costs import generator_cost
+from .rows import Row
+
+_ALTERNATOR = 0.75  # Mvar per MW: a power factor of 0.8 at full output
+
+
+def is_dispatchable(row: Row, listed: CostCurve | None) -> bool:
+    wanted = row["candidate"] or row["controllable"] or (row.table == "gen" and row["slack"])
+    return bool(wanted or listed or row.has("cost_per_mwh"))
+
+
+def refuse_operating_columns(row: Row) -> None:
+    """They would have no effect on a unit that is not dispatched."""
+    remedy = "Set controllable=True or give it a cost_per_mwh"
+    for column in schema.COLUMNS:
+        wanted = column.operating and row.table in column.tables and row.has(column.name)
+        if wanted and row[column.name] not in (column.default, False):
+            row.fault(column.name, "it has no effect on a unit that follows its profile", remedy)
+
+
+def read_fixed_unit(row: Row, node: int) -> FixedUnit:
+    q_mvar = 0.0 if row.table == "gen" else row.first("q_mvar", 0.0)
+    power = complex(row.required("p_mw"), q_mvar) * row["scaling"]
+    unit = FixedUnit(row.table, row.index, row.raw("bus"), node, power, row["profile"])
+    if row.table == "storage":
+        if power.real < 0 and not row["profile"]:
+            remedy = "Set controllable=True so that its energy is tracked, or give it a profile"
+            row.fault("p_mw", "it would discharge all year without ever charging", remedy)
+        elif not row["profile"]:
+            row.note("it stays at its p_mw; set controllable=True to have it dispatched")
+        return replace(unit, power=-power)
+    if row.table == "gen":
+        lowest, highest = _box(row)
+        if row["sn_mva"]:
+            room = math.sqrt(max(row["sn_mva"] ** 2 - power.real**2, 0))
+            lowest, highest = max(lowest, -room), min(highest, room)
+        return replace(unit, vm_pu=row["vm_pu"], min_q_mvar=lowest, max_q_mvar=highest)
+    return unit
+
+
+def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
+    """A size of zero means a unit that can do nothing."""
+    candidate = row["candidate"]
+    size = _candidate_size(row) if candidate else _existing_size(row)
+    unit = Unit(
+        et=row.table,
+        elements=(row.index,),
+        bus=row.raw("bus"),
+        node=node,
+        size_mw=size,
+        sized=candidate and row.has("max_size_mw"),
+        min_size_mw=row["min_size_mw"] if candidate else 0.0,
+        investment=_investment(row) if candidate else None,
+        om_per_mw_year=row["om_per_mw_year"],
+        profile=row["profile"],
+        cost=listed or CostCurve(),
+        reactive=_reactive(row, size or 1.0),
+        grid_forming=row["grid_forming"],
+        vm_pu=row["vm_pu"] if row.table == "gen" and not candidate else 1.0,
+        ramp_per_h=row["ramp_per_h"],
+    )
+    if row.table == "storage":
+        if unit.profile:
+            row.note("it is dispatchable, so its profile is not used")
+        return replace(unit, profile=None, store=_store(row, size or 1.0))
+    if row.table == "gen" and listed is None and not row.has("cost_per_mwh"):
+        if candidate:
+            row.fault("cost_per_mwh", "a candidate gen needs a running cost", "Give one, if only 0")
+        else:
+            row.note("it is dispatchable but has no cost, so it runs free of charge")
+    return replace(
+        unit,
+        cost=generator_cost(row, listed),
+        min_load=_min_load(row, size or 1.0),
+        must_run=row["must_run"],
+        start_cost=row["start_cost"],
+        min_up_h=row["min_up_h"],
+        min_down_h=row["min_down_h"],
+        max_mwh_per_day=row["max_mwh_per_day"],
+    )
+
+
+def _candidate_size(row: Row) -> float:
+    if row.has("size_mw") == row.has("max_size_mw"):
+        row.fault("size_mw", "a candidate needs either size_mw or max_size_mw", "Give one of them")
+    size = row["size_mw"] or row["max_size_mw"] or 0.0
+    if row["min_size_mw"] and (row.has("size_mw") or row["min_size_mw"] > size):
+        row.fault("min_size_mw", "it needs a max_size_mw at or above it", "Correct or clear it")
+    if row["scaling"] != 1:
+        row.fault("scaling", "a candidate cannot be scaled", "Set it to 1 and change the size")
+    return size
+
+
+def _existing_size(row: Row) -> float:
+    for name in ("max_size_mw", "max_size_mwh"):
+        if row.has(name):
+            row.fault(name, "only a candidate can be sized", "Set candidate=True, or clear it")
+    rated, present = _finite(row["sn_mva"]), abs(row.first("p_mw", 0.0) * row["scaling"])
+    if row.table == "storage":
+        limits = [abs(v) for v in (_finite(row["max_p_mw"]), _finite(row["min_p_mw"])) if v]
+        choices = [row["size_mw"], max(limits, default=None), rated, present or None]
+    elif row.table == "gen":
+        choices = [row["size_mw"], _finite(row["max_p_mw"]), rated, present or None]
+    else:  # the p_mw of an sgen is what its source gives; its sn_mva is only the converter
+        own = present if row.first("p_mw", 0.0) else rated
+        choices = [row["size_mw"], _finite(row["max_p_mw"]), own]
+    size = next((choice for choice in choices if choice is not None), None)
+    if size is None or size < 0:
+        row.fault("max_p_mw", "a dispatchable unit needs a size", "Give max_p_mw or size_mw")
+    return max(size or 0.0, 0.0)
+
+
+def _finite(value: float | None) -> float | None:
+    """pandapower writes 1e9 where it means no limit."""
+    return value if value is not None and abs(value) < 1e9 else None
+
+
+def _investment(row: Row) -> Investment:
+    per_mwh = row["capex_per_mwh"] if row.table == "storage" else 0.0
+    per_mw = row.required("capex_per_mw")
+    return Investment(row["fixed_capex"], per_mw, per_mwh, row["lifetime_years"], row["exclusive_group"])
+
+
+def _min_load(row: Row, size: float) -> float:
+    if row.has("min_load") or row["candidate"]:
+        return float(row.first("min_load", 0.0))
+    least = _finite(row["min_p_mw"]) or 0.0
+    if least < 0:
+        row.note("its min_p_mw is below zero, but it is planned as a generator only")
+    if least > size:
+        row.fault("min_p_mw", f"{least:g} is above its size of {size:g} MW", "Correct one of them")
+    return min(max(least / size, 0.0), 1.0)
+
+
+def _box(row: Row) -> tuple[float, float]:
+    lowest, highest = _finite(row["min_q_mvar"]), _finite(row["max_q_mvar"])
+    lowest = -math.inf if lowest is None else lowest
+    highest = math.inf if highest is None else highest
+    if lowest > highest:
+        row.fault("min_q_mvar", "it is above max_q_mvar", "Correct one of them")
+    return lowest, highest
+
+
+def _reactive(row: Row, size: float) -> Reactive:
+    lowest, highest = _box(row)
+    if row.table == "storage":
+        lowest, highest = -highest, -lowest
+    factor, rated = row["min_power_factor"], _finite(row["sn_mva"])
+    limits = Reactive(
+        lowest / size,
+        highest / size,
+        rated / size if rated else math.inf,
+        math.tan(math.acos(factor)) if factor else math.inf,
+    )
+    if limits != Reactive():
+        return limits
+    if row.table == "gen":  # an existing gen without limits has none, as in pandapower
+        return Reactive(-_ALTERNATOR, _ALTERNATOR) if row["candidate"] else limits
+    if row.table == "storage" or row["grid_forming"]:
+        return Reactive(apparent=1.0)
+    p_mw = 0.0 if row["candidate"] else row.first("p_mw", 0.0)
+    return Reactive(0.0, 0.0, tied_ratio=row.first("q_mvar", 0.0) / p_mw if p_mw else 0.0)
+
+
+def _store(row: Row, size: float) -> Store:
+    candidate = row["candidate"]
+    given = [name for name in ("size_mwh", "max_size_mwh", "duration_h") if row.has(name)]
+    energy = row["size_mwh"] or row["max_size_mwh"] or (row["duration_h"] or 0.0) * size
+    if len(given) > 1 or (candidate and not given):
+        remedy = "Give one of max_size_mwh, duration_h and size_mwh"
+        row.fault("max_size_mwh", "the energy size must be given once", remedy)
+    elif row.has("size_mwh") and candidate and row.has("max_size_mw"):
+        row.fault("size_mwh", "a fixed energy size needs a fixed size_mw", "Use max_size_mwh")
+    elif not given and not (energy := row["max_e_mwh"] or 0.0):
+        row.fault("max_e_mwh", "a dispatchable storage needs an energy size", "Give max_e_mwh")
+    min_soc = row.first("min_soc", 0.0 if candidate else row["min_e_mwh"] / (energy or 1.0))
+    if min_soc > row["max_soc"]:
+        row.fault("min_soc", "it is above max_soc", "Correct one of them")
+    own = not candidate and not row.has("size_mw")
+    charge, discharge = (_finite(row[name]) if own else None for name in ("max_p_mw", "min_p_mw"))
+    return Store(
+        size_mwh=energy,
+        sized=candidate and row.has("max_size_mwh"),
+        duration_h=row["duration_h"],
+        charge_share=1.0 if charge is None else max(charge, 0) / size,
+        discharge_share=1.0 if discharge is None else max(-discharge, 0) / size,
+        charge_efficiency=row["charge_efficiency"],
+        discharge_efficiency=row["discharge_efficiency"],
+        self_discharge_per_h=row["self_discharge_per_h"],
+        standby_loss=row.first("standby_loss", 0.0),
+        min_soc=min_soc,
+        max_soc=row["max_soc"],
+        cost_per_mwh=row.first("cost_per_mwh", 0.0),
+    )

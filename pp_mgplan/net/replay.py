@@ -1,0 +1,55 @@
+"""Replaying a plan through pandapower's time series."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+from pandapower.control.basic_controller import Controller
+
+from .plan import stored_tables
+from .rows import Net
+from .stand_ins import stand_in
+from .state import SET_TABLES, check_step, node_labels, set_step
+
+
+class PlanController(Controller):  # type: ignore[misc]
+    """Sets the net to each step, and puts it back afterwards so that it stays a study."""
+
+    def __init__(self, net: Net, **kwargs: Any) -> None:
+        super().__init__(net, name="pp_mgplan replay", initial_run=False, **kwargs)
+        self._saved: dict[str, pd.DataFrame] = {}
+
+    def time_step(self, net: Net, time: int) -> None:
+        tables = stored_tables(net)
+        check_step(tables, time)
+        self.finalize_step(net, time)
+        self._saved = {name: net[name].copy() for name in SET_TABLES}
+        set_step(net, tables, int(time))
+
+    def finalize_step(self, net: Net, time: int) -> None:
+        for name, frame in self._saved.items():
+            net[name] = frame
+        self._saved = {}
+
+    def is_converged(self, net: Net) -> bool:
+        return True
+
+
+def create_controllers(net: Net) -> list[int]:
+    """Add what `run_timeseries(net, range(len(plan.steps)))` needs to replay the plan.
+
+    Returns the indices in `net.controller`.
+    """
+    dispatch = stored_tables(net)["dispatch"]
+    # Made now, as an OutputWriter needs the same rows at every step.
+    slacks = dispatch.loc[dispatch["slack"].astype(bool), ["et", "element"]].drop_duplicates()
+    node = node_labels(net)
+    with_gen = {node[bus] for bus in net.gen["bus"]}
+    for et, element in slacks.to_numpy():
+        if et in ("sgen", "storage"):
+            stand_in(net, "gen", et, element)
+        elif et == "ext_grid" and node[net.ext_grid.at[element, "bus"]] in with_gen:
+            stand_in(net, "sgen", et, element)
+    ours = [k for k, found in net.controller["object"].items() if isinstance(found, PlanController)]
+    return ours or [int(PlanController(net).index)]

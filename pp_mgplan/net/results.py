@@ -1,0 +1,151 @@
+"""A solution as the flat res_mg_* tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..physics.ac import AcResult
+from ..study.arrays import Flags, Ints
+from ..study.costs import annual_costs
+from ..study.errors import Violation
+from ..study.solution import Design, Operation, Solution
+from ..study.study import Study
+
+Tables = dict[str, pd.DataFrame]
+PREFIX = "res_mg_"
+
+# The tables that can be empty; Excel drops those, so they are made again on reading.
+_ELEMENT: dict[str, type] = {"et": object, "element": np.int64}
+LAYOUTS: dict[str, dict[str, type]] = {
+    "build": _ELEMENT
+    | {"bus": np.int64}
+    | dict.fromkeys(("size_mw", "size_mwh", "capex", "annual_cost"), float),
+    "unserved": {"step": np.int64, **_ELEMENT, "p_mw": float, "share": float},
+    "violation": {"kind": object, "et": object, "element": float, "step": float, "text": object},
+    "profile": {},
+}
+
+
+def result_tables(study: Study, solution: Solution, ac: AcResult, leads: Flags) -> Tables:
+    timeline, operation = study.timeline, solution.operation
+    steps = {
+        "step": timeline.steps,
+        "time": timeline.times,
+        "period": timeline.period,
+        "duration_h": timeline.duration_h,
+        "weight_h": timeline.weight_h,
+    }
+    served = (study.demand.real * (1 - operation.shed)).sum(axis=0)
+    supplied = [operation.power, operation.fixed_power, operation.exchange]
+    steps |= {
+        "load_mw": study.demand.real.sum(axis=0),
+        "unserved_mw": study.demand.real.sum(axis=0) - served,
+        "loss_mw": np.vstack(supplied).real.sum(axis=0) - served,
+        **extremes(study, ac),
+    }
+    costs = annual_costs(study, solution)
+    dispatch = dispatch_table(study, solution.design, operation, timeline.steps, ac, leads)
+    dispatch.insert(6, "e_mwh", np.nan)
+    for k, unit in enumerate(study.units):
+        if unit.store:
+            mine = (dispatch["et"] == unit.et) & (dispatch["element"] == unit.elements[0])
+            dispatch.loc[mine, "e_mwh"] = solution.energy_mwh[k].clip(0)[: mine.sum()]
+    return {
+        "build": _builds(study, solution.design),
+        "step": pd.DataFrame(steps),
+        "dispatch": dispatch,
+        "unserved": unserved_table(study, operation, timeline.steps),
+        "cost": pd.DataFrame({"item": list(costs), "annual_cost": list(costs.values())}),
+        "profile": pd.DataFrame(dict(timeline.profiles), index=timeline.steps),
+    }
+
+
+def extremes(study: Study, ac: AcResult) -> dict[str, Any]:
+    """By state, over the energised buses and the branches."""
+    size = np.abs(ac.voltage[study.grid.bus >= 0])
+    loading = 100 * ac.loading(study.grid).max(axis=0, initial=0)
+    return {
+        "min_vm_pu": np.fmin.reduce(size, axis=0),
+        "max_vm_pu": np.fmax.reduce(size, axis=0),
+        "max_loading_percent": np.where(ac.converged, loading, np.nan),
+    }
+
+
+def table(rows: Iterable[Sequence[Any]], columns: Mapping[str, type]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=list(columns)).astype(dict(columns))
+
+
+def violation_table(violations: Iterable[Violation]) -> pd.DataFrame:
+    rows = ((v.kind, v.et, v.element, v.step, v.text) for v in violations)
+    return table(rows, LAYOUTS["violation"])
+
+
+def _builds(study: Study, design: Design) -> pd.DataFrame:
+    rate, grid = study.options.discount_rate, study.grid
+    rows: list[Sequence[Any]] = []
+    for k, unit in enumerate(study.units):
+        if unit.investment:
+            size_mw, size_mwh = design.size_mw[k], design.size_mwh[k]
+            capex = unit.investment.capex(size_mw, size_mwh)
+            annual = capex * unit.investment.annuity(rate) + size_mw * unit.om_per_mw_year
+            energy = size_mwh if unit.store else np.nan
+            for element in unit.elements[: int(design.count[k])]:
+                rows.append((unit.et, element, unit.bus, size_mw, energy, capex, annual))
+    for branch, investment in grid.investments.items():
+        if design.built[branch]:
+            capex, bus = investment.capex(), grid.bus[grid.ends[0, branch]]
+            annual = capex * investment.annuity(rate) + study.line_om.get(branch, 0)
+            rows.append(("line", grid.element[branch], bus, np.nan, np.nan, capex, annual))
+    return table(rows, LAYOUTS["build"])
+
+
+def dispatch_table(
+    study: Study, design: Design, operation: Operation, steps: Ints, ac: AcResult, leads: Flags
+) -> pd.DataFrame:
+    """One row for each state and each unit that stands, in pandapower's signs."""
+    size, never = np.abs(ac.voltage), np.zeros(len(steps), dtype=bool)
+    live = np.isfinite(size) | ~ac.converged
+    entries = []
+    for k, unit in enumerate(study.units):
+        each = operation.power[k] / np.maximum(operation.online[k], 1)
+        for rank, element in enumerate(unit.elements[: int(design.count[k])]):
+            on = operation.online[k] > rank
+            entries.append((unit.et, element, each * on, on, size[unit.node], leads[k] & (rank == 0)))
+    for fixed, power in zip(study.fixed_units, operation.fixed_power, strict=True):
+        if fixed.et != "xward":
+            entries.append((fixed.et, fixed.element, power, live[fixed.node], size[fixed.node], never))
+    for grid, power in zip(study.connections, operation.exchange, strict=True):
+        entries.append(("ext_grid", grid.element, power, ~never, size[grid.node], ~never))
+
+    def by_step(field: int, kind: type) -> Any:
+        values = np.array([entry[field] for entry in entries], dtype=kind)
+        return np.tile(values, len(steps)) if values.ndim == 1 else values.T.ravel()
+
+    et = by_step(0, object)
+    power = by_step(2, complex) * np.where(et == "storage", -1, 1)
+    return pd.DataFrame(
+        {
+            "step": np.repeat(steps, len(entries)),
+            "et": et,
+            "element": by_step(1, np.int64),
+            "p_mw": power.real + 0.0,
+            "q_mvar": power.imag + 0.0,
+            "on": by_step(3, bool),
+            "vm_pu": by_step(4, float),
+            "slack": by_step(5, bool),
+        }
+    )
+
+
+def unserved_table(study: Study, operation: Operation, steps: Ints) -> pd.DataFrame:
+    demand = study.demand[:, steps]
+    rows = (
+        (steps[s], study.loads[k].et, study.loads[k].element, demand[k, s].real * share, share)
+        for s, k in zip(*np.nonzero((operation.shed * np.abs(demand)).T), strict=True)
+        for share in [operation.shed[k, s]]
+    )
+    return table(rows, LAYOUTS["unserved"])

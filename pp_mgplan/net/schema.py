@@ -1,0 +1,199 @@
+"""Every column and option that pp_mgplan reads. Validation and docs/reference.md come from here."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Kind = Literal["number", "whole", "flag", "text", "price", "curve", "days"]
+
+GENERATORS = ("gen", "sgen")
+UNITS = (*GENERATORS, "storage")
+BUILDABLE = (*UNITS, "line")
+LOADS = ("load", "asymmetric_load", "motor")
+BRANCHES = ("line", "trafo", "trafo3w")
+STORAGE, GRID = ("storage",), ("ext_grid",)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    tables: tuple[str, ...]
+    kind: Kind
+    default: Any
+    unit: str
+    limits: str  # an interval such as "(0, 1]", or choices as "a|b"
+    meaning: str
+    native: bool = False  # pandapower's own, so other tables may have it for their own reasons
+    operating: bool = False  # has an effect only on a dispatchable unit
+
+    def allows(self, value: float) -> bool:
+        if not self.limits:
+            return True
+        low, high = (float(end) for end in self.limits[1:-1].split(","))
+        above = value > low or (value == low and self.limits[0] == "[")
+        return above and (value < high or (value == high and self.limits[-1] == "]"))
+
+
+def _own(*fields: Any) -> Column:
+    return Column(*fields)
+
+
+def _operating(*fields: Any) -> Column:
+    return Column(*fields, operating=True)  # type: ignore[misc]
+
+
+def _native(*fields: Any) -> Column:
+    return Column(*fields, native=True)  # type: ignore[misc]
+
+
+_ANY, _FINITE, _ZERO_UP, _POSITIVE = "[-inf, inf]", "(-inf, inf)", "[0, inf)", "(0, inf)"
+_SHARE, _LIMIT = "[0, 1]", "[0, inf]"
+
+# fmt: off
+COLUMNS = (
+    # Investment
+    _own("candidate", BUILDABLE, "flag", False, "", "",
+         "May be built. `run_plan` sets its `in_service`."),
+    _own("size_mw", UNITS, "number", None, "MW", _POSITIVE,
+         "A candidate is built at this size or not at all. For an existing unit it comes before "
+         "`max_p_mw`."),
+    _own("max_size_mw", UNITS, "number", None, "MW", _POSITIVE,
+         "A candidate may have any size up to this."),
+    _own("min_size_mw", UNITS, "number", 0.0, "MW", _ZERO_UP,
+         "With `max_size_mw`: the least that is built, if anything is."),
+    _own("size_mwh", STORAGE, "number", None, "MWh", _POSITIVE,
+         "Fixed energy size. For an existing unit it comes before `max_e_mwh`."),
+    _own("max_size_mwh", STORAGE, "number", None, "MWh", _POSITIVE,
+         "A candidate may have any energy size up to this."),
+    _own("duration_h", STORAGE, "number", None, "h", _POSITIVE,
+         "The energy size is this many hours of the power size."),
+    _own("capex_per_mw", UNITS, "number", None, "money/MW", _ZERO_UP,
+         "Capital cost; a candidate must have it. Sunk for an existing unit."),
+    _own("capex_per_mwh", STORAGE, "number", 0.0, "money/MWh", _ZERO_UP,
+         "Capital cost of the energy size."),
+    _own("capex_per_km", ("line",), "number", 0.0, "money/km", _ZERO_UP,
+         "Capital cost of each circuit."),
+    _own("fixed_capex", BUILDABLE, "number", 0.0, "money", _ZERO_UP,
+         "Capital cost of building at all."),
+    _own("lifetime_years", UNITS, "number", 20.0, "years", _POSITIVE,
+         "Capital is repaid as an annuity over this time."),
+    _own("lifetime_years", ("line",), "number", 40.0, "years", _POSITIVE,
+         "Capital is repaid as an annuity over this time."),
+    _own("om_per_mw_year", UNITS, "number", 0.0, "money/MW/year", _ZERO_UP,
+         "Fixed operation and maintenance, of existing units too."),
+    _own("om_per_km_year", ("line",), "number", 0.0, "money/km/year", _ZERO_UP,
+         "Fixed operation and maintenance of each circuit, existing ones too."),
+    _own("exclusive_group", BUILDABLE, "text", None, "", "",
+         "At most one row with this label stands, across all tables."),
+    _own("replaces", ("line",), "whole", None, "line index", _ZERO_UP,
+         "Building this candidate takes that line out of service."),
+    _own("max_new_units", ("bus",), "whole", None, "", _ZERO_UP,
+         "How many candidate units may be built here; else the option of this name."),
+    # Operation
+    _own("profile", (*UNITS, *LOADS, "asymmetric_sgen"), "text", None, "", "",
+         "A profile's name. It multiplies the power of a load or of a unit that is not "
+         "dispatchable, and is the available share of a dispatchable generator's size."),
+    _operating("cost_per_mwh", UNITS, "number", None, "money/MWh", _FINITE,
+               "Of output; of input with an `efficiency_curve`; of discharge for storage. "
+               "Makes an existing unit dispatchable."),
+    _operating("no_load_cost_per_h", GENERATORS, "number", 0.0, "money/h", _ZERO_UP,
+               "Paid by each unit while online."),
+    _operating("start_cost", GENERATORS, "number", 0.0, "money", _ZERO_UP, "Paid for each start."),
+    _operating("min_load", GENERATORS, "number", None, "share of size", _SHARE,
+               "Least output while online; else `min_p_mw`, else 0."),
+    _operating("must_run", GENERATORS, "flag", False, "", "", "Never switched off."),
+    _operating("min_up_h", GENERATORS, "number", 0.0, "h", _ZERO_UP, "Least time online."),
+    _operating("min_down_h", GENERATORS, "number", 0.0, "h", _ZERO_UP, "Least time offline."),
+    _operating("ramp_per_h", UNITS, "number", math.inf, "share of size/h", _LIMIT,
+               "Fastest change of output, up or down."),
+    _operating("max_mwh_per_day", GENERATORS, "number", math.inf, "MWh", _LIMIT,
+               "Most output in a day."),
+    _operating("efficiency_curve", GENERATORS, "curve", None, "", "",
+               "Pairs of load share and efficiency, as `0.25:0.28 0.5:0.33 1:0.35`. The input "
+               "that they imply must be convex."),
+    _operating("standby_loss", UNITS, "number", None, "share of size", _ZERO_UP,
+               "Input of an online generator at zero output, or a steady drain on stored energy."),
+    _operating("grid_forming", ("gen", "storage"), "flag", True, "", "",
+               "Can hold the voltage and frequency of an island."),
+    _operating("grid_forming", ("sgen",), "flag", False, "", "",
+               "Can hold the voltage and frequency of an island while its profile is above 0."),
+    _operating("min_power_factor", UNITS, "number", None, "", "(0, 1]",
+               "Reactive power is limited in proportion to active power."),
+    _operating("charge_efficiency", STORAGE, "number", 0.95, "", "(0, 1]", "From AC to stored."),
+    _operating("discharge_efficiency", STORAGE, "number", 0.95, "", "(0, 1]", "From stored to AC."),
+    _operating("self_discharge_per_h", STORAGE, "number", 0.0, "share/h", "[0, 1)",
+               "Share of the stored energy that is lost each hour."),
+    _operating("min_soc", STORAGE, "number", None, "share", _SHARE,
+               "Lowest state of charge; else `min_e_mwh`, else 0."),
+    _operating("max_soc", STORAGE, "number", 1.0, "share", _SHARE, "Highest state of charge."),
+    _own("voll_per_mwh", LOADS, "number", None, "money/MWh", _POSITIVE,
+         "Price of not serving this load; else the option of this name."),
+    _own("price_per_mwh", GRID, "price", None, "money/MWh", _FINITE,
+         "Price of import: a number or a profile's name."),
+    _own("export_price_per_mwh", GRID, "price", None, "money/MWh", _FINITE,
+         "Paid for export: a number or a profile's name; 0 if empty."),
+    _own("max_import_mw", GRID, "number", None, "MW", _LIMIT, "Else `max_p_mw`, else no limit."),
+    _own("max_export_mw", GRID, "number", None, "MW", _LIMIT, "Else `-min_p_mw`, else no limit."),
+    # pandapower's own
+    _native("in_service", (), "flag", True, "", "", "A row out of service takes no part."),
+    _native("controllable", (*UNITS, "load"), "flag", False, "", "",
+            "Makes an existing unit dispatchable. An error on a load."),
+    _native("slack", ("gen",), "flag", False, "", "",
+            "Makes an existing gen dispatchable. The plan picks the slack of each step itself."),
+    _native("scaling", (*UNITS, *LOADS, "asymmetric_sgen"), "number", 1.0, "", _FINITE,
+            "Multiplies `p_mw` and `q_mvar`."),
+    _native("max_p_mw", (*UNITS, *GRID), "number", None, "MW", _ANY,
+            "Size of an existing dispatchable unit; for storage its charging limit. Written to a "
+            "built candidate."),
+    _native("min_p_mw", (*UNITS, *GRID), "number", None, "MW", _ANY,
+            "Least output while online; for storage minus its discharging limit. Written to a "
+            "built candidate."),
+    _native("min_q_mvar", (*UNITS, *GRID), "number", None, "Mvar", _ANY,
+            "Reactive limit, at a candidate's full size."),
+    _native("max_q_mvar", (*UNITS, *GRID), "number", None, "Mvar", _ANY,
+            "Reactive limit, at a candidate's full size."),
+    _native("sn_mva", UNITS, "number", None, "MVA", _LIMIT,
+            "Apparent-power limit, at a candidate's full size."),
+    _native("max_e_mwh", STORAGE, "number", None, "MWh", _ZERO_UP,
+            "Energy size of an existing unit. Written to a built candidate."),
+    _native("min_e_mwh", STORAGE, "number", 0.0, "MWh", _ZERO_UP,
+            "Least stored energy. Written to a built candidate."),
+    _native("vm_pu", ("gen", "ext_grid", "xward"), "number", 1.0, "pu", "[0.5, 1.5]",
+            "Held by grids and by gens that are not dispatchable; preferred by other gens."),
+    _native("min_vm_pu", ("bus",), "number", None, "pu", _ZERO_UP, "Else the option of this name."),
+    _native("max_vm_pu", ("bus",), "number", None, "pu", "(0, inf]", "Else the option of this name."),
+    _native("max_loading_percent", BRANCHES, "number", 100.0, "%", "(0, inf]",
+            "Limit on the loading that `runpp` reports."),
+)
+
+OPTIONS = (
+    Column("days", (), "days", 12, "", "[1, inf)",
+           'Representative days; `None` for every step in order; `"day_types"` for a weekday, a '
+           "weekend day and the peak day of each month."),
+    Column("clustering", (), "text", "ward", "", "ward|kmeans", "How days are grouped."),
+    Column("discount_rate", (), "number", 0.06, "per year", "(-0.5, 1)", "For the annuities."),
+    Column("voll_per_mwh", (), "number", None, "money/MWh", _POSITIVE,
+           "Price of unserved load. Without one, all load must be served."),
+    Column("capex_budget", (), "number", None, "money", _ZERO_UP, "Most capital to spend."),
+    Column("max_new_units", (), "whole", None, "", _ZERO_UP, "Most units to build at one bus."),
+    Column("min_vm_pu", (), "number", 0.95, "pu", _ZERO_UP, "Where a bus has no limit of its own."),
+    Column("max_vm_pu", (), "number", 1.05, "pu", _POSITIVE, "Where a bus has no limit of its own."),
+    Column("min_forming_share", (), "number", 0.05, "share of peak load", "(0, 1]",
+           "A unit of free size counts as grid-forming from this size up."),
+    Column("gap", (), "number", 0.01, "", "[0, 1)", "Stop once the cost is proven this close."),
+    Column("time_limit_s", (), "number", None, "s", _POSITIVE,
+           "Stop searching then, and return the best plan."),
+    Column("method", (), "text", "auto", "", "auto", "How the master is solved."),
+    Column("solver", (), "text", "highs", "", "highs", "The MILP solver."),
+)
+# fmt: on
+
+_BY_PLACE = {(table, column.name): column for column in COLUMNS for table in column.tables or ("",)}
+
+
+def column(table: str, name: str) -> Column:
+    """The schema's entry; any other name is one of pandapower's plain numbers."""
+    found = _BY_PLACE.get((table, name)) or _BY_PLACE.get(("", name))
+    return found or Column(name, (table,), "number", None, "", _FINITE, "", native=True)

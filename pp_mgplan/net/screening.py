@@ -1,0 +1,104 @@
+"""What a net holds that the plan cannot take, or would otherwise pass over in silence."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from ..study.errors import Problem
+from . import schema
+from .rows import Findings, Net, rows
+from .values import is_empty
+
+_UNSUPPORTED = (
+    "dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc",
+    "bus_dc", "line_dc", "load_dc", "source_dc",
+)  # fmt: skip
+_AT_BUSES = {
+    **dict.fromkeys((*schema.UNITS, *schema.LOADS, "asymmetric_sgen"), ("bus",)),
+    **dict.fromkeys(("ext_grid", "shunt", "ward", "xward", "switch"), ("bus",)),
+    **dict.fromkeys(("line", "impedance"), ("from_bus", "to_bus")),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+}
+_NUMBERS = {
+    "bus": ("vn_kv",),
+    "line": ("length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "parallel", "df"),
+    "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent", "parallel", "df"),
+    "shunt": ("p_mw", "q_mvar", "step"),
+}
+_POWER_FLOW_OPTIONS = {"distributed_slack": False, "tdpf": False, "trafo_loading": "current"}
+
+
+def screen(net: Net, findings: Findings) -> bool:
+    """Record these faults; whether the network is whole enough to be compiled."""
+    whole = _references_hold(net, findings)
+    if whole:
+        _unsupported(net, findings)
+        _misplaced_columns(net, findings)
+    return whole
+
+
+def _references_hold(net: Net, findings: Findings) -> bool:
+    before = len(findings.problems)
+    for table in ("bus", *_AT_BUSES):
+        if net[table].index.has_duplicates or (len(net[table]) and net[table].index.dtype.kind not in "iu"):
+            cause = "its index is not made of distinct whole numbers"
+            findings.problems.append(Problem(table, None, None, cause, "Renumber the rows"))
+            return False
+    if not net.bus["in_service"].any():
+        findings.problems.append(Problem("bus", None, None, "none is in service", "Add a bus"))
+    for table, columns in _AT_BUSES.items():
+        for column in columns:
+            for index, bus in net[table].loc[~net[table][column].isin(net.bus.index), column].items():
+                cause = f"bus {bus} does not exist"
+                findings.problems.append(Problem(table, index, column, cause, "Name a bus of the net"))
+    for kind, table in (("b", "bus"), ("l", "line"), ("t", "trafo"), ("t3", "trafo3w")):
+        lost = (net.switch["et"] == kind) & ~net.switch["element"].isin(net[table].index)
+        for index, element in net.switch.loc[lost, "element"].items():
+            cause = f"{table} {element} does not exist"
+            findings.problems.append(Problem("switch", index, "element", cause, "Drop the switch"))
+    for table, columns in _NUMBERS.items():
+        for row in rows(net, table, findings):
+            if row["in_service"] or row.has("candidate"):
+                for column in columns:
+                    row.required(column)
+    return len(findings.problems) == before
+
+
+def _unsupported(net: Net, findings: Findings) -> None:
+    for table in _UNSUPPORTED:
+        for row in rows(net, table, findings):
+            if row["in_service"]:
+                row.fault(None, f"a {table} cannot be modelled", "Take it out of service")
+    for table in schema.GENERATORS:
+        for row in rows(net, table, findings):
+            if row["in_service"] and str(row.raw("reactive_capability_curve")) == "True":
+                remedy = "Use min_q_mvar and max_q_mvar, sn_mva or min_power_factor"
+                row.fault("reactive_capability_curve", "such curves cannot be modelled", remedy)
+    for row in rows(net, "controller", findings):
+        if row["in_service"] and not type(row.raw("object")).__module__.startswith("pp_mgplan."):
+            row.note("controllers take no part in the plan, just as in a plain runpp")
+    for name, plain in _POWER_FLOW_OPTIONS.items():
+        if net.user_pf_options.get(name, plain) != plain:
+            cause = "the AC check cannot follow this setting"
+            findings.problems.append(Problem("user_pf_options", None, name, cause, f"Set {plain!r}"))
+
+
+def _misplaced_columns(net: Net, findings: Findings) -> None:
+    """One of our columns, filled in on a table where it means nothing."""
+    homes: dict[str, set[str]] = {}
+    for column in schema.COLUMNS:
+        if not column.native:
+            homes.setdefault(column.name, set()).update(column.tables)
+    for table in ("bus", *_AT_BUSES):
+        frame: pd.DataFrame = net[table]
+        for name in (name for name in frame if table not in homes.get(str(name), {table})):
+            for index, cell in zip(frame.index, frame[name], strict=True):
+                if is_empty(cell) or cell is False:
+                    continue
+                if name == "profile":  # SimBench has these on its external grids
+                    findings.note(table, index, "a profile has no effect in this table")
+                else:
+                    remedy = f"Clear it; it belongs to {', '.join(sorted(homes[str(name)]))}"
+                    cause = f"it has no meaning for a {table}"
+                    findings.problems.append(Problem(table, index, str(name), cause, remedy))

@@ -1,0 +1,132 @@
+"""Setting a net to one state of its plan."""
+
+from __future__ import annotations
+
+import copy
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import DisjointSet
+
+from ..study.errors import InputError, Problem
+from . import schema
+from .compiled import working_copy
+from .plan import stored_tables
+from .results import Tables
+from .rows import Net
+from .stand_ins import drop_stand_ins, stand_in
+from .values import is_empty, parse
+
+_POWER_COLUMNS = {
+    "load": (["p_mw"], ["q_mvar"]),
+    "asymmetric_load": (["scaling"], []),
+    "asymmetric_sgen": (["scaling"], []),
+    "motor": (["scaling"], []),
+    "ward": (["ps_mw", "qs_mvar"], []),
+    "xward": (["ps_mw", "qs_mvar"], []),
+}
+SET_TABLES = (*_POWER_COLUMNS, *schema.UNITS, "ext_grid")
+_BAND = 1e-4  # of a gen's apparent power
+
+
+def net_at(net: Net, step: int, outage: tuple[str, int] | None = None) -> Net:
+    """A copy of the net at one step of its plan, on which `pp.runpp` gives the verified result."""
+    tables = stored_tables(net)
+    if outage is not None:
+        raise InputError(Problem("net_at", None, "outage", "the plan covers no outage", "Leave it out"))
+    check_step(tables, step)
+    state = copy_without_plan(net)
+    drop_stand_ins(state)
+    set_step(state, tables, int(step))
+    return state
+
+
+def check_step(tables: Tables, step: Any) -> None:
+    if not isinstance(step, Integral) or not 0 <= int(step) < len(tables["step"]):
+        remedy = f"Give a step from 0 to {len(tables['step']) - 1}"
+        raise InputError(Problem("net_at", None, "step", f"the plan has no step {step!r}", remedy))
+
+
+def copy_without_plan(net: Net) -> Net:
+    """The long tables stay behind: a snapshot has no use for them, and is no study any more."""
+    return copy.deepcopy(working_copy(net))
+
+
+def set_step(net: Net, tables: Tables, step: int) -> None:
+    dispatch, unserved = (tables[name] for name in ("dispatch", "unserved"))
+    set_loads(net, tables["profile"], step, unserved[unserved["step"] == step])
+    set_units(net, dispatch[dispatch["step"] == step])
+
+
+def set_loads(net: Net, profiles: pd.DataFrame, step: int, unserved: pd.DataFrame) -> None:
+    values = profiles.loc[step].to_dict() if profiles.shape[1] else {}
+    for table, (active, reactive) in _POWER_COLUMNS.items():
+        frame = net[table]
+        if frame.empty:
+            continue
+        mine = unserved[unserved["et"] == table]
+        served = 1 - pd.Series(mine["share"].to_numpy(), mine["element"]).reindex(frame.index, fill_value=0)
+        named = table in schema.column("load", "profile").tables and "profile" in frame
+        names = frame["profile"] if named else [None] * len(frame)
+        for columns, endings in ((active, ("", "_pload")), (reactive, ("", "_qload", "_pload"))):
+            factor = served * [_profile_value(values, name, endings) for name in names]
+            for column in columns:
+                frame[column] = frame[column].astype(float) * factor
+
+
+def _profile_value(values: dict[Any, float], name: Any, endings: tuple[str, ...]) -> float:
+    """1 for a row without a profile, or for one that took no part in the plan."""
+    if is_empty(name):
+        return 1.0
+    name = parse(schema.column("load", "profile"), name)
+    return next((values[name + end] for end in endings if name + end in values), 1.0)
+
+
+def set_units(net: Net, dispatch: pd.DataFrame) -> None:
+    """Give every unit its row of the dispatch, and each island its slack."""
+    net.gen["slack"] = False
+    for et in (*schema.UNITS, "ext_grid"):
+        rows, frame = dispatch[dispatch["et"] == et], net[et]
+        elements = rows["element"].to_numpy()
+        if len(lost := np.setdiff1d(elements, frame.index)):
+            cause = "the plan uses it, but it is gone"
+            raise InputError(Problem(et, int(lost[0]), None, cause, "Call run_plan again"))
+        frame["in_service"] = frame.index.isin(elements[rows["on"].to_numpy(dtype=bool)])
+        if et != "ext_grid" and len(rows):
+            frame.loc[elements, "p_mw"] = rows["p_mw"].to_numpy()
+            frame.loc[elements, "scaling"] = 1.0
+            column = "vm_pu" if et == "gen" else "q_mvar"
+            frame.loc[elements, column] = rows[column].fillna(1.0).to_numpy()
+    online = dispatch[dispatch["on"].astype(bool)]
+    reactive = {int(k): q for k, q in online.loc[online["et"] == "gen", ["element", "q_mvar"]].to_numpy()}
+    for row in online[online["slack"].astype(bool) & (online["et"] != "ext_grid")].to_dict("records"):
+        gen = row["element"] if row["et"] == "gen" else stand_in(net, "gen", row["et"], row["element"])
+        net.gen.loc[gen, ["in_service", "slack", "vm_pu"]] = [True, True, np.nan_to_num(row["vm_pu"], nan=1)]
+        reactive.setdefault(gen, 0.0)
+    _share_reactive_power(net, reactive, online[online["et"] == "ext_grid"])
+
+
+def _share_reactive_power(net: Net, reactive: dict[int, float], grids: pd.DataFrame) -> None:
+    """Where sources share a node, runpp splits their reactive power by its own rule: among gens by
+    their ranges, and none to a grid. Narrow ranges and a stand-in bring back the planned split."""
+    node = node_labels(net)
+    places = [node[net.gen.at[gen, "bus"]] for gen in reactive]
+    fed = {node[net.ext_grid.at[k, "bus"]]: (k, q) for k, q in zip(grids["element"], grids["q_mvar"], strict=True)}
+    width = _BAND * max(np.abs([*reactive.values(), *net.gen["p_mw"].fillna(0), 1e-6]))
+    for (gen, q_mvar), place in zip(reactive.items(), places, strict=True):
+        if places.count(place) > 1:
+            net.gen.loc[gen, ["min_q_mvar", "max_q_mvar"]] = [q_mvar - width, q_mvar + width]
+        if place in fed:
+            carrier = stand_in(net, "sgen", "ext_grid", fed[place][0])
+            net.sgen.loc[carrier, ["in_service", "q_mvar"]] = [True, fed[place][1]]
+
+
+def node_labels(net: Net) -> Any:
+    """A mapping that gives buses joined by closed, ideal switches the same label."""
+    switch, joined = net.switch, DisjointSet(net.bus.index)
+    ideal = (switch["et"] == "b") & switch["closed"].astype(bool) & ~(switch["z_ohm"] > 0)
+    for pair in switch.loc[ideal, ["bus", "element"]].to_numpy():
+        joined.merge(*pair)
+    return joined

@@ -1,0 +1,1 @@
+"""Power flow for many states at once."""

@@ -1,0 +1,63 @@
+"""Which limits an AC solution breaks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..study.arrays import Floats, Ints
+from ..study.errors import Violation
+from ..study.grid import Grid
+from .ac import AcResult
+
+_ROUNDING = 5e-7  # lets a band of zero width be met
+
+
+def voltage_excess(grid: Grid, ac: AcResult) -> tuple[Floats, Floats]:
+    """How far each node is below and above its band, in pu; 0 within it and where dead."""
+    size = np.abs(ac.voltage)
+    below, above = grid.min_vm_pu[:, None] - size, size - grid.max_vm_pu[:, None]
+    return np.where(below > _ROUNDING, below, 0), np.where(above > _ROUNDING, above, 0)
+
+
+def thermal_excess(grid: Grid, ac: AcResult) -> Floats:
+    """How far each branch is above its limit, as a share of its rating; else 0."""
+    above = ac.loading(grid) - grid.max_loading[:, None]
+    return np.where(above > _ROUNDING, above, 0)
+
+
+def voltage_violation(grid: Grid, node: int, step: int, vm_pu: float) -> Violation:
+    low = vm_pu < (grid.min_vm_pu[node] + grid.max_vm_pu[node]) / 2
+    limit = grid.min_vm_pu[node] if low else grid.max_vm_pu[node]
+    side = "below min_vm_pu" if low else "above max_vm_pu"
+    bus, amount = int(grid.bus[node]), abs(vm_pu - limit)
+    text = f"voltage at bus {bus} is {vm_pu:.4f} pu, {amount:.2g} {side} {limit:g}"
+    return Violation("voltage", "bus", bus, step, amount, text)
+
+
+def thermal_violation(grid: Grid, branch: int, step: int, loading: float) -> Violation:
+    limit = grid.max_loading[branch]
+    text = (
+        f"loading of {grid.label(branch)} is {100 * loading:.1f} %, "
+        f"above its limit of {100 * limit:g} %"
+    )
+    element = int(grid.element[branch])
+    return Violation("loading", grid.et[branch], element, step, loading - limit, text)
+
+
+def violations(grid: Grid, ac: AcResult, steps: Ints) -> list[Violation]:
+    """The worst state of each voltage and loading that is out of bounds, and each divergence."""
+    found = [
+        Violation("collapse", "net", None, int(step), 1.0, "AC power flow does not converge")
+        for step in steps[~ac.converged]
+    ]
+    for excess in voltage_excess(grid, ac):
+        for node in np.flatnonzero(excess.any(axis=1)):
+            state = excess[node].argmax()
+            size = float(np.abs(ac.voltage[node, state]))
+            found.append(voltage_violation(grid, int(node), int(steps[state]), size))
+    excess = thermal_excess(grid, ac)
+    for branch in np.flatnonzero(excess.any(axis=1)):
+        state = excess[branch].argmax()
+        loading = excess[branch, state] + grid.max_loading[branch]
+        found.append(thermal_violation(grid, int(branch), int(steps[state]), loading))
+    return found

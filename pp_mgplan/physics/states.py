@@ -1,0 +1,64 @@
+"""From what the units do to what the power flow is given."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..study.arrays import Complexes, Flags, Ints
+from ..study.solution import Design, Operation
+from ..study.study import Study
+from .ac import AcCase
+from .topology import Topology
+
+
+def nodal_power(study: Study, operation: Operation, steps: Ints) -> tuple[Complexes, Complexes]:
+    """The injections of gens and grids, and those of everything else, by node."""
+    generation = np.zeros((study.grid.nodes, len(steps)), dtype=complex)
+    passive = np.zeros_like(generation)
+    for unit, power in zip(study.units, operation.power, strict=True):
+        (generation if unit.et == "gen" else passive)[unit.node] += power
+    for fixed, power in zip(study.fixed_units, operation.fixed_power, strict=True):
+        (generation if fixed.vm_pu else passive)[fixed.node] += power
+    for connection, power in zip(study.connections, operation.exchange, strict=True):
+        generation[connection.node] += power
+    served = study.demand[:, steps] * (1 - operation.shed)
+    for load, power in zip(study.loads, served, strict=True):
+        passive[load.node] -= power
+    return generation, passive
+
+
+def leading_units(
+    study: Study, topology: Topology, island: Ints, design: Design, online: Flags
+) -> Flags:
+    """(units, states): the one unit that holds the voltage of each island without a grid."""
+    leads = np.zeros_like(online)
+    led = np.zeros((island.max() + 1, online.shape[1]), dtype=bool)
+    led[island[topology.anchors[topology.on_grid]]] = True
+    # Gens first: pandapower needs a stand-in for any other slack.
+    ranks = [(u.et != "gen", -round(design.size_mw[k], 9), k) for k, u in enumerate(study.units)]
+    for *_, k in sorted(ranks):
+        if study.units[k].grid_forming:
+            home = island[study.units[k].node]
+            leads[k] = online[k] & ~led[home]
+            led[home] |= leads[k]
+    return leads
+
+
+def ac_case(
+    study: Study,
+    topology: Topology,
+    power: tuple[Complexes, Complexes],
+    leads: Flags,
+    potential: Complexes,
+) -> AcCase:
+    """The case in which leading units hold the voltage that `potential` has at their nodes."""
+    voltage = np.sqrt(2 * potential.real.clip(0.3, 0.75)) * np.exp(1j * potential.imag)
+    reference = np.zeros(voltage.shape, dtype=bool)
+    held = np.zeros_like(reference)
+    for k in np.flatnonzero(leads.any(axis=1)):
+        reference[study.units[k].node] |= leads[k]
+    for hold in topology.holds:
+        angle = potential[hold.node].imag if hold.va_rad is None else hold.va_rad
+        voltage[hold.node] = hold.vm_pu * np.exp(1j * angle)
+        (held if hold.va_rad is None else reference)[hold.node] = True
+    return AcCase(*power, voltage, reference, held & ~reference)

@@ -1,0 +1,95 @@
+"""How a network hangs together, before and after candidates are built."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..study.arrays import Complexes, Flags, Ints
+from ..study.assets import Connection, FixedUnit, Unit
+from ..study.grid import Grid
+from .linear import LinearFlow
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A voltage that something outside the plan keeps; a grid also keeps the angle."""
+
+    et: str
+    element: int
+    node: int
+    vm_pu: float
+    va_rad: float | None
+
+
+def islands(grid: Grid, closed: Flags) -> Ints:
+    """A label for each node, shared by those that the `closed` branches join."""
+    start, end = grid.ends[:, closed]
+    graph = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(grid.nodes, grid.nodes))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+class Topology:
+    """An *area* is what existing branches join, a *zone* what candidates could join as well.
+
+    Each area has an *anchor* node that its voltages are measured from: its grid connection, else
+    its best grid-forming unit. Areas are numbered in that order of preference.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        connections: Sequence[Connection],
+        fixed_units: Sequence[FixedUnit],
+        units: Sequence[Unit],
+    ) -> None:
+        self.grid = grid
+        holds = [Hold("ext_grid", c.element, c.node, c.vm_pu, c.va_rad) for c in connections]
+        holds += [Hold(u.et, u.element, u.node, u.vm_pu, None) for u in fixed_units if u.vm_pu]
+        self.holds = list({hold.node: hold for hold in reversed(holds)}.values())[::-1]
+        formers = sorted(
+            (unit for unit in units if unit.grid_forming),
+            key=lambda unit: (unit.et != "gen", unit.investment is not None, -unit.size_mw),
+        )
+        wanted = [(c.node, c.vm_pu**2 / 2 + 1j * c.va_rad) for c in connections]
+        wanted += [(unit.node, complex(unit.vm_pu**2 / 2)) for unit in formers]
+        order = np.r_[[node for node, _ in wanted], np.arange(grid.nodes)].astype(np.int64)
+
+        self.existing = grid.closed(np.zeros(grid.branches, dtype=bool))
+        label = islands(grid, self.existing)
+        first = np.sort(np.unique(label[order], return_index=True)[1])
+        self.anchors: Ints = order[first]
+        self.area: Ints = np.argsort(label[self.anchors])[label]
+        self.nominal: Complexes = np.array(
+            [wanted[k][1] if k < len(wanted) else 0.5 for k in first], dtype=complex
+        )
+        self.on_grid: Flags = first < len(connections)
+        self.zone: Ints = islands(grid, grid.in_service)[self.anchors]
+        self.options: Ints = np.flatnonzero(grid.candidate & grid.in_service)
+        start, end = self.area[grid.ends[:, self.options]]
+        self.ties: Ints = self.options[start != end]
+        self.inner: Ints = self.options[start == end]
+        self.base = LinearFlow(grid, self.existing, self.anchors)
+        self._flows = {self.existing.tobytes(): (self.base, self.area, np.arange(self.areas))}
+
+    @property
+    def areas(self) -> int:
+        return len(self.anchors)
+
+    def by_area(self, nodal: Complexes) -> Complexes:
+        shape = (self.areas, self.grid.nodes)
+        summing = (np.ones(self.grid.nodes), (self.area, np.arange(self.grid.nodes)))
+        return sparse.csr_array(summing, shape=shape) @ nodal
+
+    def linear(self, closed: Flags) -> tuple[LinearFlow, Ints, Ints]:
+        """The flow model on `closed`, each node's island, and the area that leads each island."""
+        if closed.tobytes() not in self._flows:
+            island = islands(self.grid, closed)
+            leaders = np.unique(island[self.anchors], return_index=True)[1]
+            flow = LinearFlow(self.grid, closed, self.anchors[leaders])
+            self._flows[closed.tobytes()] = (flow, island, leaders)
+        return self._flows[closed.tobytes()]

@@ -1,0 +1,1 @@
+"""What a plan must satisfy, each as a check on the loop."""

@@ -1,0 +1,49 @@
+"""What the master leaves out of a unit until a trial needs it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.master import Master
+from ..study.errors import Violation
+from .base import Check, Trial, Verdict
+
+
+class UnitPhysicsCheck(Check):
+    """Apparent-power circles, and storage that charges and discharges at once."""
+
+    def __init__(self, master: Master) -> None:
+        self._master = master
+
+    def examine(self, trial: Trial) -> Verdict:
+        tolerance, found = trial.tolerance * self._master.study.power_scale, []
+        for model in self._master.units:
+            faults = ["exceeds its apparent power" for c in model.circles if c.enforce(trial.x, tolerance)]
+            if model.storage and model.storage.forbid_both_ways(trial.x, tolerance):
+                faults.append("charges and discharges at once")
+            unit = model.unit
+            found += [
+                Violation(fault, unit.et, unit.elements[0], None, 1.0, f"{unit.label} {fault}")
+                for fault in faults
+            ]
+        return Verdict(bool(found), found)
+
+
+class CostCurveCheck(Check):
+    """Adds tangents to quadratic costs until they miss only a small part of the gap."""
+
+    def __init__(self, master: Master) -> None:
+        self._master, self._rounds = master, 0
+
+    def examine(self, trial: Trial) -> Verdict:
+        study, parabolas = self._master.study, self._master.parabolas
+        weight = study.timeline.weight_h
+        allowed = max(0.05 * study.options.gap, 1e-8) * abs(trial.objective)
+        missed = [parabola.shortfall(trial.x) for parabola in parabolas]
+        if self._rounds >= 60 or sum(cost @ weight for cost, _ in missed) <= allowed:
+            return Verdict(False)
+        self._rounds += 1
+        for parabola, (cost, p_each) in zip(parabolas, missed, strict=True):
+            steps = np.flatnonzero(cost > 0.3 * allowed / weight.sum() / len(parabolas))
+            parabola.touch(steps, p_each[steps])
+        return Verdict(True)

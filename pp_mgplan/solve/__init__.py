@@ -1,0 +1,1 @@
+"""The solver wrapper, the search for integers, and the loop."""

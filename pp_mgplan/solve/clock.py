@@ -1,0 +1,84 @@
+"""Time limit, Ctrl-C and progress."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+_GRACE_S = 30.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Passed to `progress`. Cost and gap are those of the best plan so far, if there is one."""
+
+    phase: str
+    seconds: float
+    cost: float | None
+    gap: float | None
+
+    def __str__(self) -> str:
+        cost = "" if self.cost is None else f", cost {self.cost:,.0f}"
+        gap = "" if self.gap is None or not math.isfinite(self.gap) else f", gap {self.gap:.2%}"
+        return f"{self.seconds:6.1f} s  {self.phase}{cost}{gap}"
+
+
+class Clock:
+    """Past the limit or a Ctrl-C, searching stops. The plan in hand may still be completed and
+    checked, for a grace of `_GRACE_S` or the limit again if that is longer."""
+
+    def __init__(self, limit_s: float | None, progress: Callable[[Progress], None] | None) -> None:
+        self.limited = limit_s is not None
+        self.interrupted = False
+        self._start, self._progress = time.monotonic(), progress
+        self._limit = math.inf if limit_s is None else limit_s
+        self._grace = max(_GRACE_S, limit_s or 0)
+        self._shown: Progress | None = None
+        self._aborted = False
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def hurried(self) -> bool:
+        return self.seconds >= self._limit
+
+    @property
+    def expired(self) -> bool:
+        return self._aborted or self.seconds >= self._limit + self._grace
+
+    def report(self, phase: str, cost: float | None, gap: float | None) -> None:
+        """Tell the caller, at once for a new phase or cost and else once a second."""
+        now, last = Progress(phase, self.seconds, cost, gap), self._shown
+        fresh = not last or (last.phase, last.cost) != (phase, cost) or now.seconds > last.seconds + 1
+        if self._progress and fresh:
+            self._shown = now
+            try:
+                self._progress(now)
+            except KeyboardInterrupt:
+                self.interrupt()
+
+    def interrupt(self) -> None:
+        """The first time, finish with the best plan; the second time, give up."""
+        self._aborted, self.interrupted = self.interrupted, True
+        self._limit = min(self._limit, self.seconds)
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        ours = threading.current_thread() is threading.main_thread()
+        if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, lambda *_: self.interrupt())
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            if self._aborted:
+                raise KeyboardInterrupt

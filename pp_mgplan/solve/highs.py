@@ -1,0 +1,169 @@
+"""The one place that talks to HiGHS."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ..study.arrays import Floats
+from ..study.errors import SolverError
+from .matrices import Matrices
+
+_Status = highspy.HighsModelStatus
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_STOPPED = (_Status.kInterrupt, _Status.kSolutionLimit, _Status.kTimeLimit)
+
+Watcher = Callable[[float, float, int], bool]  # (best objective, bound, nodes) -> stop now
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`x` is None if the problem is infeasible, or if the solver was stopped before it had one."""
+
+    x: Floats | None
+    bound: float = -math.inf
+    infeasible: bool = False
+
+
+class Simplex:
+    """One LP that lives on between solves, so each starts from the basis of the last."""
+
+    def __init__(self, stop: Callable[[], bool]) -> None:
+        self._highs, self._held = _new(), None
+        self._held: Matrices | None
+
+        def poll(event: Any) -> None:
+            event.interrupt(stop())
+
+        self._highs.cbSimplexInterrupt += poll
+
+    def solve(self, problem: Matrices) -> Answer:
+        """`problem` may differ from the last by new columns and rows, bounds and costs."""
+        if not problem.matrix.shape[1]:
+            return _without_columns(problem)
+        self._update(problem)
+        highs = self._highs
+        warm = highs.getBasis().valid
+        highs.run()
+        status = highs.getModelStatus()
+        if status not in (_Status.kOptimal, *_STOPPED) and not (warm and status in _INFEASIBLE):
+            status = _again_without_presolve(highs)
+        if status == _Status.kOptimal:
+            x = np.array(highs.getSolution().col_value)
+            return Answer(x, problem.objective(x))
+        return _no_solution(highs, status)
+
+    def _update(self, new: Matrices) -> None:
+        highs, old, self._held = self._highs, self._held, new
+        if old is None:
+            _load(highs, new, integers=False)
+            return
+        rows, columns = old.matrix.shape
+        if added := new.matrix.shape[1] - columns:
+            highs.addVars(added, new.lower[columns:], new.upper[columns:])
+        if new.matrix.shape[0] > rows:
+            part = new.matrix[rows:]
+            bounds = new.row_lower[rows:], new.row_upper[rows:]
+            highs.addRows(part.shape[0], *bounds, part.nnz, part.indptr[:-1], part.indices, part.data)
+        where = np.flatnonzero((new.lower[:columns] != old.lower) | (new.upper[:columns] != old.upper))
+        highs.changeColsBounds(len(where), where, new.lower[where], new.upper[where])
+        where = np.flatnonzero(new.cost != np.r_[old.cost, np.zeros(added)])
+        highs.changeColsCost(len(where), where, new.cost[where])
+        moved = (new.row_lower[:rows] != old.row_lower) | (new.row_upper[:rows] != old.row_upper)
+        where = np.flatnonzero(moved)
+        highs.changeRowsBounds(len(where), where, new.row_lower[where], new.row_upper[where])
+
+
+def solve_mip(problem: Matrices, gap: float, watch: Watcher, start: Floats | None = None) -> Answer:
+    if not problem.matrix.shape[1]:
+        return _without_columns(problem)
+    highs = _new()
+    highs.setOptionValue("mip_rel_gap", gap)
+    highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
+    _load(highs, problem, integers=True)
+    if start is not None:  # the integers alone: HiGHS finds the rest for the rows as they are now
+        where = np.flatnonzero(problem.integer[: len(start)])
+        highs.setSolution(len(where), where.astype(np.int32), start[where].round())
+    raised: list[BaseException] = []
+
+    def poll(event: Any) -> None:
+        out = event.data_out
+        try:
+            event.interrupt(watch(out.mip_primal_bound, out.mip_dual_bound, out.mip_node_count))
+        except BaseException as error:  # it must not unwind through the solver
+            raised.append(error)
+            event.interrupt()
+
+    highs.cbMipInterrupt += poll
+    highs.run()
+    status = highs.getModelStatus()
+    if status not in (_Status.kOptimal, *_STOPPED) and not raised:
+        status = _again_without_presolve(highs)
+    if raised:
+        raise raised[0]
+    info = highs.getInfo()
+    bound = info.mip_dual_bound if problem.integer.any() else info.objective_function_value
+    if status == _Status.kOptimal or (status in _STOPPED and info.primal_solution_status == 2):
+        return Answer(np.array(highs.getSolution().col_value), bound)
+    return Answer(None, bound) if status in _STOPPED else _no_solution(highs, status)
+
+
+def _new() -> Any:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("small_matrix_value", 1e-11)
+    return highs
+
+
+def _load(highs: Any, problem: Matrices, integers: bool) -> None:
+    matrix = problem.matrix
+    status = highs.passModel(
+        matrix.shape[1],
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        problem.constant,
+        problem.cost,
+        problem.lower,
+        problem.upper,
+        problem.row_lower,
+        problem.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        (problem.integer & integers).astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model. Look for an extreme size, cost or impedance.")
+
+
+def _again_without_presolve(highs: Any) -> Any:
+    """Presolve has been seen to call feasible big-M models infeasible."""
+    highs.clearSolver()
+    highs.setOptionValue("presolve", "off")
+    highs.run()
+    highs.setOptionValue("presolve", "choose")
+    return highs.getModelStatus()
+
+
+def _no_solution(highs: Any, status: Any) -> Answer:
+    if status in _INFEASIBLE:
+        return Answer(None, math.inf, infeasible=True)
+    if status in _STOPPED:
+        return Answer(None)
+    raise SolverError(
+        f"HiGHS ended with '{highs.modelStatusToString(status)}'. "
+        "Look for an extreme size, cost or impedance."
+    )
+
+
+def _without_columns(problem: Matrices) -> Answer:
+    if (problem.row_lower > 1e-7).any() or (problem.row_upper < -1e-7).any():
+        return Answer(None, math.inf, infeasible=True)
+    return Answer(np.empty(0), problem.constant)

@@ -1,0 +1,1 @@
+"""Plain, frozen data that describes a study and its solution."""

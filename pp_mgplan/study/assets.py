@@ -1,0 +1,180 @@
+"""Units, loads and grid connections. Power is positive when it enters the network."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats
+
+
+@dataclass(frozen=True)
+class Investment:
+    """What building one candidate costs."""
+
+    fixed_capex: float
+    capex_per_mw: float
+    capex_per_mwh: float
+    lifetime_years: float
+    group: str | None
+
+    def capex(self, size_mw: float = 0.0, size_mwh: float = 0.0) -> float:
+        return self.fixed_capex + self.capex_per_mw * size_mw + self.capex_per_mwh * size_mwh
+
+    def annuity(self, rate: float) -> float:
+        """The yearly payment that repays a capital of 1 over the lifetime."""
+        if rate == 0:
+            return 1 / self.lifetime_years
+        return rate / -math.expm1(-self.lifetime_years * math.log1p(rate))
+
+
+@dataclass(frozen=True)
+class CostPiece:
+    """A straight piece of an hourly cost, in output, units online and capacity online."""
+
+    per_mwh: float
+    per_unit_h: float = 0.0
+    per_capacity_mw_h: float = 0.0
+
+
+@dataclass(frozen=True)
+class CostCurve:
+    """A convex hourly cost: the highest piece, plus `quadratic` * p^2 for each unit."""
+
+    pieces: tuple[CostPiece, ...] = (CostPiece(0.0),)
+    quadratic: float = 0.0
+
+    def hourly(self, p_mw: Floats, online: Floats, capacity_mw: Floats) -> Floats:
+        straight = [
+            piece.per_mwh * p_mw + piece.per_unit_h * online + piece.per_capacity_mw_h * capacity_mw
+            for piece in self.pieces
+        ]
+        return np.max(straight, axis=0) + self.quadratic * p_mw**2 / np.maximum(online, 1)
+
+    @property
+    def idle(self) -> bool:
+        """Whether being online at zero output costs anything."""
+        return max(piece.per_unit_h + piece.per_capacity_mw_h for piece in self.pieces) > 1e-12
+
+
+@dataclass(frozen=True)
+class Reactive:
+    """Reactive limits, which all hold together. The first three are per MW of online size."""
+
+    lowest: float = -math.inf
+    highest: float = math.inf
+    apparent: float = math.inf
+    per_mw_output: float = math.inf  # |q| <= this * |p|
+    tied_ratio: float = 0.0  # q = this * p, for a unit with no reactive control
+
+    @property
+    def controlled(self) -> bool:
+        return self.lowest != 0 or self.highest != 0
+
+
+@dataclass(frozen=True)
+class Store:
+    """The energy side of a storage unit."""
+
+    size_mwh: float
+    sized: bool  # any energy size up to size_mwh
+    duration_h: float | None  # energy size follows the power size
+    charge_share: float  # of the power size
+    discharge_share: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    self_discharge_per_h: float
+    standby_loss: float
+    min_soc: float
+    max_soc: float
+    cost_per_mwh: float  # discharged
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One dispatchable unit, or several identical ones at a bus that share their load equally."""
+
+    et: str
+    elements: tuple[int, ...]
+    bus: int
+    node: int
+    size_mw: float  # of each; the upper limit if `sized`
+    sized: bool
+    min_size_mw: float
+    investment: Investment | None
+    om_per_mw_year: float
+    profile: str | None
+    cost: CostCurve
+    reactive: Reactive
+    grid_forming: bool
+    vm_pu: float
+    min_load: float = 0.0
+    must_run: bool = False
+    start_cost: float = 0.0
+    min_up_h: float = 0.0
+    min_down_h: float = 0.0
+    ramp_per_h: float = math.inf
+    max_mwh_per_day: float = math.inf
+    store: Store | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self.elements)
+
+    @property
+    def committed(self) -> bool:
+        """Whether switching it off can ever pay; if not, it is online whenever it exists."""
+        return self.store is None and not self.must_run and (self.min_load > 0 or self.cost.idle)
+
+    @property
+    def label(self) -> str:
+        return f"{self.et} {', '.join(map(str, self.elements))}"
+
+
+@dataclass(frozen=True)
+class FixedUnit:
+    """A unit that follows its profile. A gen or an xward also holds a voltage."""
+
+    et: str
+    element: int
+    bus: int
+    node: int
+    power: complex
+    profile: str | None
+    vm_pu: float | None = None
+    min_q_mvar: float = -math.inf
+    max_q_mvar: float = math.inf
+
+
+@dataclass(frozen=True)
+class Load:
+    """Consumption. Without `voll_per_mwh` all of it must be served."""
+
+    et: str
+    element: int
+    bus: int
+    node: int
+    power: complex
+    p_profile: str | None
+    q_profile: str | None
+    voll_per_mwh: float | None
+
+
+@dataclass(frozen=True)
+class Connection:
+    """An external grid. A price is a number or a profile's name."""
+
+    element: int
+    bus: int
+    node: int
+    vm_pu: float
+    va_rad: float
+    import_price: float | str
+    export_price: float | str
+    cost: CostCurve  # from poly_cost or pwl_cost, in the signed import
+    min_p_mw: float
+    max_p_mw: float
+    min_q_mvar: float
+    max_q_mvar: float

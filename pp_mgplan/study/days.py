@@ -1,0 +1,156 @@
+"""From a long series to the steps worth modelling."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from scipy.cluster.hierarchy import cut_tree, ward
+from scipy.cluster.vq import kmeans2
+
+from .arrays import Floats, Ints
+from .errors import InputError, Problem
+from .timeline import HOURS_PER_YEAR, Timeline
+
+DAY_TYPES = "day_types"
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Every step of the profiles that a study uses, and how much power hangs on each."""
+
+    times: tuple[str, ...]
+    duration_h: float
+    profiles: Mapping[str, Floats]
+    load_mw: Mapping[str, float]
+    renewable_mw: Mapping[str, float]
+
+    def total(self, sizes: Mapping[str, float]) -> Floats:
+        return sum(
+            (size * self.profiles[name] for name, size in sizes.items()), np.zeros(len(self.times))
+        )
+
+
+def select_steps(series: Series, days: int | str | None, clustering: str) -> Timeline:
+    """All steps in order, `days` representative days, or three day types a month."""
+    count = len(series.times)
+    if days is None or (isinstance(days, int) and count * series.duration_h < 24 * days - 1e-9):
+        weight = np.full(count, HOURS_PER_YEAR / count)
+        period = np.zeros(count, dtype=np.int64)
+        return Timeline(series.times, period, series.duration_h, weight, series.profiles)
+
+    steps, share = _cut_into_days(series)
+    extremes = _extreme_days(series, steps)
+    if isinstance(days, int):
+        features = _features(series, steps)
+        groups = _clusters(features, extremes, days, clustering)
+        shown = [_medoid(features, group) for group in groups]
+        values = {name: column[steps[shown]] for name, column in series.profiles.items()}
+    else:
+        groups = _day_types(series, steps, extremes)
+        shown = [int(group[0]) for group in groups]
+        values = {
+            name: np.array([column[steps[group]].mean(axis=0) for group in groups])
+            for name, column in series.profiles.items()
+        }
+
+    weight = np.array([share[group].sum() for group in groups]) / share.sum()
+    free = ~np.isin(shown, extremes)
+    for name, column in series.profiles.items():
+        _restore_mean(values[name], weight, np.flatnonzero(free), column)
+    order, length = np.argsort(shown), steps.shape[1]
+    return Timeline(
+        times=tuple(series.times[step] for step in steps[shown][order].ravel()),
+        period=np.repeat(np.arange(len(groups)), length),
+        duration_h=series.duration_h,
+        weight_h=np.repeat(weight[order] * HOURS_PER_YEAR / length, length),
+        profiles={name: table[order].ravel() for name, table in values.items()},
+    )
+
+
+def _cut_into_days(series: Series) -> tuple[Ints, Floats]:
+    """The steps of each day, and how much of a day each counts for."""
+    length, count = round(24 / series.duration_h), len(series.times)
+    if abs(length * series.duration_h - 24) > 1e-6 or count < length:
+        cause = f"{count} steps of {series.duration_h:g} h do not make whole days"
+        raise InputError(Problem("options", None, "days", cause, "Use days=None"))
+    starts = list(range(0, count - length + 1, length))
+    share = [1.0] * len(starts)
+    if count % length:  # a last, partial day borrows steps from the one before
+        starts.append(count - length)
+        share.append(count % length / length)
+    return np.array(starts)[:, None] + np.arange(length), np.array(share)
+
+
+def _extreme_days(series: Series, steps: Ints) -> list[int]:
+    """The day of the peak load and the day with the least renewable energy."""
+    found = []
+    if series.load_mw:
+        found.append(int(series.total(series.load_mw)[steps].max(axis=1).argmax()))
+    if series.renewable_mw:
+        found.append(int(series.total(series.renewable_mw)[steps].sum(axis=1).argmin()))
+    return sorted(set(found))
+
+
+def _features(series: Series, steps: Ints) -> Floats:
+    """Days as points. All loads together count as much as one other profile."""
+    all_load = sum(abs(size) for size in series.load_mw.values())
+    parts = [np.zeros((len(steps), 1))]
+    for name, column in sorted(series.profiles.items()):
+        if (spread := np.ptp(column)) > 0:
+            share = abs(series.load_mw[name]) / all_load if series.load_mw.get(name) else 1.0
+            parts.append(column[steps] / spread * np.sqrt(share))
+    return np.hstack(parts)
+
+
+def _clusters(features: Floats, extremes: list[int], days: int, clustering: str) -> list[Ints]:
+    rest = np.setdiff1d(np.arange(len(features)), extremes)
+    wanted = max(days - len(extremes), 1)
+    labels = np.arange(len(rest))
+    if wanted < len(rest):
+        labels = cut_tree(ward(features[rest]), n_clusters=wanted).ravel()
+        if clustering == "kmeans":  # started from Ward's centres, so it needs no seed
+            centres = np.array([features[rest[labels == k]].mean(axis=0) for k in range(wanted)])
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # an emptied cluster just means one day fewer
+                labels = kmeans2(features[rest], centres, iter=50, minit="matrix")[1]
+    return [np.array([day]) for day in extremes] + [rest[labels == k] for k in np.unique(labels)]
+
+
+def _medoid(features: Floats, group: Ints) -> int:
+    distance = ((features[group] - features[group].mean(axis=0)) ** 2).sum(axis=1)
+    return int(group[distance.round(9).argmin()])
+
+
+def _day_types(series: Series, steps: Ints, extremes: list[int]) -> list[Ints]:
+    """For each month its peak day, its other weekdays and its other weekend days."""
+    dates = [datetime.fromisoformat(series.times[day[len(day) // 2]]) for day in steps]
+    month = np.array([date.month for date in dates])
+    weekend = np.array([date.weekday() >= 5 for date in dates])
+    peak = series.total(series.load_mw)[steps].max(axis=1)
+    alone = set(extremes)
+    for number in np.unique(month):
+        members = np.flatnonzero(month == number)
+        alone.add(int(members[peak[members].argmax()]))
+    kind = 2 * month + weekend
+    kind[sorted(alone)] = -1 - np.arange(len(alone))
+    return [np.flatnonzero(kind == label) for label in np.unique(kind)]
+
+
+def _restore_mean(values: Floats, weight: Floats, free: Ints, column: Floats) -> None:
+    """Scale the `free` days in place, within the profile's range, until its mean is kept."""
+    low, high = column.min(), column.max()
+    for _ in range(200):
+        missing = column.mean() - weight @ values.mean(axis=1)
+        part = values[free]
+        movable = part < high if missing > 0 else part > low
+        if abs(missing) <= 1e-13 * max(abs(low), abs(high)) or not movable.any():
+            return
+        # In proportion to the value, so that PV stays at zero by night.
+        shape = movable * (part - min(low, 0))
+        if not shape.any():
+            shape = movable * 1.0
+        values[free] = np.clip(part + shape * missing / (weight[free] @ shape.mean(1)), low, high)

@@ -1,0 +1,84 @@
+"""What can go wrong, in words a planner can act on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+_SHOWN = 40
+
+
+class PlanError(Exception):
+    """Base of every error that pp_mgplan raises on purpose."""
+
+
+class PlanWarning(UserWarning):
+    """Something the planner should know; the run goes on."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the input, and how to mend it."""
+
+    table: str
+    row: int | None
+    column: str | None
+    cause: str
+    remedy: str
+
+    def __str__(self) -> str:
+        place = self.table if self.row is None else f"{self.table} {self.row}"
+        if self.column:
+            place += f", {self.column}"
+        return f"{place}: {self.cause}. {self.remedy}."
+
+
+@dataclass(frozen=True)
+class Violation:
+    """One limit that is not met. `amount` compares violations of one `kind`."""
+
+    kind: str
+    et: str
+    element: int | None
+    step: int | None
+    amount: float
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class InputError(PlanError, ValueError):
+    """The input cannot be planned as it is. `problems` lists every fault found."""
+
+    def __init__(self, problems: Problem | Iterable[Problem]) -> None:
+        found = [problems] if isinstance(problems, Problem) else problems
+        self.problems = tuple(dict.fromkeys(found))
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return str(self.problems[0])
+        return _listing(f"{len(self.problems)} problems in the input:", self.problems)
+
+
+class InfeasibleError(PlanError):
+    """No design meets the limits. `violations` is what the nearest design still breaks."""
+
+    def __init__(self, violations: Iterable[Violation]) -> None:
+        self.violations = tuple(violations)
+        super().__init__(self.violations)
+
+    def __str__(self) -> str:
+        return _listing("No design meets every limit. The nearest one breaks:", self.violations)
+
+
+class SolverError(PlanError):
+    """The solver failed, or was stopped before it had any plan."""
+
+
+def _listing(title: str, entries: Sequence[object]) -> str:
+    lines = [title, *(f"  - {entry}" for entry in entries[:_SHOWN])]
+    if len(entries) > _SHOWN:
+        lines.append(f"  ... and {len(entries) - _SHOWN} more")
+    return "\n".join(lines)

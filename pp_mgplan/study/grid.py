@@ -1,0 +1,60 @@
+"""The electrical network, in per unit on 1 MVA so that powers read in MW."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Complexes, Flags, Floats, Ints
+from .assets import Investment
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Nodes and branches. Buses joined by a closed switch share a node."""
+
+    node_of_bus: Mapping[int, int]
+    bus: Ints  # a bus at each node; -1 at open line ends and transformer star points
+    min_vm_pu: Floats
+    max_vm_pu: Floats
+    shunt: Complexes
+    voltage_dependence: Floats  # (4, nodes): current and impedance shares of P, then of Q
+
+    et: tuple[str, ...]
+    element: Ints
+    ends: Ints  # (2, branches)
+    impedance: Complexes  # series
+    ratio: Complexes
+    admittance: Complexes  # (2, 2, branches)
+    rating_mva: Floats  # (2, branches): the current at 100 % loading, as MVA at 1 pu
+    max_loading: Floats  # share of the rating
+    in_service: Flags
+    investments: Mapping[int, Investment]  # by branch, for candidates
+    replaces: Ints  # the branch that an upgrade takes out, else -1
+
+    @property
+    def nodes(self) -> int:
+        return len(self.bus)
+
+    @property
+    def branches(self) -> int:
+        return len(self.element)
+
+    @property
+    def candidate(self) -> Flags:
+        return np.isin(np.arange(self.branches), list(self.investments))
+
+    @property
+    def limit_mva(self) -> Floats:
+        return self.rating_mva * self.max_loading
+
+    def closed(self, built: Flags) -> Flags:
+        """The branches that carry current once the `built` candidates stand."""
+        closed = self.in_service & (built | ~self.candidate)
+        closed[self.replaces[built & (self.replaces >= 0)]] = False
+        return closed
+
+    def label(self, branch: int) -> str:
+        return f"{self.et[branch]} {self.element[branch]}"

@@ -1,0 +1,24 @@
+"""The settings of a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked values; `net.schema.OPTIONS` has their meanings and defaults."""
+
+    days: int | str | None
+    clustering: str
+    discount_rate: float
+    voll_per_mwh: float | None
+    capex_budget: float | None
+    max_new_units: float | None
+    min_vm_pu: float
+    max_vm_pu: float
+    min_forming_share: float
+    gap: float
+    time_limit_s: float | None
+    method: str
+    solver: str

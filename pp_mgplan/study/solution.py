@@ -1,0 +1,35 @@
+"""A design and its operation, as numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .arrays import Complexes, Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What stands, existing units included. Sizes are those of each unit of a group."""
+
+    count: Floats  # by unit
+    size_mw: Floats
+    size_mwh: Floats
+    built: Flags  # by branch
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """Injections in a number of states; each array has one column a state."""
+
+    power: Complexes  # by unit, for the whole group
+    online: Floats  # by unit: how many
+    fixed_power: Complexes  # by fixed unit
+    exchange: Complexes  # by connection
+    shed: Floats  # by load: the share not served
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    design: Design
+    operation: Operation
+    energy_mwh: Floats  # (units, steps), at each step's end; NaN without a store

@@ -1,0 +1,99 @@
+"""Everything that the model needs to know."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Complexes, Floats
+from .assets import Connection, FixedUnit, Load, Unit
+from .grid import Grid
+from .options import Options
+from .timeline import HOURS_PER_YEAR, Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    grid: Grid
+    units: tuple[Unit, ...]
+    fixed_units: tuple[FixedUnit, ...]
+    loads: tuple[Load, ...]
+    connections: tuple[Connection, ...]
+    timeline: Timeline
+    options: Options
+    max_new_units: Mapping[int, int]  # by bus
+    taken_groups: frozenset[str]  # "at most one" groups that an existing asset fills
+    existing_om: float  # yearly, of existing lines and of units that follow a profile
+    line_om: Mapping[int, float]  # yearly, by branch, of candidates and of lines they replace
+
+    @cached_property
+    def demand(self) -> Complexes:
+        """(loads, steps)"""
+        values = self.timeline.values
+        rows = [
+            load.power.real * values(load.p_profile) + 1j * load.power.imag * values(load.q_profile)
+            for load in self.loads
+        ]
+        return np.array(rows, dtype=complex).reshape(len(rows), len(self.timeline))
+
+    @cached_property
+    def fixed_output(self) -> Complexes:
+        """(fixed units, steps)"""
+        rows = [unit.power * self.timeline.values(unit.profile) for unit in self.fixed_units]
+        return np.array(rows, dtype=complex).reshape(len(rows), len(self.timeline))
+
+    @cached_property
+    def total_load_mw(self) -> Floats:
+        return np.maximum(self.demand.real, 0).sum(axis=0)
+
+    @property
+    def peak_step(self) -> int:
+        return int(self.total_load_mw.argmax())
+
+    @cached_property
+    def power_scale(self) -> float:
+        """A typical power, by which tolerances and the solver's numbers are scaled."""
+        fixed = np.abs(self.demand).sum(axis=0) + np.abs(self.fixed_output).sum(axis=0)
+        return float(fixed.max()) or max((unit.size_mw for unit in self.units), default=0) or 1.0
+
+    @cached_property
+    def power_bound(self) -> float:
+        """More than any flow can be. Ratings are no such bound, as many are placeholders."""
+        sizes = sum(unit.size_mw * unit.count for unit in self.units)
+        return 2 * (self.power_scale + sizes + float(np.abs(self.grid.shunt).sum()))
+
+    @cached_property
+    def price_scale(self) -> float:
+        """A typical price per MWh."""
+        prices = [np.abs(self.timeline.values(c.import_price)).mean() for c in self.connections]
+        prices += [abs(c.cost.pieces[-1].per_mwh) for c in self.connections]
+        for unit in self.units:
+            price = abs(unit.cost.pieces[-1].per_mwh) + unit.cost.quadratic * unit.size_mw
+            if unit.investment:
+                capital = unit.investment.capex(unit.size_mw) / unit.size_mw
+                price += capital * unit.investment.annuity(0.06) / HOURS_PER_YEAR
+            prices.append(price)
+        positive = [price for price in prices if price > 0]
+        return float(np.median(positive)) if positive else 1.0
+
+    @cached_property
+    def needs_reactive(self) -> bool:
+        """False on a single bus where nothing takes or gives reactive power."""
+        limits = [(unit.reactive.lowest, unit.reactive.highest) for unit in self.units]
+        limits += [(source.min_q_mvar, source.max_q_mvar) for source in self.connections]
+        return bool(
+            self.grid.branches
+            or self.grid.shunt.imag.any()
+            or self.demand.imag.any()
+            or any(unit.power.imag or unit.vm_pu for unit in self.fixed_units)
+            or any(unit.reactive.tied_ratio for unit in self.units)
+            or any(low > 0 or high < 0 for low, high in limits)
+        )
+
+    @property
+    def min_forming_mw(self) -> float:
+        """The least size at which a unit of free size counts as forming a grid."""
+        return self.options.min_forming_share * (self.total_load_mw.max() or self.power_scale)
