@@ -36,7 +36,7 @@ class Algebra:
         self.program = Program(cost_scale)
         self.power_scale = power_scale
         self._column: dict[int, int] = {}
-        self._variables: list[Expression] = []
+        self._variables: dict[int, Expression] = {}
         self._names: Counter[str] = Counter()
 
     def variables(
@@ -56,7 +56,7 @@ class Algebra:
         columns = self.program.add_columns(steps, lower, upper, integer, typical)
         found = Variables(component.values(), columns)
         self._column.update(zip(map(id, found), columns.tolist(), strict=True))
-        self._variables += found
+        self._variables.update(zip(columns.tolist(), found, strict=True))
         return found
 
     def design_variable(

@@ -23,9 +23,7 @@ class Balance:
         topology = states.topology
         consumption = topology.by_area(states.consumption)
         following = topology.by_area(states.following)
-        shunts = topology.by_area(np.abs(topology.grid.shunt)[:, None] + 0j).real[:, 0]
-        charging = np.abs(topology.grid.admittance.sum(axis=(0, 1))) * topology.grid.in_service
-        np.add.at(shunts, topology.area[topology.grid.ends[0]], charging)
+        shunts = topology.by_area(topology.shunt_power)
         self._rows = np.full((2, topology.areas, len(states)), -1)
         self._load = np.zeros(self._rows.shape)
         for area, on in enumerate(live.live):
@@ -33,7 +31,7 @@ class Balance:
             if not (on.parts or on.constant.any() or here.any()):
                 continue
             switch = on.parts[0][1].columns if on.parts else np.full(len(states), -1)
-            most_loss = 1.5 * shunts[area] + 0.25 * np.abs(consumption[area]).max()
+            most_loss = 2 * abs(shunts[area, 0]) + 0.25 * np.abs(consumption[area]).max()
             most_loss += 0.25 * np.abs(following[area]).max() + 0.02 * states.study.power_scale
             for kind, part in enumerate((np.real, np.imag)):
                 columns = [terms.columns[here], switch[None]]
@@ -47,6 +45,8 @@ class Balance:
                 block = algebra.program.block(np.vstack(columns).T, np.vstack(factors).T)
                 rows = algebra.program.add_rows(block, load, load, self._soft(area, kind))
                 self._rows[kind, area], self._load[kind, area] = rows, load
+        possible = np.array([bool(on.parts) | (on.constant > 0) for on in live.live])
+        self.correct(shunts * possible, possible)
 
     def correct(self, offset: Complexes, where: Flags) -> None:
         """Set the (areas, states) offsets."""

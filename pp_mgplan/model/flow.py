@@ -57,7 +57,7 @@ class FlowModel:
     def base_potential(self) -> Complexes:
         """With every variable at zero, on the existing branches."""
         topology, states = self._topology, self._states
-        fixed = states.following - states.consumption - self._grid.shunt.conj()[:, None]
+        fixed = states.following - states.consumption - topology.shunt_power
         return topology.base.potentials(fixed) + topology.nominal[topology.area, None]
 
     def anchor_potential(self, x: Floats) -> Complexes:

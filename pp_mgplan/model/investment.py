@@ -140,7 +140,7 @@ class Builds:
         table = np.array(
             [[value(a[0], x) for a in (s.count, s.size_mw, s.size_mwh)] for s in self.units]
         ).reshape(-1, 3)
-        count = np.where(table[:, 1] > nothing, table[:, 0].round(), 0)
+        count = np.where(table[:, 1] > nothing, np.ceil(table[:, 0] - 1e-7), 0)
         each = (count > 0) / np.maximum(count, 1)
         built = np.zeros(self._study.grid.branches, dtype=bool)
         for branch, variable in self.lines.items():

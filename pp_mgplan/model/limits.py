@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..physics.ac import AcResult
-from ..physics.limits import thermal_excess, thermal_violation, voltage_excess, voltage_violation
+from ..physics.limits import ROUNDING, thermal_violation, voltage_violation
 from ..physics.topology import Hold
 from ..study.arrays import Complexes, Flags, Floats, Ints
 from ..study.errors import Violation
@@ -18,8 +17,8 @@ from .flow import FlowModel, Linear
 from .program import Program, Soft
 from .states import States
 
-_MARGIN = 1e-5  # in pu and as a share of a rating: the rows aim this far inside the limit
-_SETTLED = 5e-5  # a binding row is corrected again until it is this close to its limit
+_FAR = (0.01, 0.01, 0.1)  # below and above a voltage band, and above a thermal limit
+_STALE = 2e-3  # in pu, or as a share of a rating
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +41,8 @@ class _Rows:
     limit: Floats
     unit: Floats  # of the quantity, for tolerances
     offset: Floats
-    exact: bool
+    remembered: Floats
+    exact: bool = False
 
 
 class Limits:
@@ -51,34 +51,48 @@ class Limits:
         self._grid = states.topology.grid
         self._batches: list[_Rows] = []
         self._seen: set[tuple[str, int, int, int]] = set()
-        self._allowance = 2
+        self._allowance = 4
+        # In pu and as a share of a rating: the rows aim this far inside the limit.
+        self._margin = float(np.clip(0.01 * states.study.options.gap, 1e-5, 1e-4))
         self._hold_voltages()
 
     def correct(self, x: Floats, true: Flows, linear: Flows, accuracy: float) -> bool:
-        """Renew the offsets of rows that bind or fail; whether any moved by much.
-
-        A slack row keeps its offset: that was measured at the limit, where it matters.
-        """
-        moved = False
+        """Renew the offsets; whether that of a binding row moved by much."""
+        moved, x = False, np.r_[x, np.zeros(self._program.columns - len(x))]
         for batch in self._batches:
             error = batch.read(true) - batch.read(linear)
             room = self._program.row_upper[batch.rows] - batch.block @ x[: batch.block.shape[1]]
-            change = error - batch.offset
-            renew = np.isfinite(error) & ((room < 1e-6 * batch.unit) | (change > room))
-            moved |= bool((np.abs(change) > max(_SETTLED, accuracy) * batch.unit)[renew].any())
-            batch.offset[renew] = error[renew]
+            large = np.abs(error - batch.offset) > max(5 * self._margin, accuracy) * batch.unit
+            moved |= bool((large & (room < 1e-6 * batch.unit)).any())
+            batch.offset = np.where(np.isfinite(error), error, batch.offset)
             self._bound(batch)
         return moved
 
-    def add(self, ac: AcResult, true: Flows, linear: Flows, closed: Flags) -> None:
-        """Add rows for the worst of what `ac` breaks."""
-        excesses = [*voltage_excess(self._grid, ac), thermal_excess(self._grid, ac)]
-        states = self._worth_detail(np.max([e.max(axis=0, initial=0) for e in excesses], axis=0))
-        for sign, excess in zip((-1, 1), excesses[:2], strict=True):
-            peaks = _peaks(excess, self._grid.ends[:, closed])
-            self._add_voltages(sign, *_worst(peaks * states, 10), true, linear)
+    def remember(self) -> None:
+        for batch in self._batches:
+            batch.remembered = batch.offset
+
+    def eased(self) -> bool:
+        """Whether any row is now clearly looser than at `remember`."""
+        return any((b.remembered - b.offset > _STALE * b.unit).any() for b in self._batches)
+
+    def add(self, true: Flows, linear: Flows, closed: Flags, far: bool = False) -> Flags:
+        """Add rows for the worst limits that `true` breaks, or with `far` only those it breaks by
+        much. Returns the states that got a row or wait for one."""
+        grid, size = self._grid, np.sqrt(2 * true.potential.real.clip(0))
+        loading = (np.abs(true.current) / grid.limit_mva[:, :, None]).max(axis=0) * closed[:, None]
+        excesses = [grid.min_vm_pu[:, None] - size, size - grid.max_vm_pu[:, None], loading - 1]
+        floors = _FAR if far else (ROUNDING,) * 3
+        low, high, hot = (np.where(e > floor, e, 0) for e, floor in zip(excesses, floors, strict=True))
+        severity = np.vstack([low, high, hot]).max(axis=0)
+        chosen = self._worth_detail(severity)
+        touched = (severity > 0) & ~chosen
+        for sign, excess in ((-1, low), (1, high)):
+            peaks = _peaks(excess * chosen, grid.ends[:, closed])
+            touched[self._add_voltages(sign, *_worst(peaks, 10), true, linear)] = True
         most = 50 if len(self._states.topology.options) else 6
-        self._add_currents(*_worst(excesses[2] * states, most), ac, true, linear)
+        touched[self._add_currents(*_worst(hot * chosen, most), true, linear)] = True
+        return touched
 
     def _worth_detail(self, severity: Floats) -> Flags:
         """Candidate lines make a state dear, and the worst few states often settle the rest."""
@@ -98,39 +112,40 @@ class Limits:
             self._seen.add((kind, *key))
         return np.array(fresh, dtype=bool)
 
-    def _add_voltages(self, sign: int, nodes: Ints, states: Ints, true: Flows, linear: Flows) -> None:
+    def _add_voltages(self, sign: int, nodes: Ints, states: Ints, true: Flows, linear: Flows) -> Ints:
         fresh = self._new("voltage", nodes, states, np.full(len(nodes), sign))
         nodes, states, grid = nodes[fresh], states[fresh], self._grid
         if not len(nodes):
-            return
+            return states
         bound = (grid.max_vm_pu if sign > 0 else grid.min_vm_pu)[nodes]
         # No margin where it would contradict a set-point or close a narrow band.
         held = np.array([hold.vm_pu for hold in self._states.topology.holds])
-        tight = (np.abs(bound[:, None] - held) < 10 * _MARGIN).any(axis=1)
-        tight |= (grid.max_vm_pu - grid.min_vm_pu)[nodes] < 10 * _MARGIN
-        limit = sign * bound**2 / 2 - _MARGIN * ~tight
+        tight = (np.abs(bound[:, None] - held) < 10 * self._margin).any(axis=1)
+        tight |= (grid.max_vm_pu - grid.min_vm_pu)[nodes] < 10 * self._margin
+        limit = sign * bound**2 / 2 - self._margin * ~tight
 
         def describe(k: int, excess: float) -> Violation:
             vm_pu = float(np.sqrt(max(2 * sign * (limit[k] + excess), 0)))
             return voltage_violation(grid, int(nodes[k]), int(self._states.steps[states[k]]), vm_pu)
 
         batch = self._potential_rows(nodes, states, sign, limit, Soft(10.0, describe))
-        self._first_offsets(batch, batch.limit, true, linear)
+        self._first_offsets(batch, true, linear)
+        return states
 
     def _potential_rows(
-        self, nodes: Ints, states: Ints, weight: complex, limit: Floats, soft: Soft
+        self, nodes: Ints, states: Ints, weight: complex, limit: Floats, soft: Soft, exact: bool = False
     ) -> _Rows:
         def read(flows: Flows) -> Floats:
             return (weight * flows.potential[nodes, states]).real
 
         weights = np.tile(np.array([weight, 0], dtype=complex), (len(nodes), 1))
         row = self._flow.potential(states, np.column_stack([nodes, nodes]), weights)
-        return self._append(read, row, limit, np.ones(len(nodes)), soft)
+        return self._append(read, row, limit, np.ones(len(nodes)), soft, exact)
 
     def _add_currents(
-        self, branches: Ints, states: Ints, ac: AcResult, true: Flows, linear: Flows
-    ) -> None:
-        grid, currents = self._grid, ac.current[:, branches, states]
+        self, branches: Ints, states: Ints, true: Flows, linear: Flows
+    ) -> Ints:
+        grid, currents = self._grid, true.current[:, branches, states]
         ends = (np.abs(currents) / grid.rating_mva[:, branches]).argmax(axis=0)
         sides = polygon.side_facing(currents[ends, np.arange(len(ends))])
         present = grid.limit_mva[ends, branches]
@@ -143,9 +158,9 @@ class Limits:
         fresh = self._new("current", corridors[order], states[order], 2 * sides + ends[order])
         order, weights = order[fresh], polygon.normal(sides[fresh]).conj()
         if not len(order):
-            return
+            return states[order]
         corridors, states, ends, shown = corridors[order], states[order], ends[order], branches[order]
-        present, shrink = present[order], polygon.APOTHEM * (1 - _MARGIN)
+        present, shrink = present[order], polygon.APOTHEM * (1 - self._margin)
         limit = grid.limit_mva[ends, corridors] * shrink
 
         def read(flows: Flows) -> Floats:
@@ -159,7 +174,8 @@ class Limits:
 
         row = self._current_rows(corridors, states, weights, ends, shrink)
         soft = Soft(1 / self._states.study.power_scale, describe)
-        self._first_offsets(self._append(read, row, limit, present, soft), present, true, linear)
+        self._first_offsets(self._append(read, row, limit, present, soft), true, linear)
+        return states
 
     def _current_rows(
         self, corridors: Ints, states: Ints, weights: Complexes, ends: Ints, shrink: float
@@ -200,24 +216,20 @@ class Limits:
             for weight, value in ((1, hold.vm_pu**2 / 2), (-1j, hold.va_rad)):
                 if value is not None:
                     limit = np.full(len(states), value)
-                    batch = self._potential_rows(nodes, states, weight, limit, Soft(1e3, describe))
-                    batch.exact = True
-                    self._bound(batch)
+                    self._potential_rows(nodes, states, weight, limit, Soft(1e3, describe), True)
 
     def _append(
-        self, read: Callable[[Flows], Floats], row: Linear, limit: Floats, unit: Floats, soft: Soft
+        self, read: Callable[[Flows], Floats], row: Linear, limit: Floats, unit: Floats, soft: Soft, exact: bool = False
     ) -> _Rows:
         block = self._program.block(row.columns, row.coefficients)
-        rows = self._program.add_rows(block, -np.inf, limit - row.constant, soft)
-        self._batches.append(_Rows(read, rows, block, row.constant, limit, unit, 0 * limit, False))
+        bound = limit - row.constant
+        rows = self._program.add_rows(block, bound if exact else -np.inf, bound, soft)
+        fresh = np.zeros(len(rows)), np.full(len(rows), np.nan)
+        self._batches.append(_Rows(read, rows, block, row.constant, limit, unit, *fresh, exact))
         return self._batches[-1]
 
-    def _first_offsets(self, batch: _Rows, limit: Floats, true: Flows, linear: Flows) -> None:
-        """Far beyond a limit the linear model errs more than it will at the limit, so a row
-        starts with a harmful offset only if it would not cut the solution off without."""
-        estimate = batch.read(linear)
-        error = np.nan_to_num(batch.read(true) - estimate)
-        batch.offset = np.where(estimate > limit, np.minimum(error, 0), error)
+    def _first_offsets(self, batch: _Rows, true: Flows, linear: Flows) -> None:
+        batch.offset = np.nan_to_num(batch.read(true) - batch.read(linear))
         self._bound(batch)
 
     def _bound(self, batch: _Rows) -> None:

@@ -9,12 +9,13 @@ import numpy as np
 from ..physics import limits as ac_limits
 from ..physics.ac import AcCase, AcResult, solve_ac
 from ..physics.collapse import extrapolate
-from ..physics.states import ac_case, leading_units, nodal_power
+from ..physics.states import absorbed, ac_case, leading_units, nodal_power
 from ..study.arrays import Complexes, Flags, Floats
 from ..study.errors import Violation
 from ..study.solution import Design, Operation
 from .algebra import Algebra
 from .balance import Balance
+from .damping import Damping
 from .energised import Energised
 from .flow import FlowModel
 from .injections import Source
@@ -22,12 +23,15 @@ from .limits import Flows, Limits
 from .losses import Losses
 from .states import States
 
+_SURPRISE = 0.04  # pu between the linear voltage and AC's
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """What AC power flow made of a trial."""
 
     ac: AcResult
+    operation: Operation  # with what the grids really give
     leads: Flags  # (units, states): the slack of each island
     violations: list[Violation]
     changed: bool  # the model was corrected, so it must be solved again
@@ -43,9 +47,14 @@ class Network:
         self._losses = Losses(algebra, states, self._flow)
         terms, loss = self._flow.injections, self._losses.columns
         self._balance = Balance(algebra, states, terms, self._live, loss)
-        self._limits = Limits(algebra.program, states, self._flow)
+        self.limits = Limits(algebra.program, states, self._flow)
+        self._damping = Damping(algebra, states, self._flow)
         self._error = np.zeros((states.topology.grid.nodes, len(states)), dtype=complex)
         self._heavy = np.zeros(len(states), dtype=bool)  # converge only if gens hold voltage
+
+    def reopen(self) -> None:
+        self._damping.reset()
+        self.limits.remember()
 
     def operation(self, x: Floats, online: Floats) -> Operation:
         study, terms = self._study, self._flow.injections
@@ -62,66 +71,79 @@ class Network:
         )
 
     def compare(
-        self, x: Floats, design: Design, operation: Operation, tolerance: float, accuracy: float
+        self, x: Floats, design: Design, operation: Operation, tolerance: float, gap: float
     ) -> Comparison:
         """Run AC power flow on a trial, and correct the model where the two differ.
 
-        `tolerance` is the mismatch of power that passes, as a share of the typical power, and
-        `accuracy` the share of all energy by which the slope of the losses may be off.
+        `tolerance` is the mismatch of power that passes, as a share of the typical power. The
+        wider the `gap`, the rougher the slope of the losses may be.
         """
         study, topology, grid = self._study, self._topology, self._topology.grid
         closed = grid.closed(design.built)
         power = nodal_power(study, operation, self._states.steps)
-        planned = power[0] + power[1] - grid.shunt.conj()[:, None]
+        planned = power[0] + power[1] - topology.shunt_power
         planned_ties = self._tie_injection({k: x[self._flow.transfer[k]].T @ [1, 1j] for k in topology.ties})
         guess = self._linear(closed, planned, planned_ties, self._flow.anchor_potential(x))
+        # AC power flow has nothing to teach about a state that even the linear model rejects.
+        expected = Flows(guess.potential + self._error, guess.current)
+        wild = self.limits.add(expected, guess, closed, far=True)
+
         available = [study.timeline.values(unit.profile)[self._states.steps] for unit in study.units]
         able = operation.online * np.reshape(available, operation.online.shape) > 0
         leads = leading_units(study, topology, topology.linear(closed)[1], design, able)
-        case = ac_case(study, topology, power, leads, guess.potential + self._error)
-        ac = self._solve(closed, case, operation)
+        case = ac_case(study, topology, power, leads, expected.potential)
+        ac, case = self._solve(closed, case, operation, wild)
 
         allowed = tolerance * study.power_scale + 1e-14 * np.abs(grid.admittance).max(initial=0)
         found = ac_limits.violations(grid, ac, self._states.steps)
-        found += self._imbalance(ac, power, allowed)
-        changed = self._losses.stop_burning(x, allowed)
-        changed |= self._losses.refine(x, planned + planned_ties, closed, accuracy)
+        operation, left = absorbed(study, operation, ac.residual, max(0.02 * gap * study.power_scale, allowed))
+        found += self._imbalance(ac, left, power, allowed)
+        changed = self._losses.stop_burning(x, allowed) or bool(wild.any())
+        refined = self._losses.refine(x, planned + planned_ties, closed, max(0.05 * gap, 1e-7))
 
-        estimate = ac if ac.converged.all() else extrapolate(grid, closed, case, ac)
+        estimate = extrapolate(grid, closed, case, ac, ~ac.converged & ~wild)
+        estimate.voltage[:, wild] = np.nan
         actual = planned + estimate.residual
         ties = self._tie_injection({k: self._delivered(estimate, k) for k in topology.ties})
         true, linear = self._measure(closed, estimate, actual, ties)
-        changed |= self._limits.correct(x, true, linear, tolerance)
-        self._limits.add(estimate, true, linear, closed)
-        loss = topology.by_area(actual + ties + grid.shunt.conj()[:, None])
+        changed |= self.limits.correct(x, true, linear, tolerance)
+        self.limits.add(true, linear, closed)
+        loss = topology.by_area(actual + ties + topology.shunt_power)
         alive = np.isfinite(estimate.voltage[topology.anchors])
         self._balance.correct(loss - self._losses.modelled(x), alive)
-        return Comparison(ac, leads, found, changed or bool(found))
+        unsettled = (np.abs(left) > allowed).any(axis=0) | ac_limits.broken(grid, ac)
+        error = np.abs(ac.residual).max(axis=0) * unsettled * (not refined)
+        self._damping.update(x, ac.residual, error, self._heavy | self._flow.detailed, ac.converged & ~wild)
+        serious = any(v.amount > tolerance or v.kind not in ('voltage', 'loading') for v in found)
+        return Comparison(ac, operation, leads, found, changed or refined or serious)
 
-    def _solve(self, closed: Flags, case: AcCase, operation: Operation) -> AcResult:
-        """Gens inject their planned reactive power; where that collapses, they hold voltage."""
+    def _solve(
+        self, closed: Flags, case: AcCase, operation: Operation, wild: Flags
+    ) -> tuple[AcResult, AcCase]:
+        """Gens inject their planned reactive power; where that nears collapse, they hold voltage."""
         regulated = np.zeros_like(case.held)
         for unit, online in zip(self._study.units, operation.online, strict=True):
             if unit.et == "gen" and unit.reactive.controlled:
                 regulated[unit.node] |= online > 0
         regulated &= ~case.reference
         while True:
-            held = case.held | (regulated & self._heavy)
-            ac = solve_ac(self._topology.grid, closed, replace(case, held=held))
-            retry = ~ac.converged & ~self._heavy & regulated.any(axis=0)
+            tried = replace(case, held=case.held | (regulated & self._heavy))
+            ac = solve_ac(self._topology.grid, closed, tried)
+            surprise = (np.abs(np.abs(ac.voltage) - np.abs(case.voltage)) > _SURPRISE).any(axis=0)
+            retry = (~ac.converged | surprise) & ~self._heavy & ~wild & regulated.any(axis=0)
             if not retry.any():
-                return ac
+                return ac, tried
             self._heavy |= retry
 
     def _imbalance(
-        self, ac: AcResult, power: tuple[Complexes, Complexes], allowed: float
+        self, ac: AcResult, residual: Complexes, power: tuple[Complexes, Complexes], allowed: float
     ) -> list[Violation]:
         """Power at nodes without voltage, and slacks that give other than planned."""
         grid, steps, found = self._topology.grid, self._states.steps, []
         dark = np.abs(power[0] + power[1]) * (np.isnan(ac.voltage) & ac.converged)
         for kind, amounts, words in (
             ("unsupplied", dark, "has no voltage, but {:.4g} MVA are planned there"),
-            ("mismatch", np.abs(ac.residual), "must give {:.4g} MVA more or less than planned"),
+            ("mismatch", np.abs(residual), "must give {:.4g} MVA more or less than planned"),
         ):
             for node in np.flatnonzero((amounts > allowed).any(axis=1)):
                 state, bus = amounts[node].argmax(), int(grid.bus[node])

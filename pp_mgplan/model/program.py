@@ -27,7 +27,10 @@ class Soft:
 
 
 class Program:
-    """Minimise (cost + nudge) @ x + constant. The nudge only breaks ties and is never reported."""
+    """Minimise (cost + nudge + damping) @ x + constant.
+
+    The nudge only breaks ties and the damping only steadies redispatch; neither is reported.
+    """
 
     def __init__(self, cost_scale: float) -> None:
         self.cost_scale = cost_scale
@@ -36,13 +39,15 @@ class Program:
         self.upper: Floats = np.empty(0)
         self.cost: Floats = np.empty(0)
         self.nudge: Floats = np.empty(0)
+        self.damping: Floats = np.empty(0)
+        self.penalty: Floats = np.empty(0)  # of breaking a soft row
         self.scale: Floats = np.empty(0)  # a typical value of each column
         self.integer: Flags = np.empty(0, dtype=bool)
         self.step: Ints = np.empty(0, dtype=np.int64)
         self.row_lower: Floats = np.empty(0)
         self.row_upper: Floats = np.empty(0)
         self.row_scale: Floats = np.empty(0)
-        self.soft: list[tuple[Ints, Soft]] = []
+        self._slacks: list[tuple[Ints, int, Soft]] = []
         self._blocks: list[sparse.csr_array] = []
 
     @property
@@ -61,6 +66,8 @@ class Program:
         self.upper = _extended(self.upper, upper, count)
         self.cost = _extended(self.cost, 0.0, count)
         self.nudge = _extended(self.nudge, 0.0, count)
+        self.damping = _extended(self.damping, 0.0, count)
+        self.penalty = _extended(self.penalty, 0.0, count)
         self.scale = _extended(self.scale, scale, count)
         self.integer = np.concatenate([self.integer, np.full(count, integer)])
         self.step = np.concatenate([self.step, steps])
@@ -80,11 +87,30 @@ class Program:
         self.row_scale = np.concatenate([self.row_scale, np.where(scale > 0, scale, 1.0)])
         self.row_lower = _extended(self.row_lower, lower, count)
         self.row_upper = _extended(self.row_upper, upper, count)
-        self._blocks.append(block)
         rows = np.arange(first, self.rows)
-        if soft and count:
-            self.soft.append((rows, soft))
+        self._blocks.append(self._with_slack(block, rows, soft) if soft and count else block)
         return rows
+
+    def _with_slack(self, block: sparse.csr_array, rows: Ints, soft: Soft) -> sparse.csr_array:
+        """Columns by which the rows may be broken; outside a diagnosis they are held at zero."""
+        parts = [sparse.csr_array((block.data, block.indices, block.indptr), (len(rows), self.columns))]
+        for sign, bounds in ((1, self.row_upper), (-1, self.row_lower)):
+            if np.isfinite(bounds[rows]).any():
+                columns = self.add_columns(np.full(len(rows), DESIGN), 0, 0, False, 1)
+                self.scale[columns] = self.row_scale[rows]
+                self.penalty[columns] = soft.weight
+                self._slacks.append((columns, sign, soft))
+                parts.append(-sign * sparse.eye_array(len(rows), format="csr"))
+        return sparse.hstack(parts, format="csr")
+
+    def broken(self, x: Floats) -> list[Violation]:
+        """The soft rows that a diagnosis breaks."""
+        found = []
+        for columns, sign, soft in self._slacks:
+            if columns[0] < len(x):
+                for k in np.flatnonzero(x[columns] > 2e-7 * self.scale[columns]).tolist():
+                    found.append(soft.describe(k, sign * float(x[columns[k]])))
+        return found
 
     def block(self, columns: Ints, coefficients: ArrayLike) -> sparse.csr_array:
         """Rows from (rows, terms) arrays. A column of -1 is skipped; repeated ones add up."""

@@ -9,11 +9,13 @@ from ..study.grid import Grid
 from .ac import AcCase, AcResult, solve_ac
 
 
-def extrapolate(grid: Grid, closed: Flags, case: AcCase, ac: AcResult) -> AcResult:
-    """Fill each diverged state with the parabola through three lighter loadings of it."""
+def extrapolate(grid: Grid, closed: Flags, case: AcCase, ac: AcResult, where: Flags) -> AcResult:
+    """Fill the states `where` says with the parabola through three lighter loadings of it."""
     voltage, residual, current = ac.voltage.copy(), ac.residual.copy(), ac.current.copy()
-    left = np.flatnonzero(~ac.converged)
+    left = np.flatnonzero(where)
     for share in (0.7, 0.35, 0.1, 0.01):
+        if not len(left):
+            break
         light = [solve_ac(grid, closed, _lightened(case, left, share * k / 2)) for k in range(3)]
         good = np.all([result.converged for result in light], axis=0)
         t, done = 2 / share, left[good]
@@ -23,8 +25,7 @@ def extrapolate(grid: Grid, closed: Flags, case: AcCase, ac: AcResult) -> AcResu
         voltage[:, done] = np.sqrt(squared.clip(0.25, 2.25)) * np.exp(1j * angle)
         residual[:, done] = np.tensordot(weights, [r.residual for r in light], 1)[:, good]
         current[..., done] = np.tensordot(weights, [r.current for r in light], 1)[..., good]
-        if not len(left := left[~good]):
-            break
+        left = left[~good]
     return AcResult(voltage, residual, current, ac.converged)
 
 

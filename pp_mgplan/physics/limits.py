@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..study.arrays import Floats, Ints
+from ..study.arrays import Flags, Floats, Ints
 from ..study.errors import Violation
 from ..study.grid import Grid
 from .ac import AcResult
 
-_ROUNDING = 5e-7  # lets a band of zero width be met
+ROUNDING = 5e-7  # lets a band of zero width be met
 
 
 def voltage_excess(grid: Grid, ac: AcResult) -> tuple[Floats, Floats]:
     """How far each node is below and above its band, in pu; 0 within it and where dead."""
     size = np.abs(ac.voltage)
     below, above = grid.min_vm_pu[:, None] - size, size - grid.max_vm_pu[:, None]
-    return np.where(below > _ROUNDING, below, 0), np.where(above > _ROUNDING, above, 0)
+    return np.where(below > ROUNDING, below, 0), np.where(above > ROUNDING, above, 0)
 
 
 def thermal_excess(grid: Grid, ac: AcResult) -> Floats:
     """How far each branch is above its limit, as a share of its rating; else 0."""
     above = ac.loading(grid) - grid.max_loading[:, None]
-    return np.where(above > _ROUNDING, above, 0)
+    return np.where(above > ROUNDING, above, 0)
+
+
+def broken(grid: Grid, ac: AcResult) -> Flags:
+    """By state: whether it diverges or breaks any limit."""
+    return np.vstack([*voltage_excess(grid, ac), thermal_excess(grid, ac)]).any(axis=0) | ~ac.converged
 
 
 def voltage_violation(grid: Grid, node: int, step: int, vm_pu: float) -> Violation:

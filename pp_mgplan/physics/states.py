@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..study.arrays import Complexes, Flags, Ints
+from ..study.arrays import Complexes, Flags, Floats, Ints
 from ..study.solution import Design, Operation
 from ..study.study import Study
 from .ac import AcCase
@@ -62,3 +64,27 @@ def ac_case(
         voltage[hold.node] = hold.vm_pu * np.exp(1j * angle)
         (held if hold.va_rad is None else reference)[hold.node] = True
     return AcCase(*power, voltage, reference, held & ~reference)
+
+
+def absorbed(
+    study: Study, operation: Operation, residual: Complexes, most: float
+) -> tuple[Operation, Complexes]:
+    """Book residuals of up to `most` to the grids and fixed voltage sources that gave them, where
+    their limits allow it. Nothing ties these from step to step, so the plan stays valid.
+
+    Returns the new operation, and what is left of the residual.
+    """
+    left, exchange, fixed = residual.copy(), operation.exchange.copy(), operation.fixed_power.copy()
+
+    def take(values: Floats, extra: Floats, low: float, high: float) -> None:
+        fits = (np.abs(extra) <= most) & (values + extra >= low) & (values + extra <= high)
+        values[fits] += extra[fits]
+        extra[fits] = 0
+
+    for k, grid in enumerate(study.connections):
+        take(exchange[k].real, left[grid.node].real, grid.min_p_mw, grid.max_p_mw)
+        take(exchange[k].imag, left[grid.node].imag, grid.min_q_mvar, grid.max_q_mvar)
+    for k, unit in enumerate(study.fixed_units):
+        if unit.vm_pu:
+            take(fixed[k].imag, left[unit.node].imag, unit.min_q_mvar, unit.max_q_mvar)
+    return replace(operation, exchange=exchange, fixed_power=fixed), left

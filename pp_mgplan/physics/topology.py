@@ -73,6 +73,11 @@ class Topology:
         start, end = self.area[grid.ends[:, self.options]]
         self.ties: Ints = self.options[start != end]
         self.inner: Ints = self.options[start == end]
+        # What shunts, line charging and magnetising take at 1 pu, as a column by node.
+        series = np.array([np.abs(grid.ratio) ** -2.0, np.ones(grid.branches)]) / grid.impedance
+        shunt = grid.shunt.copy()
+        np.add.at(shunt, grid.ends, (grid.admittance[[0, 1], [0, 1]] - series) * self.existing)
+        self.shunt_power: Complexes = shunt.conj()[:, None]
         self.base = LinearFlow(grid, self.existing, self.anchors)
         self._flows = {self.existing.tobytes(): (self.base, self.area, np.arange(self.areas))}
 

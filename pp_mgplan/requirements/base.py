@@ -31,6 +31,7 @@ class Verdict:
     changed: bool  # the check cut the trial off, or corrected the master
     violations: Sequence[Violation] = ()
     evidence: object = None  # what the results should show of this check
+    solution: Solution | None = None  # the trial's, made more exact
 
 
 class Check(ABC):
@@ -38,3 +39,10 @@ class Check(ABC):
 
     @abstractmethod
     def examine(self, trial: Trial) -> Verdict: ...
+
+    def reopen(self) -> None:  # noqa: B027
+        """Called before the builds are chosen anew."""
+
+    def eased(self) -> bool:
+        """Whether corrections have loosened so much since `reopen` that better builds may fit."""
+        return False

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..model.master import Master
 from .base import Check, Trial, Verdict
 
@@ -9,9 +11,16 @@ from .base import Check, Trial, Verdict
 class PowerFlowCheck(Check):
     def __init__(self, master: Master) -> None:
         self._network = master.network
-        self._accuracy = max(0.05 * master.study.options.gap, 1e-7)
+        self._gap = master.study.options.gap
 
     def examine(self, trial: Trial) -> Verdict:
         design, operation = trial.solution.design, trial.solution.operation
-        found = self._network.compare(trial.x, design, operation, trial.tolerance, self._accuracy)
-        return Verdict(found.changed, found.violations, found)
+        found = self._network.compare(trial.x, design, operation, trial.tolerance, self._gap)
+        solution = replace(trial.solution, operation=found.operation)
+        return Verdict(found.changed, found.violations, found, solution)
+
+    def reopen(self) -> None:
+        self._network.reopen()
+
+    def eased(self) -> bool:
+        return self._network.limits.eased()

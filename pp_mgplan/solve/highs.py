@@ -52,7 +52,7 @@ class Simplex:
         highs.run()
         status = highs.getModelStatus()
         if status not in (_Status.kOptimal, *_STOPPED) and not (warm and status in _INFEASIBLE):
-            status = _again_without_presolve(highs)
+            status = _again(highs)
         if status == _Status.kOptimal:
             x = np.array(highs.getSolution().col_value)
             return Answer(x, problem.objective(x))
@@ -85,6 +85,11 @@ def solve_mip(problem: Matrices, gap: float, watch: Watcher, start: Floats | Non
     highs = _new()
     highs.setOptionValue("mip_rel_gap", gap)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
+    if start is not None:  # the search for a first solution, and strong branching, take longest
+        for heuristic in ("rins", "rens", "root_reduced_cost", "feasibility_jump"):
+            highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
+        highs.setOptionValue("mip_pscost_minreliable", 0)
+        highs.setOptionValue("mip_allow_cut_separation_at_nodes", False)
     _load(highs, problem, integers=True)
     if start is not None:  # the integers alone: HiGHS finds the rest for the rows as they are now
         where = np.flatnonzero(problem.integer[: len(start)])
@@ -103,7 +108,7 @@ def solve_mip(problem: Matrices, gap: float, watch: Watcher, start: Floats | Non
     highs.run()
     status = highs.getModelStatus()
     if status not in (_Status.kOptimal, *_STOPPED) and not raised:
-        status = _again_without_presolve(highs)
+        status = _again(highs)
     if raised:
         raise raised[0]
     info = highs.getInfo()
@@ -143,12 +148,15 @@ def _load(highs: Any, problem: Matrices, integers: bool) -> None:
         raise SolverError("HiGHS refused the model. Look for an extreme size, cost or impedance.")
 
 
-def _again_without_presolve(highs: Any) -> Any:
-    """Presolve has been seen to call feasible big-M models infeasible."""
-    highs.clearSolver()
-    highs.setOptionValue("presolve", "off")
-    highs.run()
-    highs.setOptionValue("presolve", "choose")
+def _again(highs: Any) -> Any:
+    """Presolve has been seen to call feasible big-M models infeasible, and simplex can stall."""
+    for option, value in (("presolve", "off"), ("solver", "ipm")):
+        highs.clearSolver()
+        highs.setOptionValue(option, value)
+        highs.run()
+        highs.setOptionValue(option, "choose")
+        if highs.getModelStatus() in (_Status.kOptimal, *_INFEASIBLE, *_STOPPED):
+            break
     return highs.getModelStatus()
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from ..model.master import Master
 from ..requirements.base import Check, Trial, Verdict
@@ -12,14 +12,14 @@ from ..study.arrays import Floats
 from ..study.costs import annual_costs
 from ..study.errors import InfeasibleError, SolverError, Violation
 from .clock import Clock
-from .diagnosis import nearest
-from .highs import Answer
-from .search import Search
+from .search import Search, Whole
 
 _MOST_DESIGNS = 40
 _MOST_REDISPATCHES = 80
-_MOST_DIAGNOSES = 15
-_FRUITLESS_DESIGNS = 4
+_MOST_DIAGNOSES = 30
+_FRUITLESS_DESIGNS = 3
+_MOST_DOUBTS = 2
+_PHASES = {Whole.LINES: "learning the network", Whole.BUILDS: "choosing builds", Whole.ALL: "searching"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,19 +48,27 @@ class Loop:
     def __init__(self, master: Master, checks: Sequence[Check], clock: Clock) -> None:
         self._master, self._checks, self._clock = master, checks, clock
         self._study, self._target = master.study, master.study.options.gap
-        self._search = Search(master.program, self._study.timeline, self._target, clock, self._tell)
+        self._search = Search(master, clock, self._tell)
+        self._doubts = _MOST_DOUBTS
         self._phase, self._bound = "", -math.inf
         self._best: Examined | None = None  # the cheapest plan that passed every check
         self._last: Examined | None = None  # the latest with whole units, passed or not
 
     def run(self) -> Outcome:
-        sketch = self._improve(self._search.design, final=not self._search.commits)
-        if self._search.commits and not self._closed(self._best):
-            if sketch and not (self._best and self._clock.hurried):
-                self._enter("committing units")
-                self._settle(sketch.trial.x, final=True)
-            if not self._closed(self._best):
-                self._improve(self._search.exact, final=True)
+        """Each stage is dearer than the last, and runs only while the gap is open."""
+        loose = self._search.loose
+        if loose(Whole.LINES).sum() > loose(Whole.BUILDS).sum():  # gathers rows at little cost
+            self._improve(Whole.LINES, False, None)
+        sketch = None
+        for prove in (False, True):
+            if not self._closed(sketch) and not self._closed(self._best):
+                sketch = self._improve(Whole.BUILDS, prove, sketch)
+                if sketch and not sketch.trial.final and not (self._best and self._clock.hurried):
+                    self._enter("committing units")
+                    self._reopen()
+                    self._settle(sketch.trial.x, Whole.ALL)
+        if loose(Whole.BUILDS).any() and not self._closed(self._best):
+            self._improve(Whole.ALL, True, self._best)
         plan = self._best or self._last
         if plan is None:
             raise SolverError(
@@ -70,40 +78,51 @@ class Loop:
             )
         return Outcome(plan, self._gap(plan, self._bound), self._status(plan))
 
-    def _improve(self, solve: Callable[[Floats | None], Answer], final: bool) -> Examined | None:
+    def _improve(self, whole: Whole, prove: bool, best: Examined | None) -> Examined | None:
         """Reopen the builds until the best settled trial is within the gap of the bound."""
-        best, fruitless = self._best, 0
+        fruitless, clock = 0, self._clock
         for _ in range(_MOST_DESIGNS):
-            if self._clock.expired or (best and self._clock.hurried):
+            if clock.expired or (clock.hurried and (best or self._best)):
                 break
-            self._enter("searching" if solve == self._search.exact else "choosing builds")
-            answer = solve(best.trial.x if best else None)
-            if answer.infeasible and best is None:
-                self._diagnose(relaxed=solve != self._search.exact)
+            self._enter(_PHASES[whole])
+            self._reopen()
+            answer = self._search.solve(whole, prove, best.trial.x if best else None)
+            if answer.infeasible and not (best or self._best):
+                self._diagnose(whole)
                 continue
             if answer.x is None:
                 break
             promised = self._master.program.objective(answer.x)
-            settled = self._settle(answer.x, final)
+            # While a new choice is cheap, builds that turn out dear are not worth settling.
+            ceiling = math.inf if prove else promised + max(3 * self._target, 0.03) * abs(promised)
+            settled = self._settle(answer.x, whole, ceiling)
             # If the corrections eased the model, its bound is lowered by as much.
             eased = max(promised - settled.trial.objective, 0) if settled else 0
-            stopped_early = self._clock.hurried or solve == self._search.exact
-            self._bound = max(answer.bound - eased, self._bound if stopped_early else -math.inf)
+            earlier = self._bound if clock.hurried or whole == Whole.ALL else -math.inf
+            self._bound = max(answer.bound - eased, earlier)
             improved = settled and (not best or settled.cost < best.cost - self._slack(best))
             fruitless = 0 if improved or not best else fruitless + 1
             if settled and (not best or settled.cost < best.cost):
                 best = settled
+            if settled and whole > Whole.LINES and self._doubted():
+                self._bound = -math.inf
+                continue
             as_promised = settled and abs(settled.trial.objective - promised) <= self._slack(settled)
-            if self._closed(best) or as_promised or fruitless >= _FRUITLESS_DESIGNS:
+            enough = settled and whole == Whole.LINES
+            if enough or self._closed(best) or as_promised or fruitless >= _FRUITLESS_DESIGNS:
                 break
         return best
 
-    def _settle(self, first: Floats, final: bool) -> Examined | None:
+    def _settle(self, first: Floats, whole: Whole, ceiling: float = math.inf) -> Examined | None:
         """Redispatch with the builds fixed until the checks pass; None if they cannot."""
+        whole = whole if self._search.loose(whole).any() else Whole.ALL
+        final = whole == Whole.ALL
         x = self._search.commit(first) if final else first
         self._enter("checking")
+        if x is not None and self._master.program.damping.any():  # near the known AC solutions
+            x = self._search.redispatch(x, whole)
         for _ in range(_MOST_REDISPATCHES):
-            if x is None or self._clock.expired:
+            if x is None or self._clock.expired or self._master.program.objective(x) > ceiling:
                 break
             examined = self._examine(x, final)
             if final:
@@ -113,39 +132,54 @@ class Loop:
                     return examined
             elif not examined.changed:
                 return examined
-            x = self._search.redispatch(x, final)
+            x = self._search.redispatch(x, whole)
         return None
 
     def _examine(self, x: Floats, final: bool) -> Examined:
-        solution = self._master.solution(x)
-        trial = Trial(x, solution, self._master.program.objective(x), final)
-        cost = sum(annual_costs(self._study, solution).values()) if final else trial.objective
+        trial = Trial(x, self._master.solution(x), self._master.program.objective(x), final)
         self._tell(-math.inf)
-        return Examined(trial, cost, [check.examine(trial) for check in self._checks])
+        verdicts = []
+        for check in self._checks:
+            verdicts.append(check.examine(trial))
+            trial = replace(trial, solution=verdicts[-1].solution or trial.solution)
+        cost = sum(annual_costs(self._study, trial.solution).values()) if final else trial.objective
+        return Examined(trial, cost, verdicts)
+
+    def _doubted(self) -> bool:
+        """Whether to choose again because the corrections have eased; a limit ends any cycle."""
+        if self._doubts == 0 or self._clock.hurried or not any(c.eased() for c in self._checks):
+            return False
+        self._doubts -= 1
+        return True
+
+    def _reopen(self) -> None:
+        for check in self._checks:
+            check.reopen()
 
     def _keep(self, examined: Examined) -> None:
         if self._best is None or examined.cost < self._best.cost:
             self._best, self._search.have_plan = examined, True
 
-    def _diagnose(self, relaxed: bool) -> None:
+    def _diagnose(self, whole: Whole) -> None:
         """Raise, unless it was only a correction measured far from here that forbade a design."""
         self._enter("finding the cause")
-        found, distance = None, math.inf
-        for _ in range(_MOST_DIAGNOSES):
-            found = nearest(self._master.program, self._clock, relaxed)
-            if found is None or abs(found.distance - distance) <= 1e-3 * found.distance:
+        program, x, distance, prove = self._master.program, None, math.inf, False
+        self._reopen()
+        for round_ in range(_MOST_DIAGNOSES):
+            if (x := self._search.nearest(whole, x, prove)) is None:
                 break
-            distance = found.distance
-            if not found.violations:
+            if not (found := program.broken(x)):
+                self._examine(x, final=False)
                 return
-            self._examine(found.x, final=False)
-        if found is None and self._clock.expired:
-            return
-        if found is None:
+            before, distance = distance, program.penalty @ x
+            steady = abs(distance - before) <= 1e-3 * distance
+            if (steady and prove) or round_ == _MOST_DIAGNOSES - 1 or self._clock.hurried:
+                raise InfeasibleError(self._study.timeline.summarise(found))
+            prove = steady or round_ == _MOST_DIAGNOSES - 2
+            self._examine(x, final=False)
+        if not self._clock.expired:
             text = "the limits of the units contradict each other"
             raise InfeasibleError([Violation("units", "net", None, None, 0.0, text)])
-        if found.violations:
-            raise InfeasibleError(self._study.timeline.summarise(found.violations))
 
     def _gap(self, plan: Examined, bound: float) -> float:
         x = plan.trial.x

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..model.program import Program
+from ..model.program import DESIGN, Program
 from ..study.arrays import Flags, Floats
 
 
@@ -25,17 +25,25 @@ class Matrices:
     integer: Flags
 
     @classmethod
-    def of(cls, program: Program) -> Matrices:
+    def of(cls, program: Program, damped: bool = False, elastic: bool = False) -> Matrices:
+        """`elastic` lets soft rows break, and minimises that in place of the cost."""
         plain, scale, row_scale = program.matrix(), program.scale, program.row_scale
         data = plain.data * scale[plain.indices] / np.repeat(row_scale, np.diff(plain.indptr))
+        cost = (program.cost + program.nudge) * scale / program.cost_scale
+        damping = damped * program.damping * scale / program.cost_scale
+        upper, constant = program.upper / scale, program.constant / program.cost_scale
+        if elastic:  # a trace of the real cost keeps the answer tidy
+            trace = np.where(program.step == DESIGN, 1e-7, 1e-3) * cost
+            cost, damping = 1e3 * program.penalty * scale + trace, 0.1 * damping
+            upper, constant = np.where(program.penalty > 0, np.inf, upper), 0.0
         return cls(
             sparse.csr_array((data, plain.indices, plain.indptr), shape=plain.shape),
             program.row_lower / row_scale,
             program.row_upper / row_scale,
             program.lower / scale,
-            program.upper / scale,
-            (program.cost + program.nudge) * scale / program.cost_scale,
-            program.constant / program.cost_scale,
+            upper,
+            cost + damping,
+            constant,
             program.integer.copy(),
         )
 

@@ -5,66 +5,73 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
-from ..model.program import DESIGN, Program
+from ..model.master import Master
+from ..model.program import DESIGN
 from ..study.arrays import Flags, Floats, Ints
-from ..study.timeline import Timeline
 from .clock import Clock
 from .highs import Answer, Simplex, Watcher, solve_mip
 from .matrices import Matrices
 
 _WINDOW, _LOOK_AHEAD = 48, 12  # steps, when a long period is committed piece by piece
 _WINDOW_PATIENCE = 200
+_DIVE_DEPTH = 40
 _PATIENCE = 4e6  # polls of the solver, times the model's rows, without real progress
+
+
+class Whole(IntEnum):
+    """Which integers are kept whole. Lines always are, as AC power flow needs a topology."""
+
+    LINES = 0
+    BUILDS = 1
+    ALL = 2
 
 
 class Search:
     """Takes and returns solutions and bounds in the program's own units."""
 
-    def __init__(
-        self, program: Program, timeline: Timeline, gap: float, clock: Clock, tell: Callable[[float], None]
-    ) -> None:
-        self._program, self._timeline, self._clock, self._tell = program, timeline, clock, tell
-        self._gap = 0.7 * gap  # the rest is left for what the checks will correct
-        self._simplex = Simplex(self._stop_lp)
+    def __init__(self, master: Master, clock: Clock, tell: Callable[[float], None]) -> None:
+        self._master, self._program, self._clock, self._tell = master, master.program, clock, tell
+        self._gap = 0.7 * master.study.options.gap  # the rest is for what the checks correct
+        self._simplex = Simplex(lambda: clock.expired)
         self.have_plan = False
 
-    @property
-    def commits(self) -> bool:
-        """Whether operation has integers of its own."""
-        return bool((self._program.integer & self._operational).any())
+    def loose(self, whole: Whole) -> Flags:
+        """The integer columns that are relaxed."""
+        program = self._program
+        kept = program.step == DESIGN if whole == Whole.BUILDS else np.full(program.columns, whole == Whole.ALL)
+        kept[list(self._master.built.values())] = True
+        return program.integer & ~kept
 
-    @property
-    def _operational(self) -> Flags:
-        return self._program.step != DESIGN
+    def solve(self, whole: Whole, prove: bool, start: Floats | None) -> Answer:
+        """Without `prove`, integers come from a dive and the bound is the LP's."""
+        problem = Matrices.of(self._program).relaxed(self.loose(whole))
+        return self._unscaled(self._mip(problem, self._scaled(start), prove))
 
-    def design(self, start: Floats | None) -> Answer:
-        """Choose the builds, with commitment relaxed."""
-        problem = Matrices.of(self._program).relaxed(self._operational)
-        return self._unscaled(self._mip(problem, self._scaled(start)))
+    def nearest(self, whole: Whole, start: Floats | None, prove: bool) -> Floats | None:
+        """The solution that breaks the soft rows least; None if breaking them does not help."""
+        problem = Matrices.of(self._program, damped=True, elastic=True).relaxed(self.loose(whole))
+        return self._unscaled(self._mip(problem, self._scaled(start), prove, diagnosing=True)).x
 
-    def exact(self, start: Floats | None) -> Answer:
-        return self._unscaled(self._mip(Matrices.of(self._program), self._scaled(start)))
-
-    def redispatch(self, x: Floats, final: bool) -> Floats | None:
-        """Solve again with the integers of `x`: all of them if `final`, else only the builds."""
-        problem, known = Matrices.of(self._program), self._scaled(x)
+    def redispatch(self, x: Floats, whole: Whole) -> Floats | None:
+        """Solve again with the whole integers of `x` as they are; sizes stay free."""
+        problem = Matrices.of(self._program, damped=True).relaxed(self.loose(whole))
+        known = self._scaled(x)
         assert known is not None
-        if not final:
-            problem = problem.relaxed(self._operational)
         old = np.arange(len(known)) < len(x)
         answer = self._simplex.solve(problem.fixed(problem.integer & old, known))
         if answer.x is not None and problem.integral(answer.x):
             return self._unscaled(answer).x
-        if final and self.commits and (answer.x is not None or answer.infeasible):
-            relaxed = self.redispatch(x, final=False)
+        if whole == Whole.ALL and self.loose(Whole.BUILDS).any() and not self._clock.expired:
+            relaxed = self.redispatch(x, Whole.BUILDS)
             return None if relaxed is None else self.commit(relaxed)
         return None
 
     def commit(self, relaxed: Floats) -> Floats | None:
-        """Make a relaxed solution whole: fix its design, solve each window alone, free the sizes."""
+        """Make operation whole: fix the design, solve each window alone, then free the sizes."""
         problem, x = Matrices.of(self._program), self._scaled(relaxed)
         assert x is not None
         if len(relaxed) == len(x) and problem.integral(x):
@@ -73,7 +80,7 @@ class Search:
         for window, reach in self._windows():
             deciding, free = np.isin(step, window), np.isin(step, reach)
             part = problem.relaxed(~deciding).part(free, x)
-            if part.integral(x[free]):
+            if part.integral(x[free]) and len(relaxed) == len(x):
                 continue
             answer = solve_mip(part, self._gap / 3, self._watcher(_WINDOW_PATIENCE, False))
             if answer.x is None:
@@ -82,7 +89,7 @@ class Search:
                 x[free] = answer.x
             self._tell(-math.inf)
         if failed.any():  # the design is too tight for whole units there, so it may grow
-            rest = problem.fixed(problem.integer & self._operational & ~failed, x)
+            rest = problem.fixed(self.loose(Whole.BUILDS) & ~failed, x)
             answer = solve_mip(rest, self._gap, self._watcher(self._patience(rest), False))
             if answer.x is None:
                 return None
@@ -91,33 +98,55 @@ class Search:
 
     def _windows(self) -> list[tuple[Ints, Ints]]:
         found = []
-        for steps in self._timeline.periods:
+        for steps in self._master.study.timeline.periods:
             length = len(steps) if len(steps) <= 2 * _WINDOW else _WINDOW
             for first in range(0, len(steps), length):
-                reach = np.arange(first, first + min(length + _LOOK_AHEAD, len(steps)))
-                found.append((steps[first : first + length], steps[reach[reach < len(steps)]]))
+                found.append((steps[first:][:length], steps[first:][: length + _LOOK_AHEAD]))
         return found
 
-    def _mip(self, problem: Matrices, start: Floats | None) -> Answer:
+    def _mip(self, problem: Matrices, start: Floats | None, prove: bool, diagnosing: bool = False) -> Answer:
         """The LP alone often settles it, and the warm one is far quicker than a new MILP."""
         root = self._simplex.solve(problem)
         if root.x is None or problem.integral(root.x):
             return root
-        self._tell(root.bound * self._program.cost_scale)
-        guess = np.ceil(root.x - 1e-7) if start is None else start
-        best = self._simplex.solve(problem.fixed(problem.integer, guess))
-        if best.x is not None and (
-            best.bound - root.bound <= self._gap * abs(best.bound) or self._clock.hurried
-        ):
+        best = Answer(None)
+        if start is not None:
+            best = self._simplex.solve(problem.fixed(problem.integer, start))
+        if not self._close(best, root) and (best.x is None or not prove):
+            dived = self._dive(problem, root)
+            if dived.x is not None and (best.x is None or dived.bound < best.bound):
+                best = dived
+        if best.x is not None and (self._close(best, root) or not prove or self._clock.hurried):
             return Answer(best.x, root.bound)
-        patience = math.inf if self._clock.limited else self._patience(problem)
-        answer = solve_mip(problem, self._gap, self._watcher(patience, True), best.x)
+        patience = math.inf if self._clock.limited and not diagnosing else self._patience(problem)
+        answer = solve_mip(problem, self._gap, self._watcher(patience, not diagnosing), best.x)
         if answer.x is not None:  # solved again so that the checks see a clean vertex
             polished = self._simplex.solve(problem.fixed(problem.integer, answer.x))
             best = answer if polished.x is None else polished
         if best.x is None:
             return answer
         return Answer(best.x, root.bound if answer.infeasible else max(answer.bound, root.bound))
+
+    def _close(self, answer: Answer, relaxation: Answer, share: float = 1.0) -> bool:
+        room = share * self._gap * abs(answer.bound)
+        return answer.x is not None and answer.bound - relaxation.bound <= room
+
+    def _dive(self, problem: Matrices, answer: Answer) -> Answer:
+        """Fix one integer at a time, trying the other way too where the nearer way is dear."""
+        for _ in range(_DIVE_DEPTH):
+            if answer.x is None or problem.integral(answer.x):
+                return answer
+            fraction = np.where(problem.integer, (answer.x + 1e-7) % 1, 0)
+            column, tries = np.arange(len(fraction)) == fraction.argmax(), []
+            for way in (np.ceil, np.floor) if fraction.max() > 0.3 else (np.floor, np.ceil):
+                fixed = problem.fixed(column, way(answer.x))
+                tries.append((fixed, self._simplex.solve(fixed)))
+                if self._close(tries[-1][1], answer, 0.3):
+                    break
+            problem, answer = min(tries, key=lambda tried: tried[1].bound)
+        if answer.x is None:
+            return answer
+        return self._simplex.solve(problem.fixed(problem.integer, np.ceil(answer.x - 1e-7)))
 
     def _patience(self, problem: Matrices) -> float:
         return max(_PATIENCE / max(problem.matrix.shape[0], 1), 50)
@@ -132,9 +161,6 @@ class Search:
             return math.isfinite(best) and (self._clock.hurried or progress.stalled(best - bound))
 
         return watch
-
-    def _stop_lp(self) -> bool:
-        return self._clock.expired
 
     def _scaled(self, x: Floats | None) -> Floats | None:
         if x is None:

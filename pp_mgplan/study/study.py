@@ -63,7 +63,9 @@ class Study:
     def power_bound(self) -> float:
         """More than any flow can be. Ratings are no such bound, as many are placeholders."""
         sizes = sum(unit.size_mw * unit.count for unit in self.units)
-        return 2 * (self.power_scale + sizes + float(np.abs(self.grid.shunt).sum()))
+        charging = self.grid.admittance.sum(axis=(0, 1))[self.grid.ratio == 1]
+        shunts = np.abs(self.grid.shunt).sum() + np.abs(charging).sum()
+        return 2 * (self.power_scale + sizes + float(shunts))
 
     @cached_property
     def price_scale(self) -> float:
