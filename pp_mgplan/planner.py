@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from .model.master import Master
 from .model.network import Comparison
@@ -60,7 +61,8 @@ def run_plan(
     study = read_study(net, options)
     master = Master(study)
     checks = [PowerFlowCheck(master), UnitPhysicsCheck(master), CostCurveCheck(master)]
-    with clock.catching_interrupts():
+    # The matrices are small: on a busy machine, BLAS threads only wait for each other.
+    with clock.catching_interrupts(), threadpool_limits(1, "blas"):
         outcome = Loop(master, checks, clock).run()
         clock.report("confirming with runpp", outcome.plan.cost, outcome.gap)
         planned, tables = _confirmed(net, study, outcome)

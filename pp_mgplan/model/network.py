@@ -99,7 +99,7 @@ class Network:
         operation, left = absorbed(study, operation, ac.residual, max(0.02 * gap * study.power_scale, allowed))
         found += self._imbalance(ac, left, power, allowed)
         changed = self._losses.stop_burning(x, allowed) or bool(wild.any())
-        refined = self._losses.refine(x, planned + planned_ties, closed, max(0.05 * gap, 1e-7))
+        refined = self._losses.refine(x, planned + planned_ties, closed, max(0.2 * gap, 1e-7))
 
         estimate = extrapolate(grid, closed, case, ac, ~ac.converged & ~wild)
         estimate.voltage[:, wild] = np.nan

@@ -121,6 +121,7 @@ class Loop:
         self._enter("checking")
         if x is not None and self._master.program.damping.any():  # near the known AC solutions
             x = self._search.redispatch(x, whole)
+        before, calm = math.inf, 0  # the last objective, and for how many rounds it has held
         for _ in range(_MOST_REDISPATCHES):
             if x is None or self._clock.expired or self._master.program.objective(x) > ceiling:
                 break
@@ -130,9 +131,11 @@ class Loop:
                 if not examined.violations and (not examined.changed or self._clock.hurried):
                     self._keep(examined)
                     return examined
-            elif not examined.changed:
+            moved, before = abs(examined.trial.objective - before), examined.trial.objective
+            calm = calm + 1 if moved < 0.15 * self._target * abs(before) else 0
+            if not final and (not examined.changed or calm >= 3 or self._clock.hurried):
                 return examined
-            x = self._search.redispatch(x, whole)
+            x = self._search.redispatch(x, whole, keep_sizes=calm > 0)
         return None
 
     def _examine(self, x: Floats, final: bool) -> Examined:

@@ -56,13 +56,21 @@ class Search:
         problem = Matrices.of(self._program, damped=True, elastic=True).relaxed(self.loose(whole))
         return self._unscaled(self._mip(problem, self._scaled(start), prove, diagnosing=True)).x
 
-    def redispatch(self, x: Floats, whole: Whole) -> Floats | None:
-        """Solve again with the whole integers of `x` as they are; sizes stay free."""
+    def redispatch(self, x: Floats, whole: Whole, keep_sizes: bool = False) -> Floats | None:
+        """Solve again with the whole integers of `x` as they are.
+
+        With the sizes kept too, as long as they suffice, the days part and the LP is much quicker.
+        """
         problem = Matrices.of(self._program, damped=True).relaxed(self.loose(whole))
         known = self._scaled(x)
         assert known is not None
         old = np.arange(len(known)) < len(x)
-        answer = self._simplex.solve(problem.fixed(problem.integer & old, known))
+        problem, answer = problem.fixed(problem.integer & old, known), Answer(None)
+        if keep_sizes:
+            sizes = (self._program.step == DESIGN) & old
+            answer = self._simplex.solve(problem.fixed(sizes, known))
+        if answer.x is None:
+            answer = self._simplex.solve(problem)
         if answer.x is not None and problem.integral(answer.x):
             return self._unscaled(answer).x
         if whole == Whole.ALL and self.loose(Whole.BUILDS).any() and not self._clock.expired:

@@ -1,0 +1,76 @@
+"""Profiles and costs that the cases share. README.md gives their sources."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pvlib
+from demandlib import bdew
+
+SAND_POINT, GREENSBORO = "703165TY.csv", "723170TYA.CSV"
+YEAR = 2025
+
+PV = {"capex_per_mw": 1.79e6, "om_per_mw_year": 18e3, "lifetime_years": 25, "type": "PV"}
+WIND = {"capex_per_mw": 3.137e6, "om_per_mw_year": 36e3, "lifetime_years": 25, "type": "wind"}
+BATTERY = {
+    "capex_per_mw": 0.91e6,
+    "capex_per_mwh": 0.455e6,
+    "lifetime_years": 15,
+    "min_soc": 0.2,
+    "type": "battery",
+}
+DIESEL = {"capex_per_mw": 0.5e6, "om_per_mw_year": 20e3, "type": "diesel"}
+GALLONS_PER_MWH = 76
+
+
+def engine(size_mw, fuel_per_gallon, wear=1.0):
+    """Running costs of a diesel set that burns 15 % of its full-load fuel when idle."""
+    full_load = GALLONS_PER_MWH * fuel_per_gallon * wear
+    return {
+        "cost_per_mwh": round(0.85 * full_load, 2),
+        "no_load_cost_per_h": round(0.15 * full_load * size_mw, 2),
+        "min_load": 0.3,
+    }
+
+
+def demand(kind):
+    """A BDEW standard load profile, hourly, with a peak of 1."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        series = bdew.ElecSlp(YEAR).get_profiles(kind)[kind].resample("h").mean().to_numpy()
+    return series / series.max()
+
+
+def weather(file, tilt):
+    """The available shares of PV and of a wind turbine, from one of pvlib's TMY3 years."""
+    data, site = pvlib.iotools.read_tmy3(
+        Path(pvlib.__file__).parent / "data" / file, coerce_year=YEAR
+    )
+    data.index -= pd.Timedelta(minutes=30)  # a TMY3 stamp marks the end of its hour
+    sun = pvlib.solarposition.get_solarposition(data.index, site["latitude"], site["longitude"])
+    plane = pvlib.irradiance.get_total_irradiance(
+        tilt, 180, sun["apparent_zenith"], sun["azimuth"], data["dni"], data["ghi"], data["dhi"]
+    )["poa_global"]
+    cell = pvlib.temperature.faiman(plane, data["temp_air"], data["wind_speed"])
+    pv = 0.86 * pvlib.pvsystem.pvwatts_dc(plane, cell, 1.0, -0.004)
+    hub = data["wind_speed"].to_numpy() * (50 / 10) ** (1 / 7)
+    wind = 0.9 * np.clip((hub**3 - 3**3) / (11.5**3 - 3**3), 0, 1) * (hub < 25)
+    return {"pv": pv.fillna(0).clip(0, 1).to_numpy(), "wind": wind}
+
+
+def table(**columns):
+    index = pd.date_range(f"{YEAR}-01-01", periods=8760, freq="h")
+    return pd.DataFrame(columns, index=index).round(4)
+
+
+def time_of_use(day, night):
+    hour = np.arange(8760) % 24
+    return np.where((hour >= 7) & (hour < 22), day, night)
+
+
+def save(net, script):
+    """As NAME.json beside the script make_NAME.py."""
+    path = Path(script)
+    pp.to_json(net, str(path.with_name(path.stem.removeprefix("make_") + ".json")))
