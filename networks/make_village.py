@@ -20,14 +20,20 @@ PLACES = {  # longitude, latitude, peak MW, profile
     "airstrip": (-160.5150, 55.3185, 0.03, "plant"),
     "ridge": (-160.4640, 55.3490, 0.00, None),
 }
-RING = ["power house", "harbour", "fish plant", "town centre", "north homes", "school", "east homes"]
+RING = [
+    "power house",
+    "harbour",
+    "fish plant",
+    "town centre",
+    "north homes",
+    "school",
+    "east homes",
+]
 
 
 def make():
     net = pp.create_empty_network("Off-grid diesel, wind, PV and battery in Alaskan weather", 60)
-    bus = {
-        name: pp.create_bus(net, 10, name, geodata=place[:2]) for name, place in PLACES.items()
-    }
+    bus = {name: pp.create_bus(net, 10, name, geodata=place[:2]) for name, place in PLACES.items()}
 
     def km(start, end):
         return round(1.2e-3 * Geod(ellps="WGS84").inv(*PLACES[start][:2], *PLACES[end][:2])[2], 2)

@@ -47,7 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="mgplan", description="Design a microgrid in a pandapower net.")
+    parser = argparse.ArgumentParser(
+        prog="mgplan", description="Design a microgrid in a pandapower net."
+    )
     parser.add_argument("--version", action="version", version=f"pp_mgplan {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -63,9 +65,13 @@ def _parser() -> argparse.ArgumentParser:
     for entry in (plan, check):
         entry.add_argument("study", metavar="STUDY", help="a .json or .xlsx net, or a case's name")
         entry.add_argument("--profiles", metavar="FILE", help="a CSV or xlsx table of profiles")
-        entry.add_argument("--days", default=STORED, help="representative days, 'all' or 'day_types'")
+        entry.add_argument(
+            "--days", default=STORED, help="representative days, 'all' or 'day_types'"
+        )
     for entry in (demo, plan):
-        entry.add_argument("-o", "--output", metavar="OUT.json", help="where to save the planned net")
+        entry.add_argument(
+            "-o", "--output", metavar="OUT.json", help="where to save the planned net"
+        )
         entry.add_argument("--gap", type=float, default=STORED, help="such as 0.01 for 1 %%")
         entry.add_argument("--time-limit", type=float, default=STORED, metavar="SECONDS")
         entry.add_argument("-q", "--quiet", action="store_true", help="show no progress")
@@ -135,7 +141,9 @@ def _check_output(path: Path) -> None:
     """Before the run, so that no plan is lost to a mistyped path."""
     folder = path.resolve().parent
     if path.suffix.lower() != ".json" or path.is_dir():
-        raise InputError(Problem(str(path), None, None, "the plan is saved as JSON", "Name a .json file"))
+        raise InputError(
+            Problem(str(path), None, None, "the plan is saved as JSON", "Name a .json file")
+        )
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         cause = "its folder does not exist or cannot be written to"
         raise InputError(Problem(str(path), None, None, cause, "Choose another path"))

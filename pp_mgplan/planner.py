@@ -53,7 +53,9 @@ def run_plan(
     docs/reference.md. `progress` is a function that takes a `Progress`, or True to print each.
     Raises `InputError` or `InfeasibleError`; after any error the net is as it was.
     """
-    given = {k: v for k, v in locals().items() if k not in ("net", "executor", "progress", "require")}
+    given = {
+        k: v for k, v in locals().items() if k not in ("net", "executor", "progress", "require")
+    }
     if executor is not None or (require is not STORED and require):
         raise InputError(Problem("options", None, "require", "not available", "Leave it out"))
     options = resolve_options(net, given)
@@ -68,7 +70,9 @@ def run_plan(
         planned, tables = _confirmed(net, study, outcome)
     if not tables["violation"].empty:
         listed = "; ".join(tables["violation"]["text"].iloc[:5])
-        warnings.warn(f"AC power flow does not confirm this plan: {listed}", PlanWarning, stacklevel=2)
+        warnings.warn(
+            f"AC power flow does not confirm this plan: {listed}", PlanWarning, stacklevel=2
+        )
     for name in CHANGED_TABLES:
         net[name] = planned[name]
     store_results(net, tables)

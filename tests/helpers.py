@@ -65,7 +65,9 @@ def year(days=365, seed=0):
     rng, hours = np.random.default_rng(seed), np.arange(24 * days)
     season, clock = np.cos(2 * np.pi * hours / 8760), 2 * np.pi * (hours % 24) / 24
     demand = 0.65 + 0.12 * season - 0.18 * np.cos(clock - 1) + rng.normal(0, 0.02, len(hours))
-    sun = np.maximum(-np.cos(clock), 0) * (0.7 - 0.3 * season) * rng.uniform(0.2, 1, days).repeat(24)
+    sun = (
+        np.maximum(-np.cos(clock), 0) * (0.7 - 0.3 * season) * rng.uniform(0.2, 1, days).repeat(24)
+    )
     wind = np.convolve(rng.uniform(0, 1, len(hours) + 11), np.ones(12) / 12, "valid") * 3 - 1.1
     table = pd.DataFrame({"demand": demand / demand.max(), "pv": sun, "wind": wind.clip(0, 1)})
     return table.set_index(pd.date_range("2025-01-01", periods=len(hours), freq="h"))

@@ -68,7 +68,9 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
 def case_files() -> dict[str, Path]:
     package = Path(__file__).parent.parent
     # Installed, the cases are inside the package; in a checkout they are beside it.
-    folder = package / "networks" if (package / "networks").is_dir() else package.parent / "networks"
+    folder = (
+        package / "networks" if (package / "networks").is_dir() else package.parent / "networks"
+    )
     return {file.stem: file for file in sorted(folder.glob("*.json"))}
 
 

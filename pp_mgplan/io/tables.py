@@ -27,13 +27,21 @@ def read_table(path: str | PathLike[str]) -> pd.DataFrame:
             with path.open(encoding="utf-8-sig") as file:
                 header = file.readline()
             cells = pd.read_csv(
-                path, header=None, dtype=str, sep=max(",;\t", key=header.count), encoding="utf-8-sig"
+                path,
+                header=None,
+                dtype=str,
+                sep=max(",;\t", key=header.count),
+                encoding="utf-8-sig",
             )
     except OSError as error:
-        raise InputError(Problem(str(path), None, None, str(error.strerror), "Check the path")) from None
+        raise InputError(
+            Problem(str(path), None, None, str(error.strerror), "Check the path")
+        ) from None
     except (ValueError, csv.Error, zipfile.BadZipFile) as error:
         cause = f"it cannot be read as a table ({str(error).strip()})"
-        raise InputError(Problem(str(path), None, None, cause, "Save it as UTF-8 CSV or xlsx")) from None
+        raise InputError(
+            Problem(str(path), None, None, cause, "Save it as UTF-8 CSV or xlsx")
+        ) from None
     if cells.empty:
         _refuse(None, None, "the table is empty", "Give at least one row")
     # The header is read as data, as pandas would rename a repeated name in silence.
@@ -53,12 +61,15 @@ def regular_profiles(table: pd.DataFrame, step_minutes: float | None) -> pd.Data
     if label is None and table.shape[1] and not _is_number(table.iloc[0, 0]):
         label = table.columns[0] if table.index.dtype.kind in "iuf" else None
     if label is not None:
-        times, table = _parse_times(pd.Index(table[label])), table.drop(columns=label)
+        times, table = (
+            _parse_times(pd.Index(table[label].infer_objects())),
+            table.drop(columns=label),
+        )
     elif table.index.dtype.kind not in "iuf":
         times = _parse_times(table.index)
     else:
         times = _implied_times(len(table), step_minutes)
-    order = np.argsort(times.asi8, kind="stable")  # type: ignore[attr-defined]
+    order = np.argsort(times.asi8, kind="stable")
     _check_steps(times[order], order, step_minutes)
     numbers, problems = {}, []
     for name in table.columns:
@@ -81,7 +92,7 @@ def not_numbers(name: str, numbers: np.ndarray, cells: pd.Series) -> list[Proble
 
 
 def _is_number(cell: object) -> bool:
-    return bool(pd.isna(cell)) or not pd.isna(pd.to_numeric(str(cell), errors="coerce"))  # type: ignore[call-overload]
+    return bool(pd.isna(cell)) or not pd.isna(pd.to_numeric(str(cell), errors="coerce"))
 
 
 def _parse_times(cells: pd.Index) -> pd.DatetimeIndex:
@@ -99,7 +110,9 @@ def _parse_times(cells: pd.Index) -> pd.DatetimeIndex:
         parsed = cells
     if parsed.hasnans:
         row = int(np.flatnonzero(parsed.isna())[0])
-        _refuse(row, "time", f"{cells[row]!r} is not an ISO time", "Write times as 2025-01-31 13:00")
+        _refuse(
+            row, "time", f"{cells[row]!r} is not an ISO time", "Write times as 2025-01-31 13:00"
+        )
     return parsed.as_unit("ns")
 
 
@@ -113,7 +126,7 @@ def _implied_times(rows: int, step_minutes: float | None) -> pd.DatetimeIndex:
 
 
 def _check_steps(times: pd.DatetimeIndex, rows: np.ndarray, step_minutes: float | None) -> None:
-    gaps = np.diff(times.asi8) / 60e9  # type: ignore[attr-defined]
+    gaps = np.diff(times.asi8) / 60e9
     if not len(gaps):
         return
     usual = float(np.sort(gaps)[(len(gaps) - 1) // 2])
@@ -126,7 +139,9 @@ def _check_steps(times: pd.DatetimeIndex, rows: np.ndarray, step_minutes: float 
     if problems:
         raise InputError(problems)
     if step_minutes not in (None, usual):
-        _refuse(None, "time", f"its step is {usual:g} min, not step_minutes", "Leave out step_minutes")
+        _refuse(
+            None, "time", f"its step is {usual:g} min, not step_minutes", "Leave out step_minutes"
+        )
 
 
 def _refuse(row: int | None, column: str | None, cause: str, remedy: str) -> NoReturn:

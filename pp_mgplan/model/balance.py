@@ -51,9 +51,13 @@ class Balance:
     def correct(self, offset: Complexes, where: Flags) -> None:
         """Set the (areas, states) offsets."""
         program = self._algebra.program
-        for rows, load, part in zip(self._rows, self._load, (offset.real, offset.imag), strict=True):
+        for rows, load, part in zip(
+            self._rows, self._load, (offset.real, offset.imag), strict=True
+        ):
             chosen = where & (rows >= 0)
-            program.row_lower[rows[chosen]] = program.row_upper[rows[chosen]] = (load + part)[chosen]
+            program.row_lower[rows[chosen]] = program.row_upper[rows[chosen]] = (load + part)[
+                chosen
+            ]
 
     def _relief(self, switch: Ints, most: float) -> Ints:
         program = self._algebra.program
@@ -71,7 +75,10 @@ class Balance:
         def describe(state: int, excess: float) -> Violation:
             amount, step = abs(excess), int(states.steps[state])
             if kind:
-                name, text = "reactive", f"the units' reactive limits are {amount:.4g} Mvar too tight"
+                name, text = (
+                    "reactive",
+                    f"the units' reactive limits are {amount:.4g} Mvar too tight",
+                )
             elif excess < 0:
                 name, text = "shortage", f"supply falls {amount:.4g} MW short of load and losses"
             else:

@@ -28,7 +28,9 @@ def commit(algebra: Algebra, study: Study, unit: Unit, sizing: Sizing) -> tuple[
     capacity = Amount.of(algebra.variables("online_mw", steps))  # online * size, made linear
     limit(algebra, "capacity_if_online", capacity, online, unit.size_mw)
     limit(algebra, "capacity_within_size", capacity, sizing.size_mw)
-    limit(algebra, "all_of_the_size", sizing.size_mw - capacity, sizing.count - online, unit.size_mw)
+    limit(
+        algebra, "all_of_the_size", sizing.size_mw - capacity, sizing.count - online, unit.size_mw
+    )
     return online, capacity
 
 
@@ -41,7 +43,9 @@ def _starts(algebra: Algebra, study: Study, unit: Unit, online: Variables, count
     started = algebra.variables("started", timeline.steps, 0, unit.count, scale=1)
     algebra.require("start", (started[t] >= online[t] - online[s] for t, s in enumerate(before)))
     per_year = (unit.start_cost * timeline.weight_h / timeline.duration_h).tolist()
-    algebra.minimise("starts", (cost * start for cost, start in zip(per_year, started, strict=True)))
+    algebra.minimise(
+        "starts", (cost * start for cost, start in zip(per_year, started, strict=True))
+    )
 
     for period in (steps.tolist() for steps in timeline.periods):
         on, off = min(up, len(period)), min(down, len(period))

@@ -36,7 +36,9 @@ class Damping:
         self._error = np.full(len(self._states), np.inf)
         self._rounds = 0
 
-    def update(self, x: Floats, residual: Complexes, error: Floats, at_once: Flags, valid: Flags) -> None:
+    def update(
+        self, x: Floats, residual: Complexes, error: Floats, at_once: Flags, valid: Flags
+    ) -> None:
         """`error` is by state, and 0 where it has settled; `valid` marks a usable AC solution."""
         self._rounds += 1
         slow = valid & (error > 0.4 * self._error) & (self._rounds > _FREE_ROUNDS)
@@ -49,7 +51,11 @@ class Damping:
         self._create(states[self._rows[0, 0, states] < 0])
         program = self._algebra.program
         power = np.zeros_like(residual)
-        np.add.at(power, self._terms.node[self._acting], (self._terms.factor * self._terms.values(x))[self._acting])
+        np.add.at(
+            power,
+            self._terms.node[self._acting],
+            (self._terms.factor * self._terms.values(x))[self._acting],
+        )
         centre = (power + residual)[np.ix_(self._nodes, states)]
         rows = self._rows[:, :, states]
         program.row_lower[rows] = program.row_upper[rows] = [centre.real, centre.imag]
@@ -57,7 +63,9 @@ class Damping:
 
     def _set_price(self, states: Ints, price: Floats) -> None:
         self._price, study = price, self._states.study
-        per_mw = price[states] * study.price_scale * study.timeline.weight_h[self._states.steps[states]]
+        per_mw = (
+            price[states] * study.price_scale * study.timeline.weight_h[self._states.steps[states]]
+        )
         self._algebra.program.damping[self._moves[..., states]] = per_mw
 
     def _create(self, states: Ints) -> None:
@@ -70,7 +78,11 @@ class Damping:
         for k, node in enumerate(self._nodes):
             here = self._acting & (terms.node == node)
             for kind, part in enumerate((np.real, np.imag)):
-                columns = np.vstack([terms.columns[here][:, states], self._moves[:, kind, k][:, states]])
-                factors = np.vstack([part(terms.factor[here][:, states]), [[-1], [1]] * np.ones(len(states))])
+                columns = np.vstack(
+                    [terms.columns[here][:, states], self._moves[:, kind, k][:, states]]
+                )
+                factors = np.vstack(
+                    [part(terms.factor[here][:, states]), np.tile([[-1], [1]], len(states))]
+                )
                 block = program.block(columns.T, factors.T)
                 self._rows[kind, k, states] = program.add_rows(block, -np.inf, np.inf)

@@ -22,7 +22,12 @@ class Exchange:
     """The power of one connection at some states, within its limits."""
 
     def __init__(self, algebra: Algebra, study: Study, connection: Connection, steps: Ints) -> None:
-        self._algebra, self._study, self._connection, self._steps = algebra, study, connection, steps
+        self._algebra, self._study, self._connection, self._steps = (
+            algebra,
+            study,
+            connection,
+            steps,
+        )
         far = _FAR * study.power_bound
         self._bought = Amount.of(algebra.variables("import", steps, 0, far))
         self._sold = Amount.of(algebra.variables("export", steps, 0, far))
@@ -61,7 +66,9 @@ class Exchange:
         most_in = min(max(connection.max_p_mw, 0), study.power_bound)
         most_out = min(max(-connection.min_p_mw, 0), study.power_bound)
         if (sell > buy).any():  # else it would buy only to sell
-            one_way(algebra, np.flatnonzero(sell > buy), self._bought, self._sold, most_in, most_out)
+            one_way(
+                algebra, np.flatnonzero(sell > buy), self._bought, self._sold, most_in, most_out
+            )
         span = (-min(most_out, study.power_scale), min(most_in, study.power_scale))
         always = Amount(np.ones(len(self.p)))
         parabola = pay(algebra, study, connection.cost, self.p, always, always * 0, span)

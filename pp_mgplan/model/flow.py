@@ -115,7 +115,9 @@ class FlowModel:
                     discourage(algebra, self._states.study, columns, 0.1)
                     self._level[area, kind, new] = columns
             if not leads:
-                self._level[area, 2, new] = algebra.variables("angle", steps, -7, 7, scale=0.05).columns
+                self._level[area, 2, new] = algebra.variables(
+                    "angle", steps, -7, 7, scale=0.05
+                ).columns
 
     def _share(self, branch: int) -> complex:
         """The part of a candidate's flow that the line it replaces would not have carried."""

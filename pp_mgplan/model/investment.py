@@ -94,7 +94,9 @@ class Builds:
             capital.append(investment.capex() * self.lines[branch])
             annual.append(investment.annuity(rate) * capital[-1])
         for branch, cost in study.line_om.items():
-            upgraded = sum(self.lines[k] for k in np.flatnonzero(study.grid.replaces == branch))
+            upgraded = sum(
+                self.lines[k] for k in np.flatnonzero(study.grid.replaces == branch).tolist()
+            )
             annual.append(cost * self.lines.get(branch, 1 - upgraded))
         self._algebra.minimise("ownership", annual)
 

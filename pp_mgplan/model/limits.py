@@ -83,7 +83,9 @@ class Limits:
         loading = (np.abs(true.current) / grid.limit_mva[:, :, None]).max(axis=0) * closed[:, None]
         excesses = [grid.min_vm_pu[:, None] - size, size - grid.max_vm_pu[:, None], loading - 1]
         floors = _FAR if far else (ROUNDING,) * 3
-        low, high, hot = (np.where(e > floor, e, 0) for e, floor in zip(excesses, floors, strict=True))
+        low, high, hot = (
+            np.where(e > floor, e, 0) for e, floor in zip(excesses, floors, strict=True)
+        )
         severity = np.vstack([low, high, hot]).max(axis=0)
         chosen = self._worth_detail(severity)
         touched = (severity > 0) & ~chosen
@@ -112,7 +114,9 @@ class Limits:
             self._seen.add((kind, *key))
         return np.array(fresh, dtype=bool)
 
-    def _add_voltages(self, sign: int, nodes: Ints, states: Ints, true: Flows, linear: Flows) -> Ints:
+    def _add_voltages(
+        self, sign: int, nodes: Ints, states: Ints, true: Flows, linear: Flows
+    ) -> Ints:
         fresh = self._new("voltage", nodes, states, np.full(len(nodes), sign))
         nodes, states, grid = nodes[fresh], states[fresh], self._grid
         if not len(nodes):
@@ -133,7 +137,13 @@ class Limits:
         return states
 
     def _potential_rows(
-        self, nodes: Ints, states: Ints, weight: complex, limit: Floats, soft: Soft, exact: bool = False
+        self,
+        nodes: Ints,
+        states: Ints,
+        weight: complex,
+        limit: Floats,
+        soft: Soft,
+        exact: bool = False,
     ) -> _Rows:
         def read(flows: Flows) -> Floats:
             return (weight * flows.potential[nodes, states]).real
@@ -142,9 +152,7 @@ class Limits:
         row = self._flow.potential(states, np.column_stack([nodes, nodes]), weights)
         return self._append(read, row, limit, np.ones(len(nodes)), soft, exact)
 
-    def _add_currents(
-        self, branches: Ints, states: Ints, true: Flows, linear: Flows
-    ) -> Ints:
+    def _add_currents(self, branches: Ints, states: Ints, true: Flows, linear: Flows) -> Ints:
         grid, currents = self._grid, true.current[:, branches, states]
         ends = (np.abs(currents) / grid.rating_mva[:, branches]).argmax(axis=0)
         sides = polygon.side_facing(currents[ends, np.arange(len(ends))])
@@ -159,7 +167,12 @@ class Limits:
         order, weights = order[fresh], polygon.normal(sides[fresh]).conj()
         if not len(order):
             return states[order]
-        corridors, states, ends, shown = corridors[order], states[order], ends[order], branches[order]
+        corridors, states, ends, shown = (
+            corridors[order],
+            states[order],
+            ends[order],
+            branches[order],
+        )
         present, shrink = present[order], polygon.APOTHEM * (1 - self._margin)
         limit = grid.limit_mva[ends, corridors] * shrink
 
@@ -190,7 +203,9 @@ class Limits:
             mine = upgrade | (corridors == option)
             if mine.any():
                 added = (grid.limit_mva[ends, option] - grid.limit_mva[ends, corridors]) * shrink
-                columns = np.c_[transfer[:, states].T, np.full(len(mine), self._states.built[option])]
+                columns = np.c_[
+                    transfer[:, states].T, np.full(len(mine), self._states.built[option])
+                ]
                 factors = np.c_[weights.real, -weights.imag, np.where(upgrade, -added, 0)]
                 row = row.plus(columns, factors * mine[:, None])
         return row
@@ -219,7 +234,13 @@ class Limits:
                     self._potential_rows(nodes, states, weight, limit, Soft(1e3, describe), True)
 
     def _append(
-        self, read: Callable[[Flows], Floats], row: Linear, limit: Floats, unit: Floats, soft: Soft, exact: bool = False
+        self,
+        read: Callable[[Flows], Floats],
+        row: Linear,
+        limit: Floats,
+        unit: Floats,
+        soft: Soft,
+        exact: bool = False,
     ) -> _Rows:
         block = self._program.block(row.columns, row.coefficients)
         bound = limit - row.constant

@@ -83,13 +83,25 @@ class Losses:
         for area in self._areas:
             states = np.flatnonzero(missed[area] > 0.3 * allowed / weight.sum() / len(self._areas))
             if len(states):
-                self._cut(x, area, states, loss[area, states], marginal[:, states], power[:, states])
+                self._cut(
+                    x, area, states, loss[area, states], marginal[:, states], power[:, states]
+                )
         return True
 
     def _cut(
-        self, x: Floats, area: int, states: Ints, loss: Floats, marginal: Complexes, power: Complexes
+        self,
+        x: Floats,
+        area: int,
+        states: Ints,
+        loss: Floats,
+        marginal: Complexes,
+        power: Complexes,
     ) -> None:
-        topology, grid, terms = self._states.topology, self._states.topology.grid, self._flow.injections
+        topology, grid, terms = (
+            self._states.topology,
+            self._states.topology.grid,
+            self._flow.injections,
+        )
         here = topology.area[terms.node] == area
         # Only active power has a slope: reactive power is dispatched for limits, not for losses.
         slopes = [2 * marginal[terms.node[here]].real * terms.factor[here][:, states].real]
@@ -100,7 +112,7 @@ class Losses:
                 column = self._flow.transfer[branch][0, states]
             else:
                 start, end = grid.ends[:, branch]
-                slope = -np.abs(marginal[start] - marginal[end]) ** 2 * self._conductance(branch)
+                slope = -(np.abs(marginal[start] - marginal[end]) ** 2) * self._conductance(branch)
                 column = np.full(len(states), self._states.built[branch])
             slopes.append(slope[None])
             columns.append(column[None])

@@ -36,7 +36,9 @@ class Master:
         self.parabolas = [unit.parabola for unit in self.units if unit.parabola]
         self.parabolas += [parabola for exchange in self.exchanges for parabola in exchange.pay()]
 
-        acting = voltage_support(algebra, study, steps, np.zeros(len(study.fixed_units), dtype=bool))
+        acting = voltage_support(
+            algebra, study, steps, np.zeros(len(study.fixed_units), dtype=bool)
+        )
         for k, model in enumerate(self.units):
             acting += terms(Source.UNIT, k, model.unit.node, model.p, model.q)
         for k, exchange in enumerate(self.exchanges):
@@ -45,7 +47,9 @@ class Master:
         self.topology = Topology(study.grid, study.connections, study.fixed_units, study.units)
         forming = [(model.unit.node, model.forming) for model in self.units if model.forming]
         self.built = {branch: algebra.column(line) for branch, line in self.builds.lines.items()}
-        states = States(study, self.topology, steps, acting, forming, self.built, study.fixed_output)
+        states = States(
+            study, self.topology, steps, acting, forming, self.built, study.fixed_output
+        )
         self.network = Network(algebra, states)
 
     def _unserved_load(self) -> list[Term]:

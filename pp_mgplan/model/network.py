@@ -59,7 +59,9 @@ class Network:
     def operation(self, x: Floats, online: Floats) -> Operation:
         study, terms = self._study, self._flow.injections
         live = self._live.values(x)[self._topology.area]
-        fixed = self._states.fixed_output + terms.by_owner(x, Source.FIXED_UNIT, len(study.fixed_units))
+        fixed = self._states.fixed_output + terms.by_owner(
+            x, Source.FIXED_UNIT, len(study.fixed_units)
+        )
         shed = terms.by_owner(x, Source.SHED, len(study.loads)).real.clip(0, 1)
         online = online * live[[unit.node for unit in study.units]]
         return Operation(
@@ -82,13 +84,17 @@ class Network:
         closed = grid.closed(design.built)
         power = nodal_power(study, operation, self._states.steps)
         planned = power[0] + power[1] - topology.shunt_power
-        planned_ties = self._tie_injection({k: x[self._flow.transfer[k]].T @ [1, 1j] for k in topology.ties})
+        planned_ties = self._tie_injection(
+            {k: x[self._flow.transfer[k]].T @ [1, 1j] for k in topology.ties}
+        )
         guess = self._linear(closed, planned, planned_ties, self._flow.anchor_potential(x))
         # AC power flow has nothing to teach about a state that even the linear model rejects.
         expected = Flows(guess.potential + self._error, guess.current)
         wild = self.limits.add(expected, guess, closed, far=True)
 
-        available = [study.timeline.values(unit.profile)[self._states.steps] for unit in study.units]
+        available = [
+            study.timeline.values(unit.profile)[self._states.steps] for unit in study.units
+        ]
         able = operation.online * np.reshape(available, operation.online.shape) > 0
         leads = leading_units(study, topology, topology.linear(closed)[1], design, able)
         case = ac_case(study, topology, power, leads, expected.potential)
@@ -96,7 +102,9 @@ class Network:
 
         allowed = tolerance * study.power_scale + 1e-14 * np.abs(grid.admittance).max(initial=0)
         found = ac_limits.violations(grid, ac, self._states.steps)
-        operation, left = absorbed(study, operation, ac.residual, max(0.02 * gap * study.power_scale, allowed))
+        operation, left = absorbed(
+            study, operation, ac.residual, max(0.02 * gap * study.power_scale, allowed)
+        )
         found += self._imbalance(ac, left, power, allowed)
         changed = self._losses.stop_burning(x, allowed) or bool(wild.any())
         refined = self._losses.refine(x, planned + planned_ties, closed, max(0.2 * gap, 1e-7))
@@ -113,14 +121,16 @@ class Network:
         self._balance.correct(loss - self._losses.modelled(x), alive)
         unsettled = (np.abs(left) > allowed).any(axis=0) | ac_limits.broken(grid, ac)
         error = np.abs(ac.residual).max(axis=0) * unsettled * (not refined)
-        self._damping.update(x, ac.residual, error, self._heavy | self._flow.detailed, ac.converged & ~wild)
-        serious = any(v.amount > tolerance or v.kind not in ('voltage', 'loading') for v in found)
+        self._damping.update(
+            x, ac.residual, error, self._heavy | self._flow.detailed, ac.converged & ~wild
+        )
+        serious = any(v.amount > tolerance or v.kind not in ("voltage", "loading") for v in found)
         return Comparison(ac, operation, leads, found, changed or refined or serious)
 
     def _solve(
         self, closed: Flags, case: AcCase, operation: Operation, wild: Flags
     ) -> tuple[AcResult, AcCase]:
-        """Gens inject their planned reactive power; where that nears collapse, they hold voltage."""
+        """Gens inject their planned reactive power; near collapse, they hold their voltage."""
         regulated = np.zeros_like(case.held)
         for unit, online in zip(self._study.units, operation.online, strict=True):
             if unit.et == "gen" and unit.reactive.controlled:
@@ -148,7 +158,9 @@ class Network:
             for node in np.flatnonzero((amounts > allowed).any(axis=1)):
                 state, bus = amounts[node].argmax(), int(grid.bus[node])
                 text = f"bus {bus} {words.format(amounts[node, state])}"
-                found.append(Violation(kind, "bus", bus, int(steps[state]), amounts[node, state], text))
+                found.append(
+                    Violation(kind, "bus", bus, int(steps[state]), amounts[node, state], text)
+                )
         return found
 
     def _delivered(self, ac: AcResult, tie: int) -> Complexes:
@@ -163,7 +175,9 @@ class Network:
             nodal[end] += flow
         return nodal
 
-    def _linear(self, closed: Flags, nodal: Complexes, ties: Complexes, anchors: Complexes) -> Flows:
+    def _linear(
+        self, closed: Flags, nodal: Complexes, ties: Complexes, anchors: Complexes
+    ) -> Flows:
         """The linear model's flows. What an area does not pass on is lost at its anchor."""
         topology = self._topology
         flow, island, leaders = topology.linear(closed)
@@ -181,7 +195,9 @@ class Network:
         alive = np.isfinite(ac.voltage)
         anchors = ac.voltage[topology.anchors]
         level = np.abs(anchors) ** 2 / 2 + 1j * np.angle(anchors)
-        level = np.where(topology.on_grid[:, None] | np.isnan(level), topology.nominal[:, None], level)
+        level = np.where(
+            topology.on_grid[:, None] | np.isnan(level), topology.nominal[:, None], level
+        )
         linear = self._linear(closed, actual, ties, level)
         turn = np.angle(ac.voltage * np.exp(-1j * linear.potential.imag))
         potential = np.abs(ac.voltage) ** 2 / 2 + 1j * (linear.potential.imag + turn)

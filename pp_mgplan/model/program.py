@@ -93,7 +93,9 @@ class Program:
 
     def _with_slack(self, block: sparse.csr_array, rows: Ints, soft: Soft) -> sparse.csr_array:
         """Columns by which the rows may be broken; outside a diagnosis they are held at zero."""
-        parts = [sparse.csr_array((block.data, block.indices, block.indptr), (len(rows), self.columns))]
+        parts = [
+            sparse.csr_array((block.data, block.indices, block.indptr), (len(rows), self.columns))
+        ]
         for sign, bounds in ((1, self.row_upper), (-1, self.row_lower)):
             if np.isfinite(bounds[rows]).any():
                 columns = self.add_columns(np.full(len(rows), DESIGN), 0, 0, False, 1)

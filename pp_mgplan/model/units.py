@@ -52,7 +52,7 @@ class UnitModel:
         if not unit.profile and not (unit.sized and unit.committed):
             return strength
         running = Amount.of(algebra.variables("forming", study.timeline.steps, scale=1))
-        available = 1.0 * (study.timeline.values(unit.profile) > 0)
+        available = (study.timeline.values(unit.profile) > 0).astype(float)
         limit(algebra, "forming_needs_size", running, strength, available)
         limit(algebra, "forming_needs_online", running, self.online)
         return running

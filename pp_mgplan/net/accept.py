@@ -26,11 +26,17 @@ def accept_builds(net: Net) -> None:
     drop_results(net)
 
 
-def _accept_unit(et: str, frame: pd.DataFrame, element: int, size_mw: float, size_mwh: float) -> None:
+def _accept_unit(
+    et: str, frame: pd.DataFrame, element: int, size_mw: float, size_mwh: float
+) -> None:
     row = Row(et, element, frame.loc[element].to_dict(), Findings())
     offered = row["size_mw"] or row["max_size_mw"]
     cells = {"size_mw": size_mw, "controllable": True}
-    cells |= {name: row[name] * size_mw / offered for name in ("min_q_mvar", "max_q_mvar", "sn_mva") if row.has(name)}
+    cells |= {
+        name: row[name] * size_mw / offered
+        for name in ("min_q_mvar", "max_q_mvar", "sn_mva")
+        if row.has(name)
+    }
     limits = read_unit(row, 0, None).reactive
     if et == "gen" and np.isfinite([limits.lowest, limits.highest]).all():
         # The default of a candidate; an existing gen without limits would have none.

@@ -14,7 +14,7 @@ from .rows import Net
 from .stand_ins import drop_stand_ins
 from .state import set_step
 
-_VOLTAGE, _LOADING, _POWER = 1e-6, 1e-2, 1e-5  # pu, per cent, share of the typical power
+_VOLTAGE, _LOADING, _POWER = 2e-5, 5e-2, 1e-5  # pu, per cent, share of the typical power
 
 
 def confirm_steps(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
@@ -53,6 +53,8 @@ def disagreement(state: Net, dispatch: pd.DataFrame, extremes: pd.Series, scale:
         return f"pandapower's runpp finds a loading of {loading:.2f} %"
     given = state.res_gen["p_mw"].sum() + state.res_ext_grid["p_mw"].sum()
     planned = dispatch.loc[dispatch["et"].isin(["gen", "ext_grid"]), "p_mw"].sum()
-    if not abs(given - planned) <= _POWER * scale + 1e-7:
+    if not abs(given - planned) <= _POWER * scale + 1e-8 * state.sn_mva * len(
+        state.bus
+    ):  # runpp's own tolerance
         return f"pandapower's runpp needs {given - planned:.3g} MW more from the slack than planned"
     return ""

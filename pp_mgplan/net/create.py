@@ -157,7 +157,9 @@ def set_tariff(
     """
     cells = {name: value for name, value in locals().items() if name not in ("net", "ext_grids")}
     findings = Findings()
-    chosen = existing(net, "ext_grid", net.ext_grid.index if ext_grids is None else ext_grids, findings)
+    chosen = existing(
+        net, "ext_grid", net.ext_grid.index if ext_grids is None else ext_grids, findings
+    )
     row = Row("ext_grid", None, cells, findings)
     values = {name: row[name] for name in cells}
     if not row.has("price_per_mwh"):
@@ -193,7 +195,13 @@ def fill(net: Net, table: str, indices: list[int], row: Row, names: Iterable[str
 
 
 def _create_units(
-    table: str, net: Net, buses: Indices, count: int, name: str | None, type: str | None, **cells: Any
+    table: str,
+    net: Net,
+    buses: Indices,
+    count: int,
+    name: str | None,
+    type: str | None,
+    **cells: Any,
 ) -> list[int]:
     findings = Findings()
     sites = existing(net, "bus", buses, findings)

@@ -45,10 +45,14 @@ def create_candidate_lines(
         findings.problems.append(Problem("line", None, None, cause, "Give one of each a route"))
         findings.raise_problems()
     routes = []
-    for start, end, length in zip(*(values * (count // len(values)) for values in lists), strict=True):
+    for start, end, length in zip(
+        *(values * (count // len(values)) for values in lists), strict=True
+    ):
         if start == end or net.bus.at[start, "vn_kv"] != net.bus.at[end, "vn_kv"]:
             cause = f"a line cannot join bus {start} to bus {end}"
-            findings.problems.append(Problem("line", None, None, cause, "Join two buses of one voltage"))
+            findings.problems.append(
+                Problem("line", None, None, cause, "Join two buses of one voltage")
+            )
         routes.append({"from_bus": start, "to_bus": end, "length_km": length})
     return _create(net, routes, std_type, name, cells, findings)
 
@@ -150,9 +154,13 @@ def _create(
     for route in (route | kind for route in routes):
         basic = {key: route.pop(key) for key in ("from_bus", "to_bus", "length_km", *_ELECTRICAL)}
         basic |= {key: route.pop(key) for key in ("df", "parallel") if key in route}
-        indices.append(int(pp.create_line_from_parameters(net, name=name, in_service=False, **basic)))
+        indices.append(
+            int(pp.create_line_from_parameters(net, name=name, in_service=False, **basic))
+        )
         for column, value in route.items():
             if not is_empty(value):
-                put(net.line, indices[-1], column, value if isinstance(value, str) else float(value))
+                put(
+                    net.line, indices[-1], column, value if isinstance(value, str) else float(value)
+                )
     fill(net, "line", indices, row, cells)
     return indices

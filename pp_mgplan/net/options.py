@@ -33,7 +33,9 @@ def resolve_options(net: Net, given: Mapping[str, Any]) -> Options:
     values = {column.name: column.default for column in OPTIONS}
     values |= _checked(_stored(net) | _passed(given))
     if values["min_vm_pu"] > values["max_vm_pu"]:
-        raise InputError(Problem("options", None, "min_vm_pu", "it is above max_vm_pu", "Correct it"))
+        raise InputError(
+            Problem("options", None, "min_vm_pu", "it is above max_vm_pu", "Correct it")
+        )
     return Options(**values)
 
 
@@ -63,7 +65,9 @@ def _stored(net: Net) -> dict[str, Any]:
             values[row.name] = json.loads(row.value) if isinstance(row.value, str) else row.value
     except (AttributeError, ValueError):
         cause = "it is not a table of names and JSON values"
-        raise InputError(Problem(TABLE, None, None, cause, "Delete it and call set_options")) from None
+        raise InputError(
+            Problem(TABLE, None, None, cause, "Delete it and call set_options")
+        ) from None
     check_format(values.pop("format_version", FORMAT_VERSION))
     return values
 
@@ -77,7 +81,9 @@ def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
             problems.append(Problem("options", None, name, "there is no such option", remedy))
             continue
         try:
-            checked[name] = None if name == "days" and value is None else parse(_COLUMNS[name], value)
+            checked[name] = (
+                None if name == "days" and value is None else parse(_COLUMNS[name], value)
+            )
         except BadValueError as error:
             problems.append(Problem("options", None, name, *error.args))
     if problems:

@@ -31,10 +31,18 @@ def set_profiles(
         table = table.to_frame()
     if not isinstance(table, pd.DataFrame | str | PathLike):
         cause = f"a {type(table).__name__} is not a table"
-        raise InputError(Problem("profiles", None, None, cause, "Give a DataFrame or a file's path"))
-    if step_minutes is not None and not (isinstance(step_minutes, int | float) and step_minutes > 0):
-        raise InputError(Problem("profiles", None, "step_minutes", "it is not above 0", "Correct it"))
-    found = regular_profiles(table if isinstance(table, pd.DataFrame) else read_table(table), step_minutes)
+        raise InputError(
+            Problem("profiles", None, None, cause, "Give a DataFrame or a file's path")
+        )
+    if step_minutes is not None and not (
+        isinstance(step_minutes, int | float) and step_minutes > 0
+    ):
+        raise InputError(
+            Problem("profiles", None, "step_minutes", "it is not above 0", "Correct it")
+        )
+    found = regular_profiles(
+        table if isinstance(table, pd.DataFrame) else read_table(table), step_minutes
+    )
     mark_format(net)
     net[TABLE] = found
 

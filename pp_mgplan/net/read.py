@@ -42,7 +42,10 @@ def read_study(net: Net, options: Options) -> Study:
     assets = _read_assets(net, reading, profiles, options, findings)
     series = _series(assets, profiles, findings)
     _check_set_points(assets, findings)
-    limits = {row.index: row.first("max_new_units", options.max_new_units) for row in rows(net, "bus", findings)}
+    limits = {
+        row.index: row.first("max_new_units", options.max_new_units)
+        for row in rows(net, "bus", findings)
+    }
     taken = {
         row["exclusive_group"]
         for table in schema.BUILDABLE
@@ -90,14 +93,18 @@ def _read_assets(
             if not is_dispatchable(row, listed):
                 refuse_operating_columns(row)
                 assets.fixed_units.append(fixed := read_fixed_unit(row, node))
-                assets.existing_om += row["om_per_mw_year"] * row.first("size_mw", abs(fixed.power.real))
+                assets.existing_om += row["om_per_mw_year"] * row.first(
+                    "size_mw", abs(fixed.power.real)
+                )
             elif (unit := read_unit(row, node, listed)).size_mw:
                 assets.units.append(unit)
             else:  # such as a synchronous condenser
                 assets.fixed_units.append(replace(read_fixed_unit(row, node), power=0j))
     for row, node in _active(net, "asymmetric_sgen", grid, findings):
         power = three_phase_power(row)
-        assets.fixed_units.append(FixedUnit(row.table, row.index, row.raw("bus"), node, power, row["profile"]))
+        assets.fixed_units.append(
+            FixedUnit(row.table, row.index, row.raw("bus"), node, power, row["profile"])
+        )
     for table in (*schema.LOADS, *WARDS):
         for row, node in _active(net, table, grid, findings):
             assets.loads.append(read_load(row, node, options.voll_per_mwh, profiles.columns))
@@ -130,7 +137,9 @@ def _series(assets: _Assets, profiles: Profiles, findings: Findings) -> Series:
         return True
 
     for load in assets.loads:
-        if use(load.p_profile, load.et, load.element) and use(load.q_profile, load.et, load.element):
+        if use(load.p_profile, load.et, load.element) and use(
+            load.q_profile, load.et, load.element
+        ):
             load_mw[str(load.p_profile)] += load.power.real
     for fixed in assets.fixed_units:
         if use(fixed.profile, fixed.et, fixed.element) and fixed.et != "storage":
@@ -141,7 +150,9 @@ def _series(assets: _Assets, profiles: Profiles, findings: Findings) -> Series:
             if used[name].min() < 0 or used[name].max() > 1 + 1e-9:
                 cause = f"{name!r} runs from {used[name].min():g} to {used[name].max():g}"
                 remedy = "Give the available share of the size, from 0 to 1"
-                findings.problems.append(Problem(unit.et, unit.elements[0], "profile", cause, remedy))
+                findings.problems.append(
+                    Problem(unit.et, unit.elements[0], "profile", cause, remedy)
+                )
     for grid in assets.connections:
         use(grid.import_price, "ext_grid", grid.element, "price_per_mwh")
         use(grid.export_price, "ext_grid", grid.element, "export_price_per_mwh")
@@ -153,7 +164,9 @@ def _check_set_points(assets: _Assets, findings: Findings) -> None:
     for unit in assets.fixed_units:
         if unit.vm_pu and not math.isclose(held.setdefault(unit.node, unit.vm_pu), unit.vm_pu):
             cause = f"its bus is held at {held[unit.node]:g} pu by another element"
-            findings.problems.append(Problem(unit.et, unit.element, "vm_pu", cause, "Make them equal"))
+            findings.problems.append(
+                Problem(unit.et, unit.element, "vm_pu", cause, "Make them equal")
+            )
 
 
 def _merged(units: list[Unit], duration_h: float) -> tuple[Unit, ...]:

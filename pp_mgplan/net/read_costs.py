@@ -95,5 +95,7 @@ def _input_lines(row: Row) -> list[tuple[float, float]]:
     if slopes[0] <= 0 or any(b < a * (1 - 1e-9) for a, b in pairwise(slopes)):
         listed = ", ".join(f"{slope:.4g}" for slope in slopes)
         cause = f"each further MW must take at least as much input as the last, not {listed}"
-        row.fault("efficiency_curve", cause, "Drop the point that breaks this, or check standby_loss")
+        row.fault(
+            "efficiency_curve", cause, "Drop the point that breaks this, or check standby_loss"
+        )
     return lines

@@ -30,7 +30,9 @@ def read_grid(net: Net, options: Options, findings: Findings) -> GridReading:
     candidates = [row for row in lines.values() if row["candidate"]]
     # A line that the last plan's upgrade took out is still part of the study.
     taken_out = {row["replaces"] for row in candidates if row["in_service"]}
-    used = [k for k, row in lines.items() if row["in_service"] or row["candidate"] or k in taken_out]
+    used = [
+        k for k, row in lines.items() if row["in_service"] or row["candidate"] or k in taken_out
+    ]
     try:
         case = compile_net(net, used)
     except (ValueError, TypeError, KeyError, IndexError, UserWarning, FloatingPointError) as error:
@@ -68,7 +70,10 @@ def read_grid(net: Net, options: Options, findings: Findings) -> GridReading:
         investments=investments,
         replaces=replaces,
     )
-    om = {k: lines[index]["om_per_km_year"] * _circuit_km(lines[index]) for index, k in branch_of.items()}
+    om = {
+        k: lines[index]["om_per_km_year"] * _circuit_km(lines[index])
+        for index, k in branch_of.items()
+    }
     return GridReading(grid, case, {k: cost for k, cost in om.items() if cost})
 
 

@@ -127,7 +127,9 @@ def _finite(value: float | None) -> float | None:
 def _investment(row: Row) -> Investment:
     per_mwh = row["capex_per_mwh"] if row.table == "storage" else 0.0
     per_mw = row.required("capex_per_mw")
-    return Investment(row["fixed_capex"], per_mw, per_mwh, row["lifetime_years"], row["exclusive_group"])
+    return Investment(
+        row["fixed_capex"], per_mw, per_mwh, row["lifetime_years"], row["exclusive_group"]
+    )
 
 
 def _min_load(row: Row, size: float) -> float:

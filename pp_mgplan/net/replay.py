@@ -13,11 +13,11 @@ from .stand_ins import stand_in
 from .state import SET_TABLES, check_step, node_labels, set_step
 
 
-class PlanController(Controller):  # type: ignore[misc]
+class PlanController(Controller):
     """Sets the net to each step, and puts it back afterwards so that it stays a study."""
 
     def __init__(self, net: Net, **kwargs: Any) -> None:
-        super().__init__(net, name="pp_mgplan replay", initial_run=False, **kwargs)
+        super().__init__(net, name="pp_mgplan replay", initial_run=True, **kwargs)
         self._saved: dict[str, pd.DataFrame] = {}
 
     def time_step(self, net: Net, time: int) -> None:

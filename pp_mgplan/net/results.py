@@ -114,15 +114,19 @@ def dispatch_table(
         each = operation.power[k] / np.maximum(operation.online[k], 1)
         for rank, element in enumerate(unit.elements[: int(design.count[k])]):
             on = operation.online[k] > rank
-            entries.append((unit.et, element, each * on, on, size[unit.node], leads[k] & (rank == 0)))
+            entries.append(
+                (unit.et, element, each * on, on, size[unit.node], leads[k] & (rank == 0))
+            )
     for fixed, power in zip(study.fixed_units, operation.fixed_power, strict=True):
         if fixed.et != "xward":
-            entries.append((fixed.et, fixed.element, power, live[fixed.node], size[fixed.node], never))
+            entries.append(
+                (fixed.et, fixed.element, power, live[fixed.node], size[fixed.node], never)
+            )
     for grid, power in zip(study.connections, operation.exchange, strict=True):
         entries.append(("ext_grid", grid.element, power, ~never, size[grid.node], ~never))
 
     def by_step(field: int, kind: type) -> Any:
-        values = np.array([entry[field] for entry in entries], dtype=kind)
+        values: Any = np.array([entry[field] for entry in entries], dtype=kind)
         return np.tile(values, len(steps)) if values.ndim == 1 else values.T.ravel()
 
     et = by_step(0, object)

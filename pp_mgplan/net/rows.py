@@ -111,7 +111,9 @@ def put(frame: pd.DataFrame, index: Any, name: str, value: Any) -> None:
     """Set cells, making or widening the column as the value needs; other rows keep their values."""
     plain = isinstance(value, int | float) and not isinstance(value, bool)
     if name not in frame:
-        frame[name] = pd.Series(float("nan") if plain else None, frame.index, float if plain else object)
+        frame[name] = pd.Series(
+            float("nan") if plain else None, frame.index, float if plain else object
+        )
     kind = frame[name].dtype.kind
     if plain and kind in "iub":
         frame[name] = frame[name].astype(float if kind != "b" else object)

@@ -41,7 +41,9 @@ def screen(net: Net, findings: Findings) -> bool:
 def _references_hold(net: Net, findings: Findings) -> bool:
     before = len(findings.problems)
     for table in ("bus", *_AT_BUSES):
-        if net[table].index.has_duplicates or (len(net[table]) and net[table].index.dtype.kind not in "iu"):
+        if net[table].index.has_duplicates or (
+            len(net[table]) and net[table].index.dtype.kind not in "iu"
+        ):
             cause = "its index is not made of distinct whole numbers"
             findings.problems.append(Problem(table, None, None, cause, "Renumber the rows"))
             return False
@@ -49,9 +51,13 @@ def _references_hold(net: Net, findings: Findings) -> bool:
         findings.problems.append(Problem("bus", None, None, "none is in service", "Add a bus"))
     for table, columns in _AT_BUSES.items():
         for column in columns:
-            for index, bus in net[table].loc[~net[table][column].isin(net.bus.index), column].items():
+            for index, bus in (
+                net[table].loc[~net[table][column].isin(net.bus.index), column].items()
+            ):
                 cause = f"bus {bus} does not exist"
-                findings.problems.append(Problem(table, index, column, cause, "Name a bus of the net"))
+                findings.problems.append(
+                    Problem(table, index, column, cause, "Name a bus of the net")
+                )
     for kind, table in (("b", "bus"), ("l", "line"), ("t", "trafo"), ("t3", "trafo3w")):
         lost = (net.switch["et"] == kind) & ~net.switch["element"].isin(net[table].index)
         for index, element in net.switch.loc[lost, "element"].items():
@@ -81,7 +87,9 @@ def _unsupported(net: Net, findings: Findings) -> None:
     for name, plain in _POWER_FLOW_OPTIONS.items():
         if net.user_pf_options.get(name, plain) != plain:
             cause = "the AC check cannot follow this setting"
-            findings.problems.append(Problem("user_pf_options", None, name, cause, f"Set {plain!r}"))
+            findings.problems.append(
+                Problem("user_pf_options", None, name, cause, f"Set {plain!r}")
+            )
 
 
 def _misplaced_columns(net: Net, findings: Findings) -> None:

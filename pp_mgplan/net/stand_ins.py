@@ -22,6 +22,8 @@ def stand_in(net: Net, table: str, et: str, element: int) -> int:
         return int(frame.index[frame[STAND_IN] == mark][0])
     create = pp.create_gen if table == "gen" else pp.create_sgen
     role = "slack for" if table == "gen" else "reactive power of"
-    index = int(create(net, net[et].at[element, "bus"], p_mw=0.0, name=f"{role} {mark}", in_service=False))
+    index = int(
+        create(net, net[et].at[element, "bus"], p_mw=0.0, name=f"{role} {mark}", in_service=False)
+    )
     put(net[table], index, STAND_IN, mark)
     return index

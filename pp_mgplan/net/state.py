@@ -35,7 +35,9 @@ def net_at(net: Net, step: int, outage: tuple[str, int] | None = None) -> Net:
     """A copy of the net at one step of its plan, on which `pp.runpp` gives the verified result."""
     tables = stored_tables(net)
     if outage is not None:
-        raise InputError(Problem("net_at", None, "outage", "the plan covers no outage", "Leave it out"))
+        raise InputError(
+            Problem("net_at", None, "outage", "the plan covers no outage", "Leave it out")
+        )
     check_step(tables, step)
     state = copy_without_plan(net)
     drop_stand_ins(state)
@@ -67,7 +69,9 @@ def set_loads(net: Net, profiles: pd.DataFrame, step: int, unserved: pd.DataFram
         if frame.empty:
             continue
         mine = unserved[unserved["et"] == table]
-        served = 1 - pd.Series(mine["share"].to_numpy(), mine["element"]).reindex(frame.index, fill_value=0)
+        served = 1 - pd.Series(mine["share"].to_numpy(), mine["element"]).reindex(
+            frame.index, fill_value=0
+        )
         named = table in schema.column("load", "profile").tables and "profile" in frame
         names = frame["profile"] if named else [None] * len(frame)
         for columns, endings in ((active, ("", "_pload")), (reactive, ("", "_qload", "_pload"))):
@@ -100,10 +104,22 @@ def set_units(net: Net, dispatch: pd.DataFrame) -> None:
             column = "vm_pu" if et == "gen" else "q_mvar"
             frame.loc[elements, column] = rows[column].fillna(1.0).to_numpy()
     online = dispatch[dispatch["on"].astype(bool)]
-    reactive = {int(k): q for k, q in online.loc[online["et"] == "gen", ["element", "q_mvar"]].to_numpy()}
-    for row in online[online["slack"].astype(bool) & (online["et"] != "ext_grid")].to_dict("records"):
-        gen = row["element"] if row["et"] == "gen" else stand_in(net, "gen", row["et"], row["element"])
-        net.gen.loc[gen, ["in_service", "slack", "vm_pu"]] = [True, True, np.nan_to_num(row["vm_pu"], nan=1)]
+    reactive = {
+        int(k): q for k, q in online.loc[online["et"] == "gen", ["element", "q_mvar"]].to_numpy()
+    }
+    for row in online[online["slack"].astype(bool) & (online["et"] != "ext_grid")].to_dict(
+        "records"
+    ):
+        gen = (
+            row["element"]
+            if row["et"] == "gen"
+            else stand_in(net, "gen", row["et"], row["element"])
+        )
+        net.gen.loc[gen, ["in_service", "slack", "vm_pu"]] = [
+            True,
+            True,
+            np.nan_to_num(row["vm_pu"], nan=1),
+        ]
         reactive.setdefault(gen, 0.0)
     _share_reactive_power(net, reactive, online[online["et"] == "ext_grid"])
 
@@ -113,7 +129,10 @@ def _share_reactive_power(net: Net, reactive: dict[int, float], grids: pd.DataFr
     their ranges, and none to a grid. Narrow ranges and a stand-in bring back the planned split."""
     node = node_labels(net)
     places = [node[net.gen.at[gen, "bus"]] for gen in reactive]
-    fed = {node[net.ext_grid.at[k, "bus"]]: (k, q) for k, q in zip(grids["element"], grids["q_mvar"], strict=True)}
+    fed = {
+        node[net.ext_grid.at[k, "bus"]]: (k, q)
+        for k, q in zip(grids["element"], grids["q_mvar"], strict=True)
+    }
     width = _BAND * max(np.abs([*reactive.values(), *net.gen["p_mw"].fillna(0), 1e-6]))
     for (gen, q_mvar), place in zip(reactive.items(), places, strict=True):
         if places.count(place) > 1:

@@ -89,7 +89,10 @@ def _mark_slacks(net: Net, dispatch: pd.DataFrame, peak_step: int) -> None:
     island = {
         bus: k for k, buses in enumerate(connected_components(create_nxgraph(net))) for bus in buses
     }
-    led = {island.get(bus) for bus in net.gen.loc[flagged(net.gen, "slack") & flagged(net.gen, "in_service"), "bus"]}
+    led = {
+        island.get(bus)
+        for bus in net.gen.loc[flagged(net.gen, "slack") & flagged(net.gen, "in_service"), "bus"]
+    }
     for row in peak[peak["et"] != "ext_grid"].to_dict("records"):
         et, gen = row["et"], row["element"]
         if island.get(net[et].at[gen, "bus"]) in led:
@@ -102,10 +105,16 @@ def _mark_slacks(net: Net, dispatch: pd.DataFrame, peak_step: int) -> None:
 
 def _align_voltages(net: Net) -> None:
     """runpp refuses two set-points at one node, so ours give way to those of existing sources."""
-    ours = flagged(net.gen, "candidate") | net.gen.get(STAND_IN, pd.Series(None, net.gen.index, object)).notna()
-    node, held = node_labels(net), {}
+    ours = (
+        flagged(net.gen, "candidate")
+        | net.gen.get(STAND_IN, pd.Series(None, net.gen.index, object)).notna()
+    )
+    node = node_labels(net)
+    held: dict[int, float] = {}
     for frame in (net.gen[~ours], net.ext_grid):
         active = frame[flagged(frame, "in_service")]
-        held |= {node[bus]: vm_pu for bus, vm_pu in zip(active["bus"], active["vm_pu"], strict=True)}
+        held |= {
+            node[bus]: vm_pu for bus, vm_pu in zip(active["bus"], active["vm_pu"], strict=True)
+        }
     for gen in net.gen.index[ours & flagged(net.gen, "in_service")]:
         net.gen.at[gen, "vm_pu"] = held.get(node[net.gen.at[gen, "bus"]], net.gen.at[gen, "vm_pu"])

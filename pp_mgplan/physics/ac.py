@@ -44,7 +44,7 @@ class AcResult:
 def solve_ac(grid: Grid, closed: Flags, case: AcCase) -> AcResult:
     ybus, island = _bus_admittance(grid, closed), islands(grid, closed)
     voltage = np.full(case.voltage.shape, np.nan, dtype=complex)
-    converged = np.ones(voltage.shape[1], dtype=bool)
+    converged = np.ones(case.voltage.shape[1], dtype=np.bool_)
     for states in _alike(np.vstack([case.reference, case.held])):
         reference, held = case.reference[:, states[0]], case.held[:, states[0]]
         live = np.flatnonzero(np.isin(island, island[reference]))

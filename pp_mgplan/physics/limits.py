@@ -27,7 +27,9 @@ def thermal_excess(grid: Grid, ac: AcResult) -> Floats:
 
 def broken(grid: Grid, ac: AcResult) -> Flags:
     """By state: whether it diverges or breaks any limit."""
-    return np.vstack([*voltage_excess(grid, ac), thermal_excess(grid, ac)]).any(axis=0) | ~ac.converged
+    return (
+        np.vstack([*voltage_excess(grid, ac), thermal_excess(grid, ac)]).any(axis=0) | ~ac.converged
+    )
 
 
 def voltage_violation(grid: Grid, node: int, step: int, vm_pu: float) -> Violation:

@@ -18,7 +18,9 @@ class UnitPhysicsCheck(Check):
     def examine(self, trial: Trial) -> Verdict:
         tolerance, found = trial.tolerance * self._master.study.power_scale, []
         for model in self._master.units:
-            faults = ["exceeds its apparent power" for c in model.circles if c.enforce(trial.x, tolerance)]
+            faults = [
+                "exceeds its apparent power" for c in model.circles if c.enforce(trial.x, tolerance)
+            ]
             if model.storage and model.storage.forbid_both_ways(trial.x, tolerance):
                 faults.append("charges and discharges at once")
             unit = model.unit

@@ -56,7 +56,9 @@ class Clock:
     def report(self, phase: str, cost: float | None, gap: float | None) -> None:
         """Tell the caller, at once for a new phase or cost and else once a second."""
         now, last = Progress(phase, self.seconds, cost, gap), self._shown
-        fresh = not last or (last.phase, last.cost) != (phase, cost) or now.seconds > last.seconds + 1
+        fresh = (
+            not last or (last.phase, last.cost) != (phase, cost) or now.seconds > last.seconds + 1
+        )
         if self._progress and fresh:
             self._shown = now
             try:

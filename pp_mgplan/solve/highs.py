@@ -34,8 +34,8 @@ class Simplex:
     """One LP that lives on between solves, so each starts from the basis of the last."""
 
     def __init__(self, stop: Callable[[], bool]) -> None:
-        self._highs, self._held = _new(), None
-        self._held: Matrices | None
+        self._highs = _new()
+        self._held: Matrices | None = None
 
         def poll(event: Any) -> None:
             event.interrupt(stop())
@@ -69,8 +69,12 @@ class Simplex:
         if new.matrix.shape[0] > rows:
             part = new.matrix[rows:]
             bounds = new.row_lower[rows:], new.row_upper[rows:]
-            highs.addRows(part.shape[0], *bounds, part.nnz, part.indptr[:-1], part.indices, part.data)
-        where = np.flatnonzero((new.lower[:columns] != old.lower) | (new.upper[:columns] != old.upper))
+            highs.addRows(
+                part.shape[0], *bounds, part.nnz, part.indptr[:-1], part.indices, part.data
+            )
+        where = np.flatnonzero(
+            (new.lower[:columns] != old.lower) | (new.upper[:columns] != old.upper)
+        )
         highs.changeColsBounds(len(where), where, new.lower[where], new.upper[where])
         where = np.flatnonzero(new.cost != np.r_[old.cost, np.zeros(added)])
         highs.changeColsCost(len(where), where, new.cost[where])

@@ -19,7 +19,12 @@ _MOST_REDISPATCHES = 80
 _MOST_DIAGNOSES = 30
 _FRUITLESS_DESIGNS = 3
 _MOST_DOUBTS = 2
-_PHASES = {Whole.LINES: "learning the network", Whole.BUILDS: "choosing builds", Whole.ALL: "searching"}
+_MOST_UNSETTLED = 3
+_PHASES = {
+    Whole.LINES: "learning the network",
+    Whole.BUILDS: "choosing builds",
+    Whole.ALL: "searching",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,7 @@ class Loop:
         self._master, self._checks, self._clock = master, checks, clock
         self._study, self._target = master.study, master.study.options.gap
         self._search = Search(master, clock, self._tell)
-        self._doubts = _MOST_DOUBTS
+        self._doubts, self._unsettled = _MOST_DOUBTS, 0
         self._phase, self._bound = "", -math.inf
         self._best: Examined | None = None  # the cheapest plan that passed every check
         self._last: Examined | None = None  # the latest with whole units, passed or not
@@ -84,6 +89,8 @@ class Loop:
         for _ in range(_MOST_DESIGNS):
             if clock.expired or (clock.hurried and (best or self._best)):
                 break
+            if self._unsettled >= _MOST_UNSETTLED:
+                break
             self._enter(_PHASES[whole])
             self._reopen()
             answer = self._search.solve(whole, prove, best.trial.x if best else None)
@@ -107,7 +114,9 @@ class Loop:
             if settled and whole > Whole.LINES and self._doubted():
                 self._bound = -math.inf
                 continue
-            as_promised = settled and abs(settled.trial.objective - promised) <= self._slack(settled)
+            as_promised = settled and abs(settled.trial.objective - promised) <= self._slack(
+                settled
+            )
             enough = settled and whole == Whole.LINES
             if enough or self._closed(best) or as_promised or fruitless >= _FRUITLESS_DESIGNS:
                 break
@@ -135,7 +144,11 @@ class Loop:
             calm = calm + 1 if moved < 0.15 * self._target * abs(before) else 0
             if not final and (not examined.changed or calm >= 3 or self._clock.hurried):
                 return examined
+            if not examined.changed:  # it fails, and the checks have nothing more to teach
+                break
             x = self._search.redispatch(x, whole, keep_sizes=calm > 0)
+        else:
+            self._unsettled += 1
         return None
 
     def _examine(self, x: Floats, final: bool) -> Examined:
@@ -174,7 +187,7 @@ class Loop:
             if not (found := program.broken(x)):
                 self._examine(x, final=False)
                 return
-            before, distance = distance, program.penalty @ x
+            before, distance = distance, float(program.penalty @ x)
             steady = abs(distance - before) <= 1e-3 * distance
             if (steady and prove) or round_ == _MOST_DIAGNOSES - 1 or self._clock.hurried:
                 raise InfeasibleError(self._study.timeline.summarise(found))

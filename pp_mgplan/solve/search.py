@@ -17,9 +17,10 @@ from .highs import Answer, Simplex, Watcher, solve_mip
 from .matrices import Matrices
 
 _WINDOW, _LOOK_AHEAD = 48, 12  # steps, when a long period is committed piece by piece
-_WINDOW_PATIENCE = 200
+_WINDOW_PATIENCE = 500
 _DIVE_DEPTH = 40
-_PATIENCE = 4e6  # polls of the solver, times the model's rows, without real progress
+_PATIENCE = 2e6  # nodes times rows in which a search must cut its gap by a fifth
+_POLL_WORK = 10  # the nodes that a round of cuts or a dive counts for
 
 
 class Whole(IntEnum):
@@ -42,7 +43,11 @@ class Search:
     def loose(self, whole: Whole) -> Flags:
         """The integer columns that are relaxed."""
         program = self._program
-        kept = program.step == DESIGN if whole == Whole.BUILDS else np.full(program.columns, whole == Whole.ALL)
+        kept = (
+            program.step == DESIGN
+            if whole == Whole.BUILDS
+            else np.full(program.columns, whole == Whole.ALL)
+        )
         kept[list(self._master.built.values())] = True
         return program.integer & ~kept
 
@@ -112,7 +117,9 @@ class Search:
                 found.append((steps[first:][:length], steps[first:][: length + _LOOK_AHEAD]))
         return found
 
-    def _mip(self, problem: Matrices, start: Floats | None, prove: bool, diagnosing: bool = False) -> Answer:
+    def _mip(
+        self, problem: Matrices, start: Floats | None, prove: bool, diagnosing: bool = False
+    ) -> Answer:
         """The LP alone often settles it, and the warm one is far quicker than a new MILP."""
         root = self._simplex.solve(problem)
         if root.x is None or problem.integral(root.x):
@@ -157,7 +164,7 @@ class Search:
         return self._simplex.solve(problem.fixed(problem.integer, np.ceil(answer.x - 1e-7)))
 
     def _patience(self, problem: Matrices) -> float:
-        return max(_PATIENCE / max(problem.matrix.shape[0], 1), 50)
+        return max(_PATIENCE / max(problem.matrix.shape[0], 1), 100)
 
     def _watcher(self, patience: float, bounds: bool) -> Watcher:
         progress = _Stall(patience)
@@ -166,7 +173,9 @@ class Search:
             self._tell(bound * self._program.cost_scale if bounds else -math.inf)
             if self._clock.expired or (self._clock.hurried and self.have_plan):
                 return True
-            return math.isfinite(best) and (self._clock.hurried or progress.stalled(best - bound))
+            return (math.isfinite(best) and self._clock.hurried) or progress.stalled(
+                best - bound, nodes
+            )
 
         return watch
 
@@ -182,14 +191,16 @@ class Search:
 
 @dataclass
 class _Stall:
-    """Counts the solver's polls and not seconds, so the same input stops at the same point."""
+    """Counts the solver's work and not seconds, so the same input stops at the same point."""
 
     patience: float
     _gap: float = math.inf
-    _idle: int = 0
+    _polls: int = 0
+    _since: int = 0
 
-    def stalled(self, gap: float) -> bool:
-        self._idle += 1
+    def stalled(self, gap: float, nodes: int) -> bool:
+        self._polls += 1
+        work = nodes + _POLL_WORK * self._polls
         if gap < 0.8 * self._gap:
-            self._gap, self._idle = gap, 0
-        return self._idle > self.patience
+            self._gap, self._since = gap, work
+        return work - self._since > self.patience * (1 if math.isfinite(self._gap) else 10)

@@ -1,0 +1,106 @@
+import subprocess
+import sys
+
+import pandapower as pp
+import pytest
+
+import pp_mgplan as mg
+from pp_mgplan.cli import main
+
+from helpers import feeder, year
+
+
+@pytest.fixture(autouse=True)
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    net = feeder()
+    net.load["profile"] = "demand"
+    mg.create_candidate_sgens(net, 1, profile="pv", max_size_mw=2, capex_per_mw=5e5, name="roof")
+    pp.to_json(net, "study.json")
+    year(20).to_csv("year.csv")
+
+
+def test_plan_writes_a_net_that_holds_the_plan(capsys, tmp_path):
+    assert (
+        main(
+            [
+                "plan",
+                "study.json",
+                "--profiles",
+                "year.csv",
+                "--days",
+                "4",
+                "--gap",
+                "0.02",
+                "--time-limit",
+                "60",
+                "-o",
+                "out.json",
+            ]
+        )
+        == 0
+    )
+    assert "sgen 0 (roof) at bus 1" in capsys.readouterr().out
+    assert len(mg.read_plan(mg.read_net("out.json")).steps) == 96
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "out.json",
+        "study.json",
+        "year.csv",
+    ]
+
+
+def test_check_and_cases(capsys):
+    assert main(["check", "study.json", "--profiles", "year.csv", "--days", "all"]) == 0
+    assert "480 steps" in capsys.readouterr().out
+    assert main(["cases"]) == 0
+    assert "village" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("check study.json", "there is no profile 'demand'"),
+        ("plan missing.json", "no such file"),
+        ("plan year.csv", "only .json and .xlsx"),
+        ("plan study.json --profiles missing.csv", "No such file"),
+        ("plan study.json --profiles year.csv --days many", "not a number"),
+        ("plan study.json --profiles year.csv -o nowhere/out.json", "folder does not exist"),
+    ],
+)
+def test_a_mistake_is_one_message(capsys, command, message):
+    assert main(command.split()) == 2
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("text", ["", "{", "[1]", '{"a": 1}'])
+def test_a_file_that_is_no_net(tmp_path, text):
+    (tmp_path / "odd.json").write_text(text)
+    assert main(["check", "odd.json"]) == 2
+
+
+def test_infeasible_exits_3_without_a_traceback_or_a_file(tmp_path):
+    pp.to_json(feeder(5, mva=1), "weak.json")
+    command = [sys.executable, "-m", "pp_mgplan", "plan", "weak.json", "-o", "out.json"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 3
+    assert "loading of line 0" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not (tmp_path / "out.json").exists()
+
+
+def test_an_unverified_plan_exits_1(monkeypatch):
+    monkeypatch.setattr("pp_mgplan.net.confirm.disagreement", lambda *_: "runpp differs")
+    assert main(["plan", "study.json", "--profiles", "year.csv", "--days", "3"]) == 1
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "out.json").write_text("old")
+    monkeypatch.setattr("os.fsync", full_disk)
+    assert (
+        main(["plan", "study.json", "--profiles", "year.csv", "--days", "3", "-o", "out.json"]) == 4
+    )
+    assert (tmp_path / "out.json").read_text() == "old"
+    assert len(list(tmp_path.iterdir())) == 3

@@ -1,0 +1,96 @@
+"""The docs, examples, cases and layering stay true."""
+
+import ast
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import pp_mgplan as mg
+from pp_mgplan.io.nets import case_files
+
+from helpers import audit, year
+
+ROOT = Path(__file__).parent.parent
+LAYERS = {
+    "study": set(),
+    "physics": {"study"},
+    "model": {"study", "physics"},
+    "requirements": {"study", "physics", "model"},
+    "solve": {"study", "physics", "model", "requirements"},
+    "io": {"study"},
+    "net": {"study", "physics", "io"},
+}
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_go_one_way(package):
+    for path in (ROOT / "pp_mgplan" / package).rglob("*.py"):
+        depth = len(path.relative_to(ROOT / "pp_mgplan").parts)
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == depth:
+                assert node.module.split(".")[0] in LAYERS[package] | {package}, path
+        assert package in ("net", "io") or not re.search(
+            "(import|from) pandapower", path.read_text()
+        )
+
+
+def test_the_reference_page_is_current():
+    page = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["page"]()
+    assert (ROOT / "docs" / "reference.md").read_text(encoding="utf-8") == page, "run make docs"
+
+
+def test_the_readme_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    year().rename_axis("time").to_csv("year.csv")
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
+    exec(code, {})
+    assert mg.read_plan(mg.read_net("planned.json")).verified
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_example(script, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    assert "Verified by AC power flow" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", case_files())
+def test_a_case_is_what_its_script_makes_and_can_be_planned(name, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "networks")
+    made, net = (
+        runpy.run_path(str(ROOT / "networks" / f"make_{name}.py"))["make"](),
+        mg.load_case(name),
+    )
+    for table in ("mg_profile", "mg_option", "load", "gen", "sgen", "storage", "line"):
+        numbers = made[table].select_dtypes("float").columns
+        pd.testing.assert_frame_equal(
+            net[table][numbers],
+            made[table][numbers],
+            check_dtype=False,
+            check_index_type=False,
+            atol=2e-4,
+        )
+    assert net.mg_option.equals(made.mg_option)
+    plan = mg.run_plan(net, days=3, gap=0.1)
+    audit(net, plan, steps=plan.steps.step[::17])
+
+
+def test_the_wheel_holds_every_module_and_case(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build")
+    )
+    command = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--no-build-isolation"]
+    subprocess.run([*command, "-w", tmp_path, source], check=True)
+    held = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+    modules = {path.relative_to(ROOT).as_posix() for path in (ROOT / "pp_mgplan").rglob("*.py")}
+    assert held >= modules | {"pp_mgplan/py.typed"} | {
+        f"pp_mgplan/networks/{name}.json" for name in case_files()
+    }
