@@ -43,7 +43,7 @@ def _running(study: Study, solution: Solution) -> dict[str, float]:
         hourly = unit.cost.hourly(p_mw, online, online * solution.design.size_mw[k])
         if unit.store:
             hourly = hourly + unit.store.cost_per_mwh * np.maximum(p_mw, 0)
-        running += hourly @ timeline.weight_h
+        running += float(hourly @ timeline.weight_h)
         started = np.maximum(online - online[timeline.previous], 0)
         starts += unit.start_cost * float(started @ timeline.weight_h) / timeline.duration_h
     return {"operation": running, "starts": starts}
