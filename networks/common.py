@@ -9,6 +9,8 @@ import pandas as pd
 import pvlib
 from demandlib import bdew
 
+import pp_mgplan as mg
+
 SAND_POINT, GREENSBORO = "703165TY.csv", "723170TYA.CSV"
 YEAR = 2025
 
@@ -41,6 +43,27 @@ def demand(kind):
         warnings.simplefilter("ignore")
         series = bdew.ElecSlp(YEAR).get_profiles(kind)[kind].resample("h").mean().to_numpy()
     return series / series.max()
+
+
+def quarter_hours(kind):
+    """The 15th of January of a BDEW standard load profile, with a peak of 1."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        day = bdew.ElecSlp(YEAR).get_profiles(kind)[kind][f"{YEAR}-01-15"].to_numpy()
+    return (day / day.max()).round(4)
+
+
+def paper_cost(net, gen, running):
+    """A running cost a P^2 + b P + c, read as money an hour with P in MW."""
+    a, b, c = running
+    pp.create_poly_cost(net, gen, "gen", b, cp0_eur=c, cp2_eur_per_mw2=a)
+
+
+def paper_gen(net, bus, running, q_mvar, **offer):
+    limits = {"min_q_mvar": -q_mvar, "max_q_mvar": q_mvar}
+    (gen,) = mg.create_candidate_gens(net, bus, cost_per_mwh=0, **limits, **offer)
+    net.gen.loc[gen, "cost_per_mwh"] = np.nan
+    paper_cost(net, gen, running)
 
 
 def weather(file, tilt):

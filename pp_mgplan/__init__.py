@@ -18,12 +18,14 @@ from .net.profiles import set_profiles
 from .net.replay import create_controllers
 from .net.state import net_at
 from .planner import run_plan, set_options
+from .requirements.n1 import N1
 from .solve.clock import Progress
 from .study.errors import InfeasibleError, InputError, PlanError, PlanWarning, SolverError
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "N1",
     "InfeasibleError",
     "InputError",
     "Plan",

@@ -13,11 +13,10 @@ from typing import Any
 
 from . import __version__
 from .io.nets import case_files, load_case, read_net, write_net
-from .net.options import STORED, resolve_options
+from .net.options import STORED
 from .net.profiles import set_profiles
-from .net.read import read_study
 from .net.rows import Net
-from .planner import run_plan
+from .planner import prepare, run_plan
 from .solve.clock import Progress
 from .study.errors import InfeasibleError, InputError, PlanError, PlanWarning, Problem
 
@@ -90,7 +89,7 @@ def _plan(arguments: argparse.Namespace) -> int:
 
 def _check(arguments: argparse.Namespace) -> int:
     net = _load(arguments)
-    study = read_study(net, resolve_options(net, {"days": _days(arguments)}))
+    study = prepare(net, {"days": _days(arguments)})[0].study
     candidates = sum(unit.count for unit in study.units if unit.investment)
     print(
         f"The study is valid: {len(study.grid.node_of_bus)} buses, {len(study.loads)} loads with a "

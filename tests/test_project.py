@@ -21,9 +21,10 @@ ROOT = Path(__file__).parent.parent
 LAYERS = {
     "study": set(),
     "physics": {"study"},
-    "model": {"study", "physics"},
-    "requirements": {"study", "physics", "model"},
-    "solve": {"study", "physics", "model", "requirements"},
+    "milp": {"study"},
+    "model": {"study", "physics", "milp"},
+    "requirements": {"study", "physics", "milp", "model"},
+    "solve": {"study", "milp", "model", "requirements"},
     "io": {"study"},
     "net": {"study", "physics", "io"},
 }

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..milp.algebra import Algebra
+from ..milp.program import Soft
 from ..study.arrays import Complexes, Flags, Ints
 from ..study.errors import Violation
-from .algebra import Algebra
 from .energised import Energised
 from .injections import Injections
-from .program import Soft
 from .states import States
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
+from ..milp.algebra import Algebra, Variables
+from ..milp.amount import Amount, limit
+from ..milp.program import Soft
 from ..study.assets import Unit
 from ..study.errors import Violation
 from ..study.study import Study
-from .algebra import Algebra, Variables
-from .amount import Amount, limit
 from .investment import Sizing
-from .program import Soft
 
 
 def commit(algebra: Algebra, study: Study, unit: Unit, sizing: Sizing) -> tuple[Amount, Amount]:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..milp.algebra import Algebra
+from ..milp.amount import Amount
 from ..study.arrays import Floats, Ints
 from ..study.assets import CostCurve
 from ..study.study import Study
-from .algebra import Algebra
-from .amount import Amount
 
 
 class Parabola:

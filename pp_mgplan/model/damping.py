@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..milp.algebra import Algebra
 from ..study.arrays import Complexes, Flags, Floats, Ints
-from .algebra import Algebra
 from .flow import FlowModel
 from .injections import Source
 from .states import States

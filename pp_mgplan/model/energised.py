@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..milp.algebra import Algebra
+from ..milp.amount import Amount
+from ..milp.program import Soft
 from ..study.arrays import Flags, Floats, Ints
 from ..study.errors import Violation
-from .algebra import Algebra
-from .amount import Amount
 from .injections import Injections, Source
-from .program import Soft
 from .states import States
 
 

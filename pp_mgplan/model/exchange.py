@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
+from ..milp.algebra import Algebra
+from ..milp.amount import Amount, one_way
+from ..milp.program import Soft
 from ..study.arrays import Ints
 from ..study.assets import Connection
 from ..study.errors import Violation
 from ..study.study import Study
-from .algebra import Algebra
-from .amount import Amount, one_way
 from .cost_curves import Parabola, pay, pay_hourly
-from .program import Soft
 
 _FAR = 20  # times the bound on flows: two grids in one net can drive a large current through it
 

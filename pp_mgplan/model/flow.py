@@ -14,11 +14,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from ..milp.algebra import Algebra
+from ..milp.program import Soft
 from ..study.arrays import Complexes, Floats, Ints
 from ..study.errors import Violation
-from .algebra import Algebra
 from .injections import Injections, Source, Term, discourage
-from .program import Soft
 from .states import States
 
 _OVERLOAD = 3.0  # big-Ms allow this many times a rating, so that a diagnosis can see an overload

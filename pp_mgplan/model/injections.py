@@ -8,10 +8,10 @@ from enum import Enum
 
 import numpy as np
 
+from ..milp.algebra import Algebra
+from ..milp.amount import Amount
 from ..study.arrays import Complexes, Floats, Ints
 from ..study.study import Study
-from .algebra import Algebra
-from .amount import Amount
 
 NUDGE = 1e-5  # of a typical price: enough to break a tie, too little to change a cost
 

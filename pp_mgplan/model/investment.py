@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..milp.algebra import Algebra, Expression
+from ..milp.amount import Amount
+from ..milp.program import Soft
 from ..study.arrays import Floats
 from ..study.assets import Unit
 from ..study.errors import Violation
 from ..study.solution import Design
 from ..study.study import Study
-from .algebra import Algebra, Expression
-from .amount import Amount
 from .injections import NUDGE
-from .program import Soft
 
 _NOTHING = 1e-7  # of the typical power: a smaller size is the solver's rounding
 

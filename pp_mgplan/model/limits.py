@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..milp.program import Program, Soft
 from ..physics.limits import ROUNDING, thermal_violation, voltage_violation
 from ..physics.topology import Hold
 from ..study.arrays import Complexes, Flags, Floats, Ints
 from ..study.errors import Violation
 from . import polygon
 from .flow import FlowModel, Linear
-from .program import Program, Soft
 from .states import States
 
 _FAR = (0.01, 0.01, 0.1)  # below and above a voltage band, and above a thermal limit
@@ -96,6 +96,22 @@ class Limits:
         touched[self._add_currents(*_worst(hot * chosen, most), true, linear)] = True
         return touched
 
+    def add_all(self) -> None:
+        """Every voltage limit, and an octagon for every branch, at every state."""
+        grid, count = self._grid, len(self._states)
+        none = Flows(
+            np.zeros((grid.nodes, count), complex), np.zeros((2, grid.branches, count), complex)
+        )
+        nodes, states = np.nonzero(np.tile(grid.bus[:, None] >= 0, count))
+        for sign, bound in ((-1, grid.min_vm_pu), (1, grid.max_vm_pu)):
+            bounded = (bound[nodes] > 0) & np.isfinite(bound[nodes])
+            self._add_voltages(sign, nodes[bounded], states[bounded], none, none)
+        rated = grid.in_service & np.isfinite(grid.limit_mva).any(axis=0)
+        branches, states = np.nonzero(np.tile(rated[:, None], count))
+        ends = grid.limit_mva[:, branches].argmin(axis=0)
+        for side in range(0, polygon.SIDES, polygon.SIDES // 8):
+            self._add_sides(branches, states, ends, np.full(len(ends), side), none, none)
+
     def _worth_detail(self, severity: Floats) -> Flags:
         """Candidate lines make a state dear, and the worst few states often settle the rest."""
         if not len(self._states.topology.options):
@@ -156,24 +172,29 @@ class Limits:
         grid, currents = self._grid, true.current[:, branches, states]
         ends = (np.abs(currents) / grid.rating_mva[:, branches]).argmax(axis=0)
         sides = polygon.side_facing(currents[ends, np.arange(len(ends))])
-        present = grid.limit_mva[ends, branches]
-        corridors = np.where(grid.replaces[branches] >= 0, grid.replaces[branches], branches)
         # A flow that is back after one cut is sliding along it: add the sides around it too.
-        again = np.flatnonzero(~self._new("visited", corridors, states, 0 * ends))
+        again = np.flatnonzero(~self._new("visited", branches, states, 0 * ends))
         order = np.r_[np.arange(len(ends)), np.repeat(again, 4)]
         turns = np.r_[0 * ends, np.tile([-12, -3, 3, 12], len(again))]
         sides = (sides[order] + turns) % polygon.SIDES
-        fresh = self._new("current", corridors[order], states[order], 2 * sides + ends[order])
-        order, weights = order[fresh], polygon.normal(sides[fresh]).conj()
-        if not len(order):
-            return states[order]
+        return self._add_sides(branches[order], states[order], ends[order], sides, true, linear)
+
+    def _add_sides(
+        self, branches: Ints, states: Ints, ends: Ints, sides: Ints, true: Flows, linear: Flows
+    ) -> Ints:
+        grid = self._grid
+        corridors = np.where(grid.replaces[branches] >= 0, grid.replaces[branches], branches)
+        fresh = self._new("current", corridors, states, 2 * sides + ends)
         corridors, states, ends, shown = (
-            corridors[order],
-            states[order],
-            ends[order],
-            branches[order],
+            corridors[fresh],
+            states[fresh],
+            ends[fresh],
+            branches[fresh],
         )
-        present, shrink = present[order], polygon.APOTHEM * (1 - self._margin)
+        if not len(states):
+            return states
+        weights, present = polygon.normal(sides[fresh]).conj(), grid.limit_mva[ends, shown]
+        shrink = polygon.APOTHEM * (1 - self._margin)
         limit = grid.limit_mva[ends, corridors] * shrink
 
         def read(flows: Flows) -> Floats:

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from ..milp.algebra import Algebra
 from ..study.arrays import Complexes, Flags, Floats, Ints
-from .algebra import Algebra
 from .flow import FlowModel
 from .injections import discourage
 from .states import States
@@ -22,13 +22,13 @@ class Losses:
     """One variable for each area and state. Until a state has a cut, or once it is pinned, the
     variable is zero and the offset in the balance holds all of the loss."""
 
-    def __init__(self, algebra: Algebra, states: States, flow: FlowModel) -> None:
+    def __init__(self, algebra: Algebra, states: States, flow: FlowModel, priced: bool) -> None:
         self._program, self._states, self._flow = algebra.program, states, flow
         topology, grid = states.topology, states.topology.grid
         self._resistance = np.maximum(grid.impedance.real, 0) * grid.in_service
         self._home = topology.area[grid.ends[0]]  # a tie's loss falls to its first end
         self.columns = np.full((topology.areas, len(states)), -1)
-        self._areas = np.unique(self._home[self._resistance > 0]).tolist()
+        self._areas = np.unique(self._home[self._resistance > 0]).tolist() if priced else []
         for area in self._areas:
             self.columns[area] = algebra.variables("loss", states.steps, 0, 0).columns
             discourage(algebra, states.study, self.columns[area], 3)

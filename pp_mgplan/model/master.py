@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..milp.algebra import Algebra
 from ..physics.topology import Topology
 from ..study.arrays import Floats
 from ..study.solution import Solution
 from ..study.study import Study
-from .algebra import Algebra
 from .exchange import Exchange
 from .injections import Source, Term, terms
 from .investment import Builds
@@ -43,14 +43,16 @@ class Master:
             acting += terms(Source.UNIT, k, model.unit.node, model.p, model.q)
         for k, exchange in enumerate(self.exchanges):
             acting += terms(Source.CONNECTION, k, study.connections[k].node, exchange.p, exchange.q)
-        acting += self._unserved_load()
+        self.shed = self._unserved_load()
+        acting += self.shed
         self.topology = Topology(study.grid, study.connections, study.fixed_units, study.units)
         forming = [(model.unit.node, model.forming) for model in self.units if model.forming]
         self.built = {branch: algebra.column(line) for branch, line in self.builds.lines.items()}
+        self.switches: list[int] = []  # other columns that decide a topology
         states = States(
             study, self.topology, steps, acting, forming, self.built, study.fixed_output
         )
-        self.network = Network(algebra, states)
+        self.network = Network(algebra, states, priced_losses=True)
 
     def _unserved_load(self) -> list[Term]:
         study, found = self.study, []

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..milp.algebra import Algebra
+from ..milp.amount import Amount
 from ..physics import limits as ac_limits
 from ..physics.ac import AcCase, AcResult, solve_ac
 from ..physics.collapse import extrapolate
-from ..physics.states import absorbed, ac_case, leading_units, nodal_power
+from ..physics.states import absorbed, ac_case, allowed_mismatch, leading_units, nodal_power
 from ..study.arrays import Complexes, Flags, Floats
 from ..study.errors import Violation
 from ..study.solution import Design, Operation
-from .algebra import Algebra
 from .balance import Balance
 from .damping import Damping
 from .energised import Energised
@@ -35,22 +36,27 @@ class Comparison:
     leads: Flags  # (units, states): the slack of each island
     violations: list[Violation]
     changed: bool  # the model was corrected, so it must be solved again
+    balanced: Flags  # by state: all planned power has voltage, and the slacks give as planned
 
 
 class Network:
     """Serves normal operation and any other topology alike."""
 
-    def __init__(self, algebra: Algebra, states: States) -> None:
+    def __init__(self, algebra: Algebra, states: States, priced_losses: bool = False) -> None:
         self._states, self._topology, self._study = states, states.topology, states.study
         self._flow = FlowModel(algebra, states)
         self._live = Energised(algebra, states, self._flow.injections)
-        self._losses = Losses(algebra, states, self._flow)
+        self._losses = Losses(algebra, states, self._flow, priced_losses)
         terms, loss = self._flow.injections, self._losses.columns
         self._balance = Balance(algebra, states, terms, self._live, loss)
         self.limits = Limits(algebra.program, states, self._flow)
         self._damping = Damping(algebra, states, self._flow)
         self._error = np.zeros((states.topology.grid.nodes, len(states)), dtype=complex)
+        self.voltage: Complexes = self._error + np.nan  # in the trial last compared
         self._heavy = np.zeros(len(states), dtype=bool)  # converge only if gens hold voltage
+
+    def energised(self, node: int) -> Amount:
+        return self._live.live[self._topology.area[node]]
 
     def reopen(self) -> None:
         self._damping.reset()
@@ -92,20 +98,20 @@ class Network:
         expected = Flows(guess.potential + self._error, guess.current)
         wild = self.limits.add(expected, guess, closed, far=True)
 
-        available = [
-            study.timeline.values(unit.profile)[self._states.steps] for unit in study.units
-        ]
-        able = operation.online * np.reshape(available, operation.online.shape) > 0
-        leads = leading_units(study, topology, topology.linear(closed)[1], design, able)
+        island, steps = topology.linear(closed)[1], self._states.steps
+        leads = leading_units(study, topology, island, design, operation.online, steps)
         case = ac_case(study, topology, power, leads, expected.potential)
         ac, case = self._solve(closed, case, operation, wild)
+        self.voltage = ac.voltage
 
-        allowed = tolerance * study.power_scale + 1e-14 * np.abs(grid.admittance).max(initial=0)
+        allowed = allowed_mismatch(study, grid, closed, tolerance)
         found = ac_limits.violations(grid, ac, self._states.steps)
         operation, left = absorbed(
-            study, operation, ac.residual, max(0.02 * gap * study.power_scale, allowed)
+            study, topology, operation, ac.residual, max(0.02 * gap * study.power_scale, allowed)
         )
-        found += self._imbalance(ac, left, power, allowed)
+        dark = np.abs(power[0] + power[1]) * (np.isnan(ac.voltage) & ac.converged)
+        balanced = (np.maximum(dark, np.abs(left)) <= allowed).all(axis=0)
+        found += self._imbalance(dark, np.abs(left), allowed)
         changed = self._losses.stop_burning(x, allowed) or bool(wild.any())
         refined = self._losses.refine(x, planned + planned_ties, closed, max(0.2 * gap, 1e-7))
 
@@ -119,13 +125,13 @@ class Network:
         loss = topology.by_area(actual + ties + topology.shunt_power)
         alive = np.isfinite(estimate.voltage[topology.anchors])
         self._balance.correct(loss - self._losses.modelled(x), alive)
-        unsettled = (np.abs(left) > allowed).any(axis=0) | ac_limits.broken(grid, ac)
+        unsettled = ~balanced | ac_limits.broken(grid, ac)
         error = np.abs(ac.residual).max(axis=0) * unsettled * (not refined)
         self._damping.update(
             x, ac.residual, error, self._heavy | self._flow.detailed, ac.converged & ~wild
         )
         serious = any(v.amount > tolerance or v.kind not in ("voltage", "loading") for v in found)
-        return Comparison(ac, operation, leads, found, changed or refined or serious)
+        return Comparison(ac, operation, leads, found, changed or refined or serious, balanced)
 
     def _solve(
         self, closed: Flags, case: AcCase, operation: Operation, wild: Flags
@@ -145,15 +151,12 @@ class Network:
                 return ac, tried
             self._heavy |= retry
 
-    def _imbalance(
-        self, ac: AcResult, residual: Complexes, power: tuple[Complexes, Complexes], allowed: float
-    ) -> list[Violation]:
+    def _imbalance(self, dark: Floats, mismatch: Floats, allowed: float) -> list[Violation]:
         """Power at nodes without voltage, and slacks that give other than planned."""
         grid, steps, found = self._topology.grid, self._states.steps, []
-        dark = np.abs(power[0] + power[1]) * (np.isnan(ac.voltage) & ac.converged)
         for kind, amounts, words in (
             ("unsupplied", dark, "has no voltage, but {:.4g} MVA are planned there"),
-            ("mismatch", np.abs(residual), "must give {:.4g} MVA more or less than planned"),
+            ("mismatch", mismatch, "must give {:.4g} MVA more or less than planned"),
         ):
             for node in np.flatnonzero((amounts > allowed).any(axis=1)):
                 state, bus = amounts[node].argmax(), int(grid.bus[node])

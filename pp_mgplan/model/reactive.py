@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
+from ..milp.algebra import Algebra
+from ..milp.amount import Amount, limit
 from ..study.arrays import Floats, Ints
 from ..study.assets import Unit
 from ..study.study import Study
 from . import polygon
-from .algebra import Algebra
-from .amount import Amount, limit
 from .injections import discourage
 
 

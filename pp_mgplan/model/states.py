@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..milp.algebra import Algebra
+from ..milp.amount import Amount
 from ..physics.topology import Topology
 from ..study.arrays import Complexes, Flags, Ints
 from ..study.study import Study
-from .algebra import Algebra
-from .amount import Amount
 from .injections import Source, Term, terms
 from .reactive import two_way
 

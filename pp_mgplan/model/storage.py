@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..milp.algebra import Algebra
+from ..milp.amount import Amount, limit, one_way
 from ..study.arrays import Floats
 from ..study.assets import Store, Unit
 from ..study.study import Study
-from .algebra import Algebra
-from .amount import Amount, limit, one_way
 from .cost_curves import pay_hourly
 from .injections import discourage
 from .investment import Sizing

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
+from ..milp.algebra import Algebra
+from ..milp.amount import Amount, limit
 from ..study.assets import Unit
 from ..study.study import Study
-from .algebra import Algebra
-from .amount import Amount, limit
 from .commitment import commit, limit_daily_energy, limit_ramps
 from .cost_curves import pay
 from .investment import Sizing
 from .reactive import circle, reactive_power
 from .storage import Storage
-
-_FORMING_HOURS = 0.25  # a converter with less energy than this behind it forms no grid
 
 
 class UnitModel:
@@ -41,10 +39,9 @@ class UnitModel:
 
     def _forming(self, algebra: Algebra, study: Study) -> Amount:
         """At least 1 where it can hold up an island. A token size must not count."""
-        unit, least = self.unit, min(study.min_forming_mw, self.unit.size_mw)
+        unit, (least, energy) = self.unit, study.forming_size(self.unit)
         strength = self.capacity * (1 / least) if unit.sized else self.online
         if unit.store and unit.store.sized:
-            energy = min(least * _FORMING_HOURS, unit.store.size_mwh)
             backed = algebra.design_variable("forming", 1, scale=1)
             rows = [backed <= strength[0], energy * backed <= self.sizing.size_mwh[0]]
             algebra.require("forming_needs_energy", rows)

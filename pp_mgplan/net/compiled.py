@@ -23,6 +23,7 @@ class Compiled:
 
     node_of_bus: dict[int, int]
     node_of_xward: dict[int, int]
+    open_ends: dict[tuple[str, int, int], int]  # (table, element, bus) -> where it really ends
     base_kv: Floats
     shunt: Complexes
     voltage_dependence: Floats
@@ -88,7 +89,9 @@ def compile_net(net: Net, lines: list[int]) -> Compiled:
         ytt, yff, yft, ytf = branch_vectors(safe, len(branch))
     tap = np.where(branch[:, idx_brch.TAP] == 0, 1, branch[:, idx_brch.TAP])
     inner = lookups["bus"][lookups["aux"]["xward"]] if len(net.xward) else []
+    ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].T.astype(np.int64)
     return Compiled(
+        open_ends=_open_ends(net, names, ends),
         node_of_bus={int(index): int(lookups["bus"][index]) for index in buses},
         node_of_xward=dict(zip(net.xward.index.tolist(), map(int, inner), strict=True)),
         base_kv=bus[:, idx_bus.BASE_KV],
@@ -97,9 +100,26 @@ def compile_net(net: Net, lines: list[int]) -> Compiled:
         et=tuple(names[0]),
         element=names[1].astype(np.int64),
         winding=names[2].astype(np.int64),
-        ends=branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].T.astype(np.int64),
+        ends=ends,
         impedance=(branch[:, idx_brch.BR_R] + 1j * branch[:, idx_brch.BR_X]) / net.sn_mva,
         ratio=tap * np.exp(1j * np.radians(branch[:, idx_brch.SHIFT])),
         admittance=np.array([[yff, yft], [ytf, ytt]]) * net.sn_mva,
         angles=bool(net._options["calculate_voltage_angles"]),
     )
+
+
+def _open_ends(net: Net, names: np.ndarray, ends: Ints) -> dict[tuple[str, int, int], int]:
+    """pandapower gives a branch a node of its own where its switch is open."""
+    sides = {
+        "line": [("from_bus", "to_bus")],
+        "trafo": [("hv_bus", "lv_bus")],
+        "trafo3w": [("hv_bus", None), (None, "mv_bus"), (None, "lv_bus")],
+    }
+    opened = set(net.switch.loc[~net.switch["closed"].astype(bool), "element"])
+    return {
+        (et, int(element), int(net[et].at[element, column])): int(node)
+        for (et, element, winding), nodes in zip(names.T, ends.T, strict=True)
+        if et in sides and element in opened
+        for column, node in zip(sides[et][winding], nodes, strict=True)
+        if column
+    }

@@ -17,44 +17,69 @@ from .state import set_step
 _VOLTAGE, _LOADING, _POWER = 2e-5, 5e-2, 1e-5  # pu, per cent, share of the typical power
 
 
-def confirm_steps(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
-    """Run the steps of the highest and lowest load and voltage, and of the highest loading."""
-    steps, dispatch, found = tables["step"], tables["dispatch"], []
+def confirm(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
+    """Run the steps of the highest and lowest load and voltage and of the highest loading, and the
+    worst step of each outage."""
+    steps, found = tables["step"], []
     scores = [steps[name] for name in ("load_mw", "max_vm_pu", "max_loading_percent")]
     scores += [-steps["load_mw"], -steps["min_vm_pu"]]
-    for step in sorted({int(np.nan_to_num(score, nan=-np.inf).argmax()) for score in scores}):
-        state = working_copy(net)
-        drop_stand_ins(state)
-        set_step(state, tables, step)
-        planned = dispatch[dispatch["step"] == step]
-        if cause := disagreement(state, planned, steps.loc[step], power_scale):
-            found.append(Violation("runpp", "net", None, step, 1.0, cause))
+    chosen = sorted({int(np.nan_to_num(score, nan=-np.inf).argmax()) for score in scores})
+    states = [(step, None, steps.loc[step].rename({"unserved_mw": "shed_mw"})) for step in chosen]
+    outages = tables.get("contingency", pd.DataFrame())
+    states += [(row["worst_step"], number, row) for number, row in outages.iterrows()]
+    base = working_copy(net)
+    drop_stand_ins(base)
+    for step, outage, promised in states:
+        state = working_copy(base)
+        dispatch = set_step(state, tables, step, outage)
+        served = steps.at[step, "load_mw"] - promised["shed_mw"]
+        if cause := disagreement(state, dispatch, promised, served, power_scale):
+            setting = (
+                ""
+                if outage is None
+                else f"after the outage of {promised['et']} {promised['element']}"
+            )
+            found.append(Violation("runpp", "net", None, step, 1.0, cause).within(setting))
     return found
 
 
-def disagreement(state: Net, dispatch: pd.DataFrame, extremes: pd.Series, scale: float) -> str:
-    """How runpp on `state` differs from the plan; empty if it does not."""
-    slacks = dispatch[dispatch["slack"] & dispatch["on"]]
-    if slacks.empty:  # nothing is energised
-        return ""
+def disagreement(
+    state: Net, dispatch: pd.DataFrame, promised: pd.Series, served_mw: float, scale: float
+) -> str:
+    """How runpp on `state` is worse than the plan has promised; empty if it is not."""
+    # What runpp's own tolerance lets through.
+    tolerance = _POWER * scale + 1e-8 * state.sn_mva * len(state.bus)
+    if not (dispatch["slack"] & dispatch["on"]).any():
+        return "" if served_mw <= tolerance else "there is no slack for runpp"
     try:
         pp.runpp(state, numba=False, lightsim2grid=False)
     except (pp.LoadflowNotConverged, UserWarning, ValueError, FloatingPointError) as error:
         return f"pandapower's runpp fails ({error})"
+    vm_pu = state.res_bus["vm_pu"]
     loadings = [state[f"res_{et}"]["loading_percent"].max() for et in schema.BRANCHES]
-    seen = {
-        "min_vm_pu": (state.res_bus["vm_pu"].min(), _VOLTAGE),
-        "max_vm_pu": (state.res_bus["vm_pu"].max(), _VOLTAGE),
-    }
-    for name, (value, tolerance) in seen.items():
-        if not abs(value - extremes[name]) <= tolerance:
-            return f"pandapower's runpp finds {name} {value:.6f}, not {extremes[name]:.6f}"
-    if (loading := np.nanmax([0, *loadings])) > extremes["max_loading_percent"] + _LOADING:
-        return f"pandapower's runpp finds a loading of {loading:.2f} %"
-    given = state.res_gen["p_mw"].sum() + state.res_ext_grid["p_mw"].sum()
-    planned = dispatch.loc[dispatch["et"].isin(["gen", "ext_grid"]), "p_mw"].sum()
-    if not abs(given - planned) <= _POWER * scale + 1e-8 * state.sn_mva * len(
-        state.bus
-    ):  # runpp's own tolerance
-        return f"pandapower's runpp needs {given - planned:.3g} MW more from the slack than planned"
+    for name, value, sign, room in (
+        ("min_vm_pu", vm_pu.min(), -1, _VOLTAGE),
+        ("max_vm_pu", vm_pu.max(), 1, _VOLTAGE),
+        ("max_loading_percent", np.nanmax([0, *loadings]), 1, _LOADING),
+    ):
+        if not sign * (value - promised[name]) <= room:
+            return f"pandapower's runpp finds {name} {value:.6g}, not {promised[name]:.6g}"
+    loads = state.load[state.load["in_service"].astype(bool)]
+    dark = (
+        (loads["p_mw"] * loads["scaling"])
+        .clip(lower=0)[vm_pu[loads["bus"]].isna().to_numpy()]
+        .sum()
+    )
+    if dark > promised["shed_mw"] + tolerance and state.bus["in_service"][loads["bus"]].all():
+        return f"pandapower's runpp leaves {dark:.4g} MW without voltage"
+    sources = dispatch[dispatch["et"].isin(["gen", "ext_grid"])]
+    lit = [
+        vm_pu[state[et].at[k, "bus"]] > 0
+        for et, k in zip(sources["et"], sources["element"], strict=True)
+    ]
+    extra = (
+        state.res_gen["p_mw"].sum() + state.res_ext_grid["p_mw"].sum() - sources["p_mw"][lit].sum()
+    )
+    if not abs(extra) <= tolerance:
+        return f"pandapower's runpp needs {extra:.3g} MW more from the slack than planned"
     return ""

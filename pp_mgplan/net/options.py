@@ -36,12 +36,27 @@ def resolve_options(net: Net, given: Mapping[str, Any]) -> Options:
         raise InputError(
             Problem("options", None, "min_vm_pu", "it is above max_vm_pu", "Correct it")
         )
+    horizons = [values.get("control_h"), values.get("prediction_h")]
+    if any(horizons) and values["method"] != "rolling":
+        cause = "prediction_h and control_h belong to the rolling horizon"
+        raise InputError(
+            Problem("options", None, "method", cause, 'Use method="rolling", or clear them')
+        )
+    if all(horizons) and horizons != sorted(horizons):
+        raise InputError(
+            Problem("options", None, "control_h", "it is above prediction_h", "Correct it")
+        )
+    values.pop("require", None)
     return Options(**values)
 
 
 def store_options(net: Net, given: Mapping[str, Any]) -> None:
     resolve_options(net, given)
     _write(net, _stored(net) | _checked(_passed(given)))
+
+
+def stored_requirements(net: Net) -> Any:
+    return _stored(net).get("require", [])
 
 
 def mark_format(net: Net) -> None:
@@ -75,6 +90,9 @@ def _stored(net: Net) -> dict[str, Any]:
 def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
     checked, problems = {}, []
     for name, value in values.items():
+        if name == "require":  # checked where it is turned into requirements
+            checked[name] = value
+            continue
         if name not in _COLUMNS:
             close = difflib.get_close_matches(str(name), _COLUMNS, n=1)
             remedy = f"Use {close[0]}" if close else "Remove it"

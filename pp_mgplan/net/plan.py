@@ -34,6 +34,8 @@ class Plan:
     costs: pd.DataFrame
     unserved: pd.DataFrame
     violations: pd.DataFrame
+    contingencies: pd.DataFrame
+    reserve: pd.DataFrame
     _names: dict[tuple[str, int], str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -69,7 +71,24 @@ class Plan:
             f"Verified by AC power flow at all {len(steps)} modelled steps: "
             f"{steps['min_vm_pu'].min():.3f} to {steps['max_vm_pu'].max():.3f} pu, "
             f"loading up to {steps['max_loading_percent'].max():.0f} %",
+            *self._security_lines(),
         ]
+
+    def _security_lines(self) -> list[str]:
+        outages = self.contingencies
+        losing = outages[outages["shed_mw"] > 0].sort_values(
+            "shed_mw", ascending=False, kind="stable"
+        )
+        if losing.empty:
+            return [f"Secure: none of {len(outages)} outages loses load at any step"] * (
+                not outages.empty
+            )
+        lines = [f"NOT SECURE: {len(losing)} of {len(outages)} outages lose load"]
+        lines += [
+            f"  - {row['et']} {row['element']}: up to {row['shed_mw']:.4g} MW, at step {row['worst_step']}"
+            for row in losing.head(10).to_dict("records")
+        ]
+        return lines + [f"  ... and {len(losing) - 10} more"] * (len(losing) > 10)
 
 
 def money(amount: float) -> str:
@@ -102,6 +121,8 @@ def read_plan(net: Net) -> Plan:
         costs=tables["cost"].copy(),
         unserved=tables["unserved"].copy(),
         violations=tables["violation"].copy(),
+        contingencies=tables["contingency"].copy(),
+        reserve=tables["reserve"].copy(),
         _names={(et, k): _describe(net, et, k) for et, k in built if k in net[et].index},
     )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 
 from ..study.assets import Connection, FixedUnit, Load, Unit
@@ -32,8 +32,11 @@ class _Assets:
     existing_om: float = 0.0
 
 
-def read_study(net: Net, options: Options) -> Study:
-    """Raises an InputError that lists every fault found. The net is not changed."""
+def read_study(net: Net, options: Options, apart: Collection[tuple[str, int]] = ()) -> Study:
+    """Raises an InputError that lists every fault found. The net is not changed.
+
+    Units in `apart` are not merged with their twins.
+    """
     findings = Findings()
     if not screen(net, findings):
         findings.raise_problems()
@@ -57,7 +60,7 @@ def read_study(net: Net, options: Options) -> Study:
     findings.warn()
     return Study(
         grid=reading.grid,
-        units=_merged(assets.units, timeline.duration_h),
+        units=_merged(assets.units, timeline.duration_h, apart),
         fixed_units=tuple(assets.fixed_units),
         loads=tuple(assets.loads),
         connections=tuple(assets.connections),
@@ -169,12 +172,16 @@ def _check_set_points(assets: _Assets, findings: Findings) -> None:
             )
 
 
-def _merged(units: list[Unit], duration_h: float) -> tuple[Unit, ...]:
+def _merged(
+    units: list[Unit], duration_h: float, apart: Collection[tuple[str, int]]
+) -> tuple[Unit, ...]:
     """Identical units at a bus become one group, where nothing ties a step to the next per unit."""
     groups: dict[object, Unit] = {}
     for unit in units:
         alone = (
-            unit.sized
+            (unit.et, unit.elements[0]) in apart
+            or (unit.grid_forming and unit.profile)
+            or unit.sized
             or unit.store
             or (unit.investment and unit.investment.group)
             or max(unit.min_up_h, unit.min_down_h) > duration_h

@@ -13,8 +13,11 @@ from ..study.errors import InputError, Problem
 from ..study.grid import Grid
 from ..study.options import Options
 from .compiled import Compiled, compile_net
+from .open_switches import with_open_switches
 from .rows import Findings, Net, Row, rows
+from .schema import BRANCHES
 
+_EMERGENCY = "max_loading_percent_nminus1"
 _SIDES = ("hv", "mv", "lv")
 
 
@@ -40,6 +43,7 @@ def read_grid(net: Net, options: Options, findings: Findings) -> GridReading:
         findings.problems.append(Problem("net", None, None, cause, "Try pp.diagnostic(net)"))
         raise InputError(findings.problems) from error
 
+    case, normally_open = with_open_switches(case, list(rows(net, "switch", findings)))
     elements = {et: {row.index: row for row in rows(net, et, findings)} for et in set(case.et)}
     branch_rows = [elements[et][k] for et, k in zip(case.et, case.element.tolist(), strict=True)]
     branch_of = {row.index: k for k, row in enumerate(branch_rows) if row.table == "line"}
@@ -50,7 +54,8 @@ def read_grid(net: Net, options: Options, findings: Findings) -> GridReading:
         if _can_carry_current(row, case, branch_of):
             investments[branch_of[row.index]] = line_investment(row)
             replaces[branch_of[row.index]] = _replaced(row, lines, case, branch_of)
-    bus, low, high = _voltage_limits(net, case, options, findings)
+    bus, (low, high), emergency_band = _voltage_limits(net, case, options, findings)
+    loading = np.array([_max_loading(row) for row in branch_rows]).reshape(-1, 2).T
     grid = Grid(
         node_of_bus=case.node_of_bus,
         bus=bus,
@@ -65,8 +70,12 @@ def read_grid(net: Net, options: Options, findings: Findings) -> GridReading:
         ratio=case.ratio,
         admittance=case.admittance,
         rating_mva=_ratings(net, case, branch_rows, findings),
-        max_loading=np.array([_max_loading(row) for row in branch_rows], dtype=float),
-        in_service=np.ones(len(branch_rows), dtype=bool),
+        max_loading=loading[0],
+        circuits=np.array([_circuits(row) for row in branch_rows], dtype=np.int64),
+        in_service=~normally_open,
+        normally_open=normally_open,
+        emergency_vm_pu=emergency_band,
+        emergency_loading=loading[1],
         investments=investments,
         replaces=replaces,
     )
@@ -86,8 +95,20 @@ def _circuit_km(row: Row) -> float:
     return row.required("length_km") * row.required("parallel")
 
 
-def _max_loading(row: Row) -> float:
-    return row["max_loading_percent"] / 100 if row.table in ("line", "trafo", "trafo3w") else 1.0
+def _circuits(row: Row) -> int:
+    return max(round(row["parallel"]), 1) if row.table in ("line", "trafo") else 1
+
+
+def _max_loading(row: Row) -> tuple[float, float]:
+    """In normal operation, and after an outage."""
+    if row.table not in BRANCHES:
+        return 1.0, 1.0
+    normal = row["max_loading_percent"]
+    # 0 is what pandapower leaves in this column for a row that was given no value.
+    emergency = normal if row.raw(_EMERGENCY) == 0 else row.first(_EMERGENCY, normal)
+    if emergency < normal:
+        row.fault(_EMERGENCY, "it is below max_loading_percent", "Give a higher limit, or none")
+    return normal / 100, emergency / 100
 
 
 def _nodes(row: Row, case: Compiled) -> list[int | None]:
@@ -125,20 +146,26 @@ def _replaced(row: Row, lines: dict[int, Row], case: Compiled, branch_of: dict[i
 def _voltage_limits(
     net: Net, case: Compiled, options: Options, findings: Findings
 ) -> tuple[Ints, Floats, Floats]:
+    """A bus at each node, the normal band, and the band after an outage where one is given."""
     nodes = len(case.base_kv)
     bus, low, high = np.full(nodes, -1), np.zeros(nodes), np.full(nodes, np.inf)
+    emergency = np.full((2, nodes), np.nan)
     for row in rows(net, "bus", findings):
         if (node := case.node_of_bus.get(row.index)) is None:
             continue
-        least, most = row["min_vm_pu"], row["max_vm_pu"]
         # 0 and 2 are what pandapower fills in for buses that were given no limit.
-        low[node] = max(low[node], least or options.min_vm_pu)
-        high[node] = min(high[node], options.max_vm_pu if most in (None, 2) else most)
+        least = row["min_vm_pu"] or options.min_vm_pu
+        most = options.max_vm_pu if row["max_vm_pu"] in (None, 2) else row["max_vm_pu"]
+        low[node], high[node] = max(low[node], least), min(high[node], most)
         bus[node] = row.index if bus[node] < 0 else bus[node]
         if low[node] > high[node]:
             cause = f"the lower limit {low[node]:g} is above the upper limit {high[node]:g}"
             row.fault("min_vm_pu", cause, "Correct this bus, or those switched to it")
-    return bus, low, high
+        lower, upper = (row.first(f"{end}_vm_pu_nminus1", np.nan) for end in ("min", "max"))
+        emergency[:, node] = np.fmax(emergency[0, node], lower), np.fmin(emergency[1, node], upper)
+        if lower > least or upper < most:
+            row.fault(None, "its band after an outage is tighter than its normal one", "Widen it")
+    return bus, np.array([low, high]), emergency
 
 
 def _ratings(net: Net, case: Compiled, branch_rows: list[Row], findings: Findings) -> Floats:
@@ -158,8 +185,8 @@ def _ratings(net: Net, case: Compiled, branch_rows: list[Row], findings: Finding
             row.fault(None, "its rating is not above zero", "Correct max_i_ka, sn_mva or df")
     kinds = {"l": "line", "t": "trafo", "t3": "trafo3w"}
     for switch in rows(net, "switch", findings):
-        if switch.has("in_ka") and switch.raw("closed"):
-            on_branch = switch.raw("et") in kinds
+        if switch.has("in_ka"):
+            on_branch = switch.raw("et") in kinds and switch.raw("closed")
             et = kinds[switch.raw("et")] if on_branch else "switch"
             element = switch.raw("element") if on_branch else switch.index
             mine = (np.array(case.et) == et) & (case.element == element)

@@ -39,7 +39,8 @@ def read_load(row: Row, node: int, voll_per_mwh: float | None, profiles: Contain
         p_profile = f"{name}_pload"  # SimBench's way
         q_profile = f"{name}_qload" if f"{name}_qload" in profiles else p_profile
     price = row.first("voll_per_mwh", voll_per_mwh)
-    return Load(row.table, row.index, row.raw("bus"), node, power, p_profile, q_profile, price)
+    place = row.table, row.index, row.raw("bus"), node
+    return Load(*place, power, p_profile, q_profile, price, row["outage_price_per_mwh"])
 
 
 def read_connection(row: Row, node: int, listed: CostCurve | None, angles: bool) -> Connection:

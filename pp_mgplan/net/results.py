@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..physics.ac import AcResult
-from ..study.arrays import Flags, Ints
+from ..physics.limits import extremes
+from ..physics.states import source_voltages
+from ..study.arrays import Flags, Floats
 from ..study.costs import annual_costs
 from ..study.errors import Violation
 from ..study.solution import Design, Operation, Solution
@@ -27,10 +29,27 @@ LAYOUTS: dict[str, dict[str, type]] = {
     "unserved": {"step": np.int64, **_ELEMENT, "p_mw": float, "share": float},
     "violation": {"kind": object, "et": object, "element": float, "step": float, "text": object},
     "profile": {},
+    "contingency": {**_ELEMENT, "worst_step": np.int64}
+    | dict.fromkeys(
+        ("shed_mw", "min_vm_pu", "max_loading_percent", "max_vm_pu", "mean_shed_mw"), float
+    ),
+    "outage": {"outage": np.int64, **_ELEMENT, "action": object},
+    "response": {"outage": np.int64, "step": np.int64, **_ELEMENT}
+    | {"p_mw": float, "q_mvar": float, "on": bool, "vm_pu": float, "slack": bool},
+    "response_unserved": {
+        "outage": np.int64,
+        "step": np.int64,
+        **_ELEMENT,
+        "p_mw": float,
+        "share": float,
+    },
+    "reserve": {"step": np.int64, **_ELEMENT, "largest_loss_mw": float, "reserve_mw": float},
 }
 
 
-def result_tables(study: Study, solution: Solution, ac: AcResult, leads: Flags) -> Tables:
+def result_tables(
+    study: Study, solution: Solution, ac: AcResult, leads: Flags, added: Mapping[str, float]
+) -> Tables:
     timeline, operation = study.timeline, solution.operation
     steps = {
         "step": timeline.steps,
@@ -45,10 +64,10 @@ def result_tables(study: Study, solution: Solution, ac: AcResult, leads: Flags) 
         "load_mw": study.demand.real.sum(axis=0),
         "unserved_mw": study.demand.real.sum(axis=0) - served,
         "loss_mw": np.vstack(supplied).real.sum(axis=0) - served,
-        **extremes(study, ac),
+        **extremes(study.grid, ac),
     }
-    costs = annual_costs(study, solution)
-    dispatch = dispatch_table(study, solution.design, operation, timeline.steps, ac, leads)
+    costs = annual_costs(study, solution) | dict(added)
+    dispatch = dispatch_table(study, solution.design, operation, source_voltages(study, ac), leads)
     dispatch.insert(6, "e_mwh", np.nan)
     for k, unit in enumerate(study.units):
         if unit.store:
@@ -58,20 +77,9 @@ def result_tables(study: Study, solution: Solution, ac: AcResult, leads: Flags) 
         "build": _builds(study, solution.design),
         "step": pd.DataFrame(steps),
         "dispatch": dispatch,
-        "unserved": unserved_table(study, operation, timeline.steps),
+        "unserved": unserved_table(study, operation.shed),
         "cost": pd.DataFrame({"item": list(costs), "annual_cost": list(costs.values())}),
         "profile": pd.DataFrame(dict(timeline.profiles), index=timeline.steps),
-    }
-
-
-def extremes(study: Study, ac: AcResult) -> dict[str, Any]:
-    """By state, over the energised buses and the branches."""
-    size = np.abs(ac.voltage[study.grid.bus >= 0])
-    loading = 100 * ac.loading(study.grid).max(axis=0, initial=0)
-    return {
-        "min_vm_pu": np.fmin.reduce(size, axis=0),
-        "max_vm_pu": np.fmax.reduce(size, axis=0),
-        "max_loading_percent": np.where(ac.converged, loading, np.nan),
     }
 
 
@@ -104,26 +112,33 @@ def _builds(study: Study, design: Design) -> pd.DataFrame:
 
 
 def dispatch_table(
-    study: Study, design: Design, operation: Operation, steps: Ints, ac: AcResult, leads: Flags
+    study: Study,
+    design: Design,
+    operation: Operation,
+    vm_pu: Floats,
+    leads: Flags,
+    lost: Sequence[tuple[str, int]] = (),
 ) -> pd.DataFrame:
-    """One row for each state and each unit that stands, in pandapower's signs."""
-    size, never = np.abs(ac.voltage), np.zeros(len(steps), dtype=bool)
-    live = np.isfinite(size) | ~ac.converged
-    entries = []
-    for k, unit in enumerate(study.units):
-        each = operation.power[k] / np.maximum(operation.online[k], 1)
-        for rank, element in enumerate(unit.elements[: int(design.count[k])]):
-            on = operation.online[k] > rank
-            entries.append(
-                (unit.et, element, each * on, on, size[unit.node], leads[k] & (rank == 0))
-            )
-    for fixed, power in zip(study.fixed_units, operation.fixed_power, strict=True):
+    """One row for each step and each unit that stands, in pandapower's signs.
+
+    `vm_pu` is at the units, the fixed units and the connections, in that order.
+    """
+    steps, voltages = study.timeline.steps, iter(vm_pu)
+    never, entries = np.zeros(len(steps), dtype=bool), []
+    for k, (unit, size) in enumerate(zip(study.units, voltages, strict=False)):
+        each, rank = operation.power[k] / np.maximum(operation.online[k], 1), 0
+        for element in unit.elements[: int(design.count[k])]:
+            gone = (unit.et, element) in lost
+            on = (operation.online[k] > rank) & (not gone)
+            entries.append((unit.et, element, each * on, on, size, leads[k] & on & (rank == 0)))
+            rank += not gone
+    for fixed, power, size in zip(study.fixed_units, operation.fixed_power, voltages, strict=False):
         if fixed.et != "xward":
-            entries.append(
-                (fixed.et, fixed.element, power, live[fixed.node], size[fixed.node], never)
-            )
-    for grid, power in zip(study.connections, operation.exchange, strict=True):
-        entries.append(("ext_grid", grid.element, power, ~never, size[grid.node], ~never))
+            on = (np.isfinite(size) | (power != 0)) & ((fixed.et, fixed.element) not in lost)
+            entries.append((fixed.et, fixed.element, power, on, size, never))
+    for grid, power, size in zip(study.connections, operation.exchange, voltages, strict=True):
+        on = ~never & (("ext_grid", grid.element) not in lost)
+        entries.append(("ext_grid", grid.element, power, on, size, on))
 
     def by_step(field: int, kind: type) -> Any:
         values: Any = np.array([entry[field] for entry in entries], dtype=kind)
@@ -145,11 +160,13 @@ def dispatch_table(
     )
 
 
-def unserved_table(study: Study, operation: Operation, steps: Ints) -> pd.DataFrame:
-    demand = study.demand[:, steps]
-    rows = (
-        (steps[s], study.loads[k].et, study.loads[k].element, demand[k, s].real * share, share)
-        for s, k in zip(*np.nonzero((operation.shed * np.abs(demand)).T), strict=True)
-        for share in [operation.shed[k, s]]
-    )
-    return table(rows, LAYOUTS["unserved"])
+def unserved_table(study: Study, shed: Floats) -> pd.DataFrame:
+    step, load = np.nonzero((shed * np.abs(study.demand)).T)
+    columns = {
+        "step": step,
+        "et": np.array([entry.et for entry in study.loads], dtype=object)[load],
+        "element": np.array([entry.element for entry in study.loads], dtype=np.int64)[load],
+        "p_mw": study.demand[load, step].real * shed[load, step],
+        "share": shed[load, step],
+    }
+    return pd.DataFrame(columns)

@@ -130,6 +130,13 @@ COLUMNS = (
     _operating("max_soc", STORAGE, "number", 1.0, "share", _SHARE, "Highest state of charge."),
     _own("voll_per_mwh", LOADS, "number", None, "money/MWh", _POSITIVE,
          "Price of not serving this load; else the option of this name."),
+    _own("outage_price_per_mwh", LOADS, "number", None, "money/MWh", _ZERO_UP,
+         "With `N1`: paid for each MW and hour in which this load would be dropped if something "
+         "failed. Without it, keeping the load comes before any cost."),
+    _own("min_vm_pu_nminus1", ("bus",), "number", None, "pu", _ZERO_UP,
+         "Limit after an outage; else that of `N1`, else the normal one."),
+    _own("max_vm_pu_nminus1", ("bus",), "number", None, "pu", _POSITIVE,
+         "Limit after an outage; else that of `N1`, else the normal one."),
     _own("price_per_mwh", GRID, "price", None, "money/MWh", _FINITE,
          "Price of import: a number or a profile's name."),
     _own("export_price_per_mwh", GRID, "price", None, "money/MWh", _FINITE,
@@ -167,6 +174,8 @@ COLUMNS = (
             "Else the option of this name."),
     _native("max_loading_percent", BRANCHES, "number", 100.0, "%", "(0, inf]",
             "Limit on the loading that `runpp` reports."),
+    _native("max_loading_percent_nminus1", BRANCHES, "number", None, "%", "(0, inf]",
+            "Limit after an outage; else the normal one."),
 )
 
 OPTIONS = (
@@ -186,7 +195,12 @@ OPTIONS = (
     Column("gap", (), "number", 0.01, "", "[0, 1)", "Stop once the cost is proven this close."),
     Column("time_limit_s", (), "number", None, "s", _POSITIVE,
            "Stop searching then, and return the best plan."),
-    Column("method", (), "text", "auto", "", "auto", "How the master is solved."),
+    Column("method", (), "text", "auto", "", "auto|extensive|scenario|rolling",
+           "How the master is solved; see security.md."),
+    Column("prediction_h", (), "number", None, "h", _POSITIVE,
+           'With `method="rolling"`: how far each window looks; else 6 h.'),
+    Column("control_h", (), "number", None, "h", _POSITIVE,
+           'With `method="rolling"`: how much of each window is kept; else half.'),
     Column("solver", (), "text", "highs", "", "highs", "The MILP solver."),
 )
 # fmt: on

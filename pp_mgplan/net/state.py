@@ -32,17 +32,27 @@ _BAND = 1e-4  # of a gen's apparent power
 
 
 def net_at(net: Net, step: int, outage: tuple[str, int] | None = None) -> Net:
-    """A copy of the net at one step of its plan, on which `pp.runpp` gives the verified result."""
+    """A copy of the net at one step of its plan, on which `pp.runpp` gives the verified result.
+
+    With `outage`, the `et` and `element` of a row of `plan.contingencies`, it is the state after
+    that outage, with the units' response and any switching.
+    """
     tables = stored_tables(net)
-    if outage is not None:
-        raise InputError(
-            Problem("net_at", None, "outage", "the plan covers no outage", "Leave it out")
-        )
     check_step(tables, step)
+    number = None if outage is None else _outage_number(tables["contingency"], outage)
     state = copy_without_plan(net)
     drop_stand_ins(state)
-    set_step(state, tables, int(step))
+    set_step(state, tables, int(step), number)
     return state
+
+
+def _outage_number(contingencies: pd.DataFrame, outage: Any) -> int:
+    known = list(zip(contingencies["et"], contingencies["element"], strict=True))
+    if isinstance(outage, tuple | list) and tuple(outage) in known:
+        return known.index(tuple(outage))
+    remedy = "Give the et and element of a row of plan.contingencies, as in ('line', 3)"
+    cause = f"the plan does not cover {outage!r}"
+    raise InputError(Problem("net_at", None, "outage", cause, remedy if known else "Plan with N1"))
 
 
 def check_step(tables: Tables, step: Any) -> None:
@@ -56,10 +66,42 @@ def copy_without_plan(net: Net) -> Net:
     return copy.deepcopy(working_copy(net))
 
 
-def set_step(net: Net, tables: Tables, step: int) -> None:
-    dispatch, unserved = (tables[name] for name in ("dispatch", "unserved"))
-    set_loads(net, tables["profile"], step, unserved[unserved["step"] == step])
-    set_units(net, dispatch[dispatch["step"] == step])
+def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> pd.DataFrame:
+    """Returns the dispatch that was set."""
+    dispatch, unserved = (
+        tables[name][tables[name]["step"] == step] for name in ("dispatch", "unserved")
+    )
+    if outage is not None:
+        response, shed = (
+            tables[name][(tables[name]["outage"] == outage) & (tables[name]["step"] == step)]
+            for name in ("response", "response_unserved")
+        )
+        dispatch = _overlaid(dispatch, response)
+        unserved = shed if len(response) or len(shed) else unserved
+        for action in tables["outage"][tables["outage"]["outage"] == outage].to_dict("records"):
+            dispatch = _act(net, dispatch, action["et"], action["element"], action["action"])
+    set_loads(net, tables["profile"], step, unserved)
+    set_units(net, dispatch)
+    return dispatch
+
+
+def _overlaid(normal: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
+    both = pd.concat([normal, changes]) if len(changes) else normal
+    return both.drop_duplicates(["et", "element"], keep="last")
+
+
+def _act(net: Net, dispatch: pd.DataFrame, et: str, element: int, action: str) -> pd.DataFrame:
+    if action == "close":
+        net.switch.at[element, "closed"] = True
+    elif et in ("line", "trafo") and net[et].at[element, "parallel"] > 1:
+        net[et].at[element, "parallel"] -= 1
+    else:
+        net[et].at[element, "in_service"] = False
+    lost = (dispatch["et"] == et) & (dispatch["element"] == element)
+    return dispatch.assign(
+        **{name: dispatch[name].astype(bool) & ~lost for name in ("on", "slack")},
+        **{name: dispatch[name] * ~lost for name in ("p_mw", "q_mvar")},
+    )
 
 
 def set_loads(net: Net, profiles: pd.DataFrame, step: int, unserved: pd.DataFrame) -> None:
@@ -103,6 +145,10 @@ def set_units(net: Net, dispatch: pd.DataFrame) -> None:
             frame.loc[elements, "scaling"] = 1.0
             column = "vm_pu" if et == "gen" else "q_mvar"
             frame.loc[elements, column] = rows[column].fillna(1.0).to_numpy()
+    for row in dispatch[dispatch["et"] == "asymmetric_sgen"].to_dict("records"):
+        phases = net.asymmetric_sgen.loc[row["element"], ["p_a_mw", "p_b_mw", "p_c_mw"]].sum()
+        if phases:  # it may have been turned down
+            net.asymmetric_sgen.at[row["element"], "scaling"] = row["p_mw"] / phases
     online = dispatch[dispatch["on"].astype(bool)]
     reactive = {
         int(k): q for k, q in online.loc[online["et"] == "gen", ["element", "q_mvar"]].to_numpy()

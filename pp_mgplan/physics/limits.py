@@ -25,6 +25,17 @@ def thermal_excess(grid: Grid, ac: AcResult) -> Floats:
     return np.where(above > ROUNDING, above, 0)
 
 
+def extremes(grid: Grid, ac: AcResult) -> dict[str, Floats]:
+    """By state, over the energised buses and the branches."""
+    size = np.abs(ac.voltage[grid.bus >= 0])
+    loading = 100 * ac.loading(grid).max(axis=0, initial=0)
+    return {
+        "min_vm_pu": np.fmin.reduce(size, axis=0),
+        "max_vm_pu": np.fmax.reduce(size, axis=0),
+        "max_loading_percent": np.where(ac.converged, loading, np.nan),
+    }
+
+
 def broken(grid: Grid, ac: AcResult) -> Flags:
     """By state: whether it diverges or breaks any limit."""
     return (

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..study.arrays import Complexes, Flags, Floats, Ints
+from ..study.grid import Grid
 from ..study.solution import Design, Operation
 from ..study.study import Study
-from .ac import AcCase
+from .ac import AcCase, AcResult
 from .topology import Topology
 
 
@@ -30,10 +31,10 @@ def nodal_power(study: Study, operation: Operation, steps: Ints) -> tuple[Comple
 
 
 def leading_units(
-    study: Study, topology: Topology, island: Ints, design: Design, online: Flags
+    study: Study, topology: Topology, island: Ints, design: Design, online: Floats, steps: Ints
 ) -> Flags:
     """(units, states): the one unit that holds the voltage of each island without a grid."""
-    leads = np.zeros_like(online)
+    leads = np.zeros(online.shape, dtype=bool)
     led = np.zeros((island.max() + 1, online.shape[1]), dtype=bool)
     led[island[topology.anchors[topology.on_grid]]] = True
     # Gens first: pandapower needs a stand-in for any other slack.
@@ -41,7 +42,8 @@ def leading_units(
     for *_, k in sorted(ranks):
         if study.units[k].grid_forming:
             home = island[study.units[k].node]
-            leads[k] = online[k] & ~led[home]
+            available = study.timeline.values(study.units[k].profile)[steps]
+            leads[k] = (online[k] * available > 0) & ~led[home]
             led[home] |= leads[k]
     return leads
 
@@ -67,7 +69,7 @@ def ac_case(
 
 
 def absorbed(
-    study: Study, operation: Operation, residual: Complexes, most: float
+    study: Study, topology: Topology, operation: Operation, residual: Complexes, most: float
 ) -> tuple[Operation, Complexes]:
     """Book residuals of up to `most` to the grids and fixed voltage sources that gave them, where
     their limits allow it. Nothing ties these from step to step, so the plan stays valid.
@@ -81,10 +83,24 @@ def absorbed(
         values[fits] += extra[fits]
         extra[fits] = 0
 
+    holding = {(hold.et, hold.element) for hold in topology.holds}
     for k, grid in enumerate(study.connections):
-        take(exchange[k].real, left[grid.node].real, grid.min_p_mw, grid.max_p_mw)
-        take(exchange[k].imag, left[grid.node].imag, grid.min_q_mvar, grid.max_q_mvar)
+        if ("ext_grid", grid.element) in holding:
+            take(exchange[k].real, left[grid.node].real, grid.min_p_mw, grid.max_p_mw)
+            take(exchange[k].imag, left[grid.node].imag, grid.min_q_mvar, grid.max_q_mvar)
     for k, unit in enumerate(study.fixed_units):
-        if unit.vm_pu:
+        if (unit.et, unit.element) in holding:
             take(fixed[k].imag, left[unit.node].imag, unit.min_q_mvar, unit.max_q_mvar)
     return replace(operation, exchange=exchange, fixed_power=fixed), left
+
+
+def allowed_mismatch(study: Study, grid: Grid, closed: Flags, tolerance: float) -> float:
+    """In MVA: a share of the typical power, and the rounding of the stiffest branch."""
+    stiffest = np.abs(grid.admittance[:, :, closed]).max(initial=0)
+    return tolerance * study.power_scale + 1e-14 * stiffest
+
+
+def source_voltages(study: Study, ac: AcResult) -> Floats:
+    """At the units, the fixed units and the connections, in that order."""
+    sources = (*study.units, *study.fixed_units, *study.connections)
+    return np.abs(ac.voltage[[source.node for source in sources]])

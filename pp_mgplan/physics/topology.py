@@ -78,8 +78,11 @@ class Topology:
         shunt = grid.shunt.copy()
         np.add.at(shunt, grid.ends, (grid.admittance[[0, 1], [0, 1]] - series) * self.existing)
         self.shunt_power: Complexes = shunt.conj()[:, None]
-        self.base = LinearFlow(grid, self.existing, self.anchors)
-        self._flows = {self.existing.tobytes(): (self.base, self.area, np.arange(self.areas))}
+        self._flows: dict[bytes, tuple[LinearFlow, Ints, Ints]] = {}
+
+    @property
+    def base(self) -> LinearFlow:
+        return self.linear(self.existing)[0]
 
     @property
     def areas(self) -> int:

@@ -1,11 +1,12 @@
-"""What the loop knows about a check."""
+"""What the loop knows about requirements and their checks."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
+from ..model.master import Master
 from ..study.arrays import Floats
 from ..study.errors import Violation
 from ..study.solution import Solution
@@ -32,10 +33,13 @@ class Verdict:
     violations: Sequence[Violation] = ()
     evidence: object = None  # what the results should show of this check
     solution: Solution | None = None  # the trial's, made more exact
+    costs: Mapping[str, float] = field(default_factory=dict)  # annual, that the check has added
 
 
 class Check(ABC):
     """Examines a trial and changes the master where the trial falls short."""
+
+    costly = False  # if so, it runs only on trials that the other checks leave unchanged
 
     @abstractmethod
     def examine(self, trial: Trial) -> Verdict: ...
@@ -46,3 +50,15 @@ class Check(ABC):
     def eased(self) -> bool:
         """Whether corrections have loosened so much since `reopen` that better builds may fit."""
         return False
+
+
+class Requirement(ABC):
+    """Something that a plan must survive or satisfy, passed to `run_plan` in `require`."""
+
+    @abstractmethod
+    def attach(self, master: Master) -> Sequence[Check]:
+        """Put any rows into the master that are known up front, and return the checks."""
+
+    def named_elements(self) -> Sequence[tuple[str, int]]:
+        """Elements that it refers to, which must exist and are not merged with their twins."""
+        return ()

@@ -14,7 +14,7 @@ from ..study.errors import InfeasibleError, SolverError, Violation
 from .clock import Clock
 from .search import Search, Whole
 
-_MOST_DESIGNS = 40
+_MOST_DESIGNS = 200
 _MOST_REDISPATCHES = 80
 _MOST_DIAGNOSES = 30
 _FRUITLESS_DESIGNS = 3
@@ -32,10 +32,14 @@ class Examined:
     trial: Trial
     cost: float
     verdicts: Sequence[Verdict]
+    cut: bool  # by a costly check
+    complete: bool  # every check has run
 
     @property
     def violations(self) -> list[Violation]:
-        return [found for verdict in self.verdicts for found in verdict.violations]
+        found = [found for verdict in self.verdicts for found in verdict.violations]
+        skipped = Violation("unchecked", "net", None, None, 0.0, "some checks were not reached")
+        return found if found or self.complete else [skipped]
 
     @property
     def changed(self) -> bool:
@@ -60,6 +64,20 @@ class Loop:
         self._last: Examined | None = None  # the latest with whole units, passed or not
 
     def run(self) -> Outcome:
+        if self._study.options.method == "auto":
+            self._climb()
+        else:
+            self._improve(Whole.ALL, True, None)
+        plan = self._best or self._last
+        if plan is None:
+            raise SolverError(
+                "Stopped before any plan was found. Allow more time, or plan fewer days."
+                if self._clock.hurried
+                else "No plan was found, though none was ruled out. Try fewer days or candidates."
+            )
+        return Outcome(plan, self._gap(plan, self._bound), self._status(plan))
+
+    def _climb(self) -> None:
         """Each stage is dearer than the last, and runs only while the gap is open."""
         loose = self._search.loose
         if loose(Whole.LINES).sum() > loose(Whole.BUILDS).sum():  # gathers rows at little cost
@@ -74,18 +92,10 @@ class Loop:
                     self._settle(sketch.trial.x, Whole.ALL)
         if loose(Whole.BUILDS).any() and not self._closed(self._best):
             self._improve(Whole.ALL, True, self._best)
-        plan = self._best or self._last
-        if plan is None:
-            raise SolverError(
-                "Stopped before any plan was found. Allow more time, or plan fewer days."
-                if self._clock.hurried
-                else "No plan was found, though none was ruled out. Try fewer days or candidates."
-            )
-        return Outcome(plan, self._gap(plan, self._bound), self._status(plan))
 
     def _improve(self, whole: Whole, prove: bool, best: Examined | None) -> Examined | None:
         """Reopen the builds until the best settled trial is within the gap of the bound."""
-        fruitless, clock = 0, self._clock
+        fruitless, clock = 0.0, self._clock
         for _ in range(_MOST_DESIGNS):
             if clock.expired or (clock.hurried and (best or self._best)):
                 break
@@ -93,9 +103,14 @@ class Loop:
                 break
             self._enter(_PHASES[whole])
             self._reopen()
-            answer = self._search.solve(whole, prove, best.trial.x if best else None)
-            if answer.infeasible and not (best or self._best):
-                self._diagnose(whole)
+            if self._study.options.method == "rolling":
+                answer = self._search.roll()
+            else:
+                answer = self._search.solve(whole, prove, best.trial.x if best else None)
+            if answer.infeasible and not self._best:
+                if not self._search.concede(whole):
+                    self._diagnose(whole)
+                best = None
                 continue
             if answer.x is None:
                 break
@@ -108,7 +123,8 @@ class Loop:
             earlier = self._bound if clock.hurried or whole == Whole.ALL else -math.inf
             self._bound = max(answer.bound - eased, earlier)
             improved = settled and (not best or settled.cost < best.cost - self._slack(best))
-            fruitless = 0 if improved or not best else fruitless + 1
+            # A design that the checks threw out has at least taught the master something.
+            fruitless = 0 if improved or not best else fruitless + (1 if settled else 0.2)
             if settled and (not best or settled.cost < best.cost):
                 best = settled
             if settled and whole > Whole.LINES and self._doubted():
@@ -132,18 +148,24 @@ class Loop:
             x = self._search.redispatch(x, whole)
         before, calm = math.inf, 0  # the last objective, and for how many rounds it has held
         for _ in range(_MOST_REDISPATCHES):
-            if x is None or self._clock.expired or self._master.program.objective(x) > ceiling:
+            if (
+                x is None
+                or self._clock.expired
+                or (objective := self._master.program.objective(x)) > ceiling
+            ):
                 break
-            examined = self._examine(x, final)
+            moved, before = abs(objective - before), objective
+            calm = calm + 1 if moved < 0.15 * self._target * abs(objective) else 0
+            done = not final and (calm >= 2 or self._clock.hurried)  # a sketch need not converge
+            examined = self._examine(x, final, thorough=done)
             if final:
                 self._last = examined
-                if not examined.violations and (not examined.changed or self._clock.hurried):
+                if not examined.violations and not examined.changed:
                     self._keep(examined)
                     return examined
-            moved, before = abs(examined.trial.objective - before), examined.trial.objective
-            calm = calm + 1 if moved < 0.15 * self._target * abs(before) else 0
-            if not final and (not examined.changed or calm >= 3 or self._clock.hurried):
+            elif not examined.changed or (done and not examined.cut):
                 return examined
+            calm *= not examined.cut
             if not examined.changed:  # it fails, and the checks have nothing more to teach
                 break
             x = self._search.redispatch(x, whole, keep_sizes=calm > 0)
@@ -151,15 +173,23 @@ class Loop:
             self._unsettled += 1
         return None
 
-    def _examine(self, x: Floats, final: bool) -> Examined:
+    def _examine(self, x: Floats, final: bool, thorough: bool = False) -> Examined:
+        """Costly checks wait until the others are content, unless `thorough`."""
         trial = Trial(x, self._master.solution(x), self._master.program.objective(x), final)
-        self._tell(-math.inf)
-        verdicts = []
-        for check in self._checks:
+        verdicts: list[Verdict] = []
+        cut = False
+        for check in sorted(self._checks, key=lambda check: check.costly):
+            if check.costly and not thorough and any(v.changed for v in verdicts):
+                break
+            self._tell(-math.inf)
             verdicts.append(check.examine(trial))
             trial = replace(trial, solution=verdicts[-1].solution or trial.solution)
-        cost = sum(annual_costs(self._study, trial.solution).values()) if final else trial.objective
-        return Examined(trial, cost, verdicts)
+            cut |= check.costly and verdicts[-1].changed
+        costs = annual_costs(self._study, trial.solution) if final else {"all": trial.objective}
+        extra = sum(sum(verdict.costs.values()) for verdict in verdicts) * final
+        return Examined(
+            trial, sum(costs.values()) + extra, verdicts, cut, len(verdicts) == len(self._checks)
+        )
 
     def _doubted(self) -> bool:
         """Whether to choose again because the corrections have eased; a limit ends any cycle."""

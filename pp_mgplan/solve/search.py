@@ -9,12 +9,13 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..milp.highs import Answer, Simplex, Watcher, solve_mip
+from ..milp.matrices import Matrices
+from ..milp.program import DESIGN
 from ..model.master import Master
-from ..model.program import DESIGN
 from ..study.arrays import Flags, Floats, Ints
 from .clock import Clock
-from .highs import Answer, Simplex, Watcher, solve_mip
-from .matrices import Matrices
+from .rolling import rolling_horizon
 
 _WINDOW, _LOOK_AHEAD = 48, 12  # steps, when a long period is committed piece by piece
 _WINDOW_PATIENCE = 500
@@ -48,13 +49,48 @@ class Search:
             if whole == Whole.BUILDS
             else np.full(program.columns, whole == Whole.ALL)
         )
-        kept[list(self._master.built.values())] = True
+        kept[[*self._master.built.values(), *self._master.switches]] = True
         return program.integer & ~kept
 
     def solve(self, whole: Whole, prove: bool, start: Floats | None) -> Answer:
         """Without `prove`, integers come from a dive and the bound is the LP's."""
         problem = Matrices.of(self._program).relaxed(self.loose(whole))
         return self._unscaled(self._mip(problem, self._scaled(start), prove))
+
+    def roll(self) -> Answer:
+        """By rolling horizon, which proves nothing: the bound is the LP's."""
+        problem = Matrices.of(self._program)
+        root = self._simplex.solve(problem)
+        if root.x is None:
+            return self._unscaled(root)
+
+        def solve(window: Matrices) -> Floats | None:
+            self._tell(-math.inf)
+            return solve_mip(window, self._gap, self._watcher(self._patience(window), False)).x
+
+        x = rolling_horizon(problem, self._program.step, self._master.study, solve)
+        answer = (
+            Answer(None) if x is None else self._simplex.solve(problem.fixed(problem.integer, x))
+        )
+        if answer.x is None:  # the windows ran into a dead end
+            return self.solve(Whole.ALL, False, None)
+        return self._unscaled(Answer(answer.x, root.bound))
+
+    def concede(self, whole: Whole) -> bool:
+        """Allow as little as possible of what comes before cost; whether that is feasible."""
+        program = self._program
+        if not (first := program.priority > 0).any():
+            return False
+        problem = Matrices.of_priorities(program).relaxed(self.loose(whole))
+        gap, self._gap = self._gap, 1e-6
+        x = self._unscaled(self._mip(problem, None, prove=True, diagnosing=True)).x
+        self._gap = gap
+        if x is not None:  # with some room, or each correction would make it infeasible again
+            least = np.where(x > 1e-7 * program.scale, x, 0)[first]
+            program.upper[first] = least * (1 + max(0.1 * gap, 1e-6)) + 1e-7 * program.scale[
+                first
+            ] * (least > 0)
+        return x is not None
 
     def nearest(self, whole: Whole, start: Floats | None, prove: bool) -> Floats | None:
         """The solution that breaks the soft rows least; None if breaking them does not help."""
@@ -143,7 +179,7 @@ class Search:
         return Answer(best.x, root.bound if answer.infeasible else max(answer.bound, root.bound))
 
     def _close(self, answer: Answer, relaxation: Answer, share: float = 1.0) -> bool:
-        room = share * self._gap * abs(answer.bound)
+        room = share * self._gap * abs(answer.bound) + 1e-7
         return answer.x is not None and answer.bound - relaxation.bound <= room
 
     def _dive(self, problem: Matrices, answer: Answer) -> Answer:
@@ -164,7 +200,8 @@ class Search:
         return self._simplex.solve(problem.fixed(problem.integer, np.ceil(answer.x - 1e-7)))
 
     def _patience(self, problem: Matrices) -> float:
-        return max(_PATIENCE / max(problem.matrix.shape[0], 1), 100)
+        reference = self._master.study.options.method in ("extensive", "scenario")
+        return max(_PATIENCE / max(problem.matrix.shape[0], 1), 100) * (50 if reference else 1)
 
     def _watcher(self, patience: float, bounds: bool) -> Watcher:
         progress = _Stall(patience)

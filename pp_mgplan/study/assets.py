@@ -160,6 +160,7 @@ class Load:
     p_profile: str | None
     q_profile: str | None
     voll_per_mwh: float | None
+    outage_price_per_mwh: float | None = None
 
 
 @dataclass(frozen=True)

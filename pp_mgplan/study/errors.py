@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 _SHOWN = 40
 
@@ -43,6 +43,10 @@ class Violation:
     step: int | None
     amount: float
     text: str
+    setting: str = ""  # such as "after the outage of line 3"
+
+    def within(self, setting: str) -> Violation:
+        return replace(self, setting=setting, text=f"{setting}, {self.text}") if setting else self
 
     def __str__(self) -> str:
         return self.text

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,9 +30,14 @@ class Grid:
     admittance: Complexes  # (2, 2, branches)
     rating_mva: Floats  # (2, branches): the current at 100 % loading, as MVA at 1 pu
     max_loading: Floats  # share of the rating
+    circuits: Ints
     in_service: Flags
+    normally_open: Flags  # switches, each a very short branch; out of service in normal operation
     investments: Mapping[int, Investment]  # by branch, for candidates
     replaces: Ints  # the branch that an upgrade takes out, else -1
+
+    emergency_vm_pu: Floats  # (2, nodes): the band after an outage; NaN where none is given
+    emergency_loading: Floats
 
     @property
     def nodes(self) -> int:
@@ -44,7 +49,8 @@ class Grid:
 
     @property
     def candidate(self) -> Flags:
-        return np.isin(np.arange(self.branches), list(self.investments))
+        """Branches that carry current only if the plan builds or closes them."""
+        return np.isin(np.arange(self.branches), list(self.investments)) | self.normally_open
 
     @property
     def limit_mva(self) -> Floats:
@@ -55,6 +61,29 @@ class Grid:
         closed = self.in_service & (built | ~self.candidate)
         closed[self.replaces[built & (self.replaces >= 0)]] = False
         return closed
+
+    def as_built(self, built: Flags) -> Grid:
+        """With the choices made: nothing is a candidate any more."""
+        return replace(
+            self,
+            in_service=self.closed(built),
+            investments={},
+            normally_open=np.zeros_like(built),
+            replaces=np.full(self.branches, -1),
+        )
+
+    def without_circuit(self, branches: Sequence[int]) -> Grid:
+        """After each of `branches` has lost one of its circuits."""
+        left = np.ones(self.branches)
+        left[list(branches)] = 1 - 1 / self.circuits[list(branches)]
+        share = np.where(left > 0, left, 1)
+        return replace(
+            self,
+            in_service=self.in_service & (left > 0),
+            impedance=self.impedance / share,
+            admittance=self.admittance * share,
+            rating_mva=self.rating_mva * share,
+        )
 
     def label(self, branch: int) -> str:
         return f"{self.et[branch]} {self.element[branch]}"

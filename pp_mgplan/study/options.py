@@ -22,3 +22,5 @@ class Options:
     time_limit_s: float | None
     method: str
     solver: str
+    prediction_h: float | None
+    control_h: float | None

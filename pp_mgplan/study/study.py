@@ -14,6 +14,8 @@ from .grid import Grid
 from .options import Options
 from .timeline import HOURS_PER_YEAR, Timeline
 
+_FORMING_HOURS = 0.25  # a converter with less energy than this behind it forms no grid
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -95,7 +97,8 @@ class Study:
             or any(low > 0 or high < 0 for low, high in limits)
         )
 
-    @property
-    def min_forming_mw(self) -> float:
-        """The least size at which a unit of free size counts as forming a grid."""
-        return self.options.min_forming_share * (self.total_load_mw.max() or self.power_scale)
+    def forming_size(self, unit: Unit) -> tuple[float, float]:
+        """The MW and MWh from which a unit of free size counts as forming a grid."""
+        peak = self.total_load_mw.max() or self.power_scale
+        least = min(self.options.min_forming_share * peak, unit.size_mw)
+        return least, min(least * _FORMING_HOURS, unit.store.size_mwh) if unit.store else 0.0

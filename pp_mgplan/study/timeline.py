@@ -60,9 +60,11 @@ class Timeline:
 
     def summarise(self, violations: Iterable[Violation]) -> list[Violation]:
         """The worst violation of each limit, with its time and how often it occurs."""
-        groups: dict[tuple[str, str, int | None], list[Violation]] = {}
+        groups: dict[tuple[object, ...], list[Violation]] = {}
         for found in violations:
-            groups.setdefault((found.kind, found.et, found.element), []).append(found)
+            groups.setdefault((found.setting, found.kind, found.et, found.element), []).append(
+                found
+            )
         worst = []
         for group in groups.values():
             found = max(group, key=lambda entry: entry.amount)

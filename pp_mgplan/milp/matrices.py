@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..model.program import DESIGN, Program
 from ..study.arrays import Flags, Floats
+from .program import DESIGN, Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Matrices:
         if elastic:  # a trace of the real cost keeps the answer tidy
             trace = np.where(program.step == DESIGN, 1e-7, 1e-3) * cost
             cost, damping = 1e3 * program.penalty * scale + trace, 0.1 * damping
-            upper, constant = np.where(program.penalty > 0, np.inf, upper), 0.0
+            upper, constant = np.where(program.penalty + program.priority > 0, np.inf, upper), 0.0
         return cls(
             sparse.csr_array((data, plain.indices, plain.indptr), shape=plain.shape),
             program.row_lower / row_scale,
@@ -46,6 +46,13 @@ class Matrices:
             constant,
             program.integer.copy(),
         )
+
+    @classmethod
+    def of_priorities(cls, program: Program) -> Matrices:
+        """Minimises what comes before cost."""
+        plain, cost = cls.of(program), program.priority * program.scale
+        upper = np.where(cost > 0, np.inf, plain.upper)
+        return replace(plain, cost=1e3 * cost / cost.max(), constant=0.0, upper=upper)
 
     def relaxed(self, columns: Flags) -> Matrices:
         return replace(self, integer=self.integer & ~columns)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,8 @@ class Program:
     """Minimise (cost + nudge + damping) @ x + constant.
 
     The nudge only breaks ties and the damping only steadies redispatch; neither is reported.
+    Columns with a `priority` come before cost: they are held at zero, and if that is infeasible,
+    at the values that minimise priority @ x.
     """
 
     def __init__(self, cost_scale: float) -> None:
@@ -41,13 +44,15 @@ class Program:
         self.nudge: Floats = np.empty(0)
         self.damping: Floats = np.empty(0)
         self.penalty: Floats = np.empty(0)  # of breaking a soft row
+        self.priority: Floats = np.empty(0)
         self.scale: Floats = np.empty(0)  # a typical value of each column
         self.integer: Flags = np.empty(0, dtype=bool)
         self.step: Ints = np.empty(0, dtype=np.int64)
         self.row_lower: Floats = np.empty(0)
         self.row_upper: Floats = np.empty(0)
         self.row_scale: Floats = np.empty(0)
-        self._slacks: list[tuple[Ints, int, Soft]] = []
+        self._slacks: list[tuple[Ints, int, Soft, str]] = []
+        self._setting = ""
         self._blocks: list[sparse.csr_array] = []
 
     @property
@@ -68,6 +73,7 @@ class Program:
         self.nudge = _extended(self.nudge, 0.0, count)
         self.damping = _extended(self.damping, 0.0, count)
         self.penalty = _extended(self.penalty, 0.0, count)
+        self.priority = _extended(self.priority, 0.0, count)
         self.scale = _extended(self.scale, scale, count)
         self.integer = np.concatenate([self.integer, np.full(count, integer)])
         self.step = np.concatenate([self.step, steps])
@@ -101,17 +107,26 @@ class Program:
                 columns = self.add_columns(np.full(len(rows), DESIGN), 0, 0, False, 1)
                 self.scale[columns] = self.row_scale[rows]
                 self.penalty[columns] = soft.weight
-                self._slacks.append((columns, sign, soft))
+                self._slacks.append((columns, sign, soft, self._setting))
                 parts.append(-sign * sparse.eye_array(len(rows), format="csr"))
         return sparse.hstack(parts, format="csr")
+
+    @contextmanager
+    def setting(self, words: str) -> Iterator[None]:
+        """Soft rows added meanwhile are described as holding in this setting."""
+        before, self._setting = self._setting, words
+        try:
+            yield
+        finally:
+            self._setting = before
 
     def broken(self, x: Floats) -> list[Violation]:
         """The soft rows that a diagnosis breaks."""
         found = []
-        for columns, sign, soft in self._slacks:
+        for columns, sign, soft, setting in self._slacks:
             if columns[0] < len(x):
                 for k in np.flatnonzero(x[columns] > 2e-7 * self.scale[columns]).tolist():
-                    found.append(soft.describe(k, sign * float(x[columns[k]])))
+                    found.append(soft.describe(k, sign * float(x[columns[k]])).within(setting))
         return found
 
     def block(self, columns: Ints, coefficients: ArrayLike) -> sparse.csr_array:

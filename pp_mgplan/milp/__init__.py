@@ -1,0 +1,1 @@
+"""Mixed-integer programs: stating them in Pyomo, keeping them as arrays, and solving them."""

@@ -1,0 +1,195 @@
+"""The obvious response to an outage, for all steps at once: everyone helps by their room."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..study.arrays import Complexes, Flags, Floats, Ints
+from ..study.outages import Response
+from ..study.solution import Design, Operation
+from ..study.study import Study
+from .ac import AcResult, solve_ac
+from .limits import broken, extremes
+from .states import absorbed, ac_case, allowed_mismatch, leading_units, nodal_power, source_voltages
+from .topology import Topology, islands
+
+_MOST_ROUNDS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    """What the units that are left can do. Arrays are (units, states) unless noted."""
+
+    online: Floats
+    capacity: Floats
+    power: Complexes  # before the outage
+    low: Floats
+    high: Floats
+    forming: Floats
+    fixed_power: Complexes  # by fixed unit
+    exchange: Complexes  # by connection
+    connected: Flags  # (connections)
+    shed: Floats  # by load: not served even before
+    offered: Floats  # by load: the share that may go without counting as lost
+
+    def at(self, states: Ints) -> Room:
+        return Room(**{k: v[:, states] if v.ndim == 2 else v for k, v in vars(self).items()})
+
+
+def powered(study: Study, topology: Topology, island: Ints, room: Room) -> Flags:
+    """(islands, states): those with a grid, or with enough grid-forming units online."""
+    strength = np.zeros((island.max() + 1, room.online.shape[1]))
+    strength[island[topology.anchors[topology.on_grid]]] = 1
+    np.add.at(strength, island[[unit.node for unit in study.units]], room.forming)
+    return strength >= 1 - 1e-6
+
+
+def respond(
+    study: Study,
+    topology: Topology,
+    design: Design,
+    room: Room,
+    voltage: Complexes,
+    tolerance: float,
+) -> Response:
+    """`voltage` is that before the outage, which the unit that leads an island goes on holding."""
+    grid, steps = topology.grid, study.timeline.steps
+    closed = grid.closed(design.built)
+    island = islands(grid, closed)
+    live = powered(study, topology, island, room)
+    sharing = _Sharing(study, room, island, live)
+    leads = leading_units(study, topology, island, design, sharing.operation.online, steps)
+    known = np.where(np.isfinite(voltage), voltage, 1)
+    potential = np.abs(known) ** 2 / 2 + 1j * np.angle(known)
+    allowed, worst = allowed_mismatch(study, grid, closed, tolerance), np.inf
+    loss = _by(island, np.tile(topology.shunt_power, len(steps)), len(live))
+    for _ in range(_MOST_ROUNDS):
+        sharing.cover(loss)
+        power = nodal_power(study, sharing.operation, steps)
+        ac = solve_ac(grid, closed, ac_case(study, topology, power, leads, potential))
+        loss = np.where(ac.converged, _by(island, sum(power) + ac.residual, len(live)), loss)
+        sharing.operation, left = absorbed(study, topology, sharing.operation, ac.residual, np.inf)
+        error = np.abs(left).max(axis=0)
+        before, worst = worst, error
+        if not ((error > allowed) & (error < 0.8 * before)).any():
+            break
+    sound = (error <= allowed) & ~broken(grid, ac)
+    return summarise(study, topology, steps, sharing.operation, ac, leads, sound)
+
+
+def summarise(
+    study: Study,
+    topology: Topology,
+    steps: Ints,
+    operation: Operation,
+    ac: AcResult,
+    leads: Flags,
+    sound: Flags,
+) -> Response:
+    dark = np.isnan(ac.voltage[[load.node for load in study.loads]]) & ac.converged
+    loss = topology.by_area(sum(nodal_power(study, operation, steps), 0j))
+    figures = np.array(list(extremes(topology.grid, ac).values()))
+    return Response(operation, leads, source_voltages(study, ac), figures, dark, loss, sound)
+
+
+def _by(labels: Ints, values: Complexes, count: int) -> Complexes:
+    return (labels == np.arange(count)[:, None]) @ values
+
+
+class _Sharing:
+    """Spreads each island's imbalance over those who can take it, the least harmful first."""
+
+    def __init__(self, study: Study, room: Room, island: Ints, live: Flags) -> None:
+        self._study, self._room, self._islands = study, room, len(live)
+        self._units, self._fixed, self._grids, self._loads = (
+            island[[asset.node for asset in assets]]
+            for assets in (study.units, study.fixed_units, study.connections, study.loads)
+        )
+        self._on, self._lit = live[self._units] & (room.online > 0), live[self._loads]
+        self._fixed_power = room.fixed_power * live[self._fixed]
+        self._live = live
+        self.operation = Operation(
+            (room.power.real.clip(room.low, room.high) + 1j * room.power.imag) * self._on,
+            room.online * self._on,
+            self._fixed_power.copy(),
+            room.exchange * room.connected[:, None],
+            np.where(self._lit, room.shed, 1.0),
+        )
+        limits = [(g.min_p_mw, g.max_p_mw, g.min_q_mvar, g.max_q_mvar) for g in study.connections]
+        far = 1e3 * study.power_bound
+        self._grid_limits = (
+            np.reshape(limits, (-1, 4)).clip(-far, far) * room.connected[:, None]
+        ).T
+
+    def cover(self, loss: Complexes) -> None:
+        self._active(self._need(loss).real)
+        low, high = self._reactive_range()
+        q, grid_q = self.operation.power.imag, self.operation.exchange.imag
+        q[:] = q.clip(low, high)
+        need = self._need(loss).imag
+        for sign, grid_end, end in ((1, 3, high), (-1, 2, low)):
+            self._move(need, sign, self._grids, grid_q, self._grid_limits[grid_end][:, None])
+            self._move(need, sign, self._units, q, end)
+
+    def _need(self, loss: Complexes) -> Complexes:
+        now, count = self.operation, self._islands
+        served = self._study.demand * (1 - now.shed)
+        given = _by(self._units, now.power, count) + _by(self._fixed, now.fixed_power, count)
+        given += _by(self._grids, now.exchange, count)
+        return (loss + _by(self._loads, served, count) - given) * self._live
+
+    def _active(self, need: Floats) -> None:
+        study, room, now = self._study, self._room, self.operation
+        p, grid_p, demand = now.power.real, now.exchange.real, study.demand.real.clip(0) * self._lit
+        shed, fixed = now.shed * demand, now.fixed_power.real.copy()
+        turnable = np.array([unit.et.endswith("sgen") for unit in study.fixed_units], dtype=bool)
+        full = self._fixed_power.real
+        least = np.where(turnable[:, None], np.minimum(full, 0), full)
+        min_load = np.array([unit.min_load for unit in study.units])[:, None] * room.capacity
+        usual = np.where(min_load > 0, min_load.clip(room.low, room.high), room.low) * self._on
+        order = [
+            (1, self._units, p, usual),
+            (1, self._fixed, fixed, full),
+            (1, self._grids, grid_p, self._grid_limits[1][:, None]),
+            (1, self._units, p, room.high * self._on),
+            (1, self._loads, shed, room.offered * demand),
+            (1, self._loads, shed, demand),
+            (-1, self._loads, shed, room.offered * demand),
+            (-1, self._loads, shed, room.shed * demand),
+            (-1, self._grids, grid_p, self._grid_limits[0][:, None]),
+            (-1, self._units, p, usual),
+            (-1, self._fixed, fixed, least),
+            (-1, self._units, p, room.low * self._on),
+        ]
+        for sign, where, values, end in order:
+            self._move(need, sign, where, values, end)
+        np.divide(shed, demand, out=now.shed, where=demand > 0)
+        kept = np.divide(fixed, full, out=np.ones_like(full), where=full != 0)
+        now.fixed_power[turnable] = (self._fixed_power * kept)[turnable]
+
+    def _move(self, need: Floats, sign: int, where: Ints, values: Floats, end: Floats) -> None:
+        """Move `values` towards `end`, each by the same share, and lessen `need` by as much."""
+        if len(where) and (sign * need > 0).any():
+            room = (sign * (end - values)).clip(0)
+            total = (where == np.arange(self._islands)[:, None]) @ room
+            taken = np.minimum((sign * need).clip(0), total)
+            values += sign * room * (taken / np.maximum(total, 1e-300))[where]
+            need -= sign * taken
+
+    def _reactive_range(self) -> tuple[Floats, Floats]:
+        p, capacity = self.operation.power.real, self._room.capacity * self._on
+        low, high = np.zeros_like(p), np.zeros_like(p)
+        for k, unit in enumerate(self._study.units):
+            limits, size = unit.reactive, capacity[k]
+            if not limits.controlled:
+                low[k] = high[k] = limits.tied_ratio * p[k]
+                continue
+            rating = min(limits.apparent, self._study.power_bound / unit.size_mw + 1) * size
+            most = np.sqrt((rating**2 - p[k] ** 2).clip(0))
+            if np.isfinite(limits.per_mw_output):
+                most = np.minimum(most, limits.per_mw_output * np.abs(p[k]))
+            low[k] = np.maximum(max(limits.lowest, -1e9) * size, -most)
+            high[k] = np.minimum(min(limits.highest, 1e9) * size, most)
+        return low, high

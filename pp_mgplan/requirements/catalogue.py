@@ -1,0 +1,47 @@
+"""The requirements that a net can store, as JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..study.errors import InputError, Problem
+from .base import Requirement
+from .n1 import N1
+
+_STORABLE = {kind.__name__: kind for kind in (N1,)}
+
+
+def listed(require: Any) -> list[Requirement]:
+    """The argument `require` as a checked list."""
+    many = isinstance(require, Iterable) and not isinstance(require, str)
+    found = list(require) if many else [require] * (require is not None)
+    for entry in found:
+        if not isinstance(entry, Requirement):
+            raise _refusal(f"{entry!r} is not a requirement", "Give a list such as [mg.N1()]")
+    for name, kind in _STORABLE.items():
+        if sum(isinstance(entry, kind) for entry in found) > 1:
+            raise _refusal(f"{name} is given twice", "Put all that it should cover into one")
+    return found
+
+
+def to_stored(requirements: list[Requirement]) -> list[dict[str, Any]]:
+    for entry in requirements:
+        if type(entry) not in _STORABLE.values():
+            raise _refusal(f"a {type(entry).__name__} cannot be stored", "Pass it to run_plan")
+    return [{"type": type(entry).__name__, **vars(entry)} for entry in requirements]
+
+
+def from_stored(entries: Any) -> list[Requirement]:
+    try:
+        return listed(_STORABLE[entry.pop("type")](**entry) for entry in map(dict, entries))
+    except (KeyError, TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise _refusal(
+            f"the stored value is not understood ({error})", "Call set_options"
+        ) from None
+
+
+def _refusal(cause: str, remedy: str) -> InputError:
+    return InputError(Problem("options", None, "require", cause, remedy))

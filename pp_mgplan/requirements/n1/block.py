@@ -1,0 +1,155 @@
+"""The state after an outage at some steps: the response's variables on a network block."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from ...milp.algebra import Algebra
+from ...milp.amount import Amount, limit
+from ...model.exchange import Exchange
+from ...model.injections import Source, Term, discourage, terms
+from ...model.network import Network
+from ...model.reactive import Circle, circle, reactive_power
+from ...model.states import States, shedding, voltage_support
+from ...physics.limits import broken
+from ...physics.response import summarise
+from ...physics.topology import Topology
+from ...study.arrays import Floats, Ints
+from ...study.errors import Violation
+from ...study.outages import Response
+from ...study.solution import Design
+from .outages import Aftermath
+from .room import Envelope
+
+
+class OutageBlock:
+    """Serves in the master, where the envelopes are variables, and alone, where they are numbers.
+
+    `lost(area)` bounds the MW lost there, beyond the share `offered(load)`.
+    """
+
+    def __init__(
+        self,
+        algebra: Algebra,
+        aftermath: Aftermath,
+        topology: Topology,
+        steps: Ints,
+        envelopes: Sequence[Envelope | None],
+        built: Mapping[int, int],
+        lost: Callable[[int], Amount],
+        offered: Callable[[int], Amount | None],
+    ) -> None:
+        self.aftermath, self.steps, self._algebra, self._topology = (
+            aftermath,
+            steps,
+            algebra,
+            topology,
+        )
+        study = self._study = aftermath.study
+        self._circles: list[Circle] = []
+        with algebra.program.setting(aftermath.outage.setting):
+            acting = (
+                voltage_support(algebra, study, steps, aftermath.fixed_lost) + self._curtailment()
+            )
+            outputs = {k: self._unit(k, e, acting) for k, e in enumerate(envelopes) if e}
+            for k in np.flatnonzero(aftermath.connected).tolist():
+                exchange = Exchange(algebra, study, study.connections[k], steps)
+                acting += terms(
+                    Source.CONNECTION, k, study.connections[k].node, exchange.p, exchange.q
+                )
+            shed = [shedding(algebra, study, k, steps) for k in range(len(study.loads))]
+            forming = [
+                (u.node, e.forming)
+                for u, e in zip(study.units, envelopes, strict=True)
+                if e and e.forming
+            ]
+            fixed = aftermath.fixed_output[:, steps]
+            states = States(study, topology, steps, acting + shed, forming, built, fixed)
+            self.network = Network(algebra, states)
+            self._count_losses(shed, lost, offered)
+        for k, p in outputs.items():
+            if (envelope := envelopes[k]) and envelope.least:  # unless it trips with its island
+                unit = study.units[k]
+                dark = Amount(np.ones(len(steps))) - self.network.energised(unit.node)
+                limit(algebra, "slowest_drop", envelope.least - p, dark, unit.size_mw * unit.count)
+
+    def _unit(self, k: int, envelope: Envelope, acting: list[Term]) -> Amount:
+        algebra, study, unit, steps = self._algebra, self._study, self._study.units[k], self.steps
+        out, into = (self._within(limits) for limits in (envelope.most_out, envelope.most_in))
+        p = out - into
+        q = reactive_power(algebra, study, unit, steps, out + into, envelope.capacity)
+        self._circles += circle(algebra, unit, p, q, envelope.capacity)
+        acting += terms(Source.UNIT, k, unit.node, p, q)
+        up, down = algebra.variables("raised", steps), algebra.variables("lowered", steps)
+        discourage(algebra, study, np.r_[up.columns, down.columns], 0.5)
+        rows = (p[s] == envelope.before[s] + up[s] - down[s] for s in range(len(steps)))
+        algebra.require("response", rows)
+        return p
+
+    def _within(self, limits: Sequence[tuple[Amount, Floats]]) -> Amount:
+        if not limits:
+            return Amount(np.zeros(len(self.steps)))
+        variables = self._algebra.variables("emergency_power", self.steps)
+        discourage(self._algebra, self._study, variables.columns, 0.1)
+        for amount, share in limits:
+            limit(self._algebra, "emergency_limit", Amount.of(variables), amount, share)
+        return Amount.of(variables)
+
+    def _curtailment(self) -> list[Term]:
+        """The sgens that follow a profile can be turned down, all of an area by one share."""
+        found, shares, output = [], {}, self.aftermath.fixed_output[:, self.steps]
+        for k, unit in enumerate(self._study.fixed_units):
+            if unit.et.endswith("sgen") and (output[k].real > 0).any():
+                if (area := self._topology.area[unit.node]) not in shares:
+                    shares[area] = self._algebra.variables(
+                        "curtailed", self.steps, 0, 1, scale=1
+                    ).columns
+                    discourage(self._algebra, self._study, shares[area], 3)
+                factor = -output[k] * (output[k].real > 0)
+                found.append(Term(Source.FIXED_UNIT, k, unit.node, shares[area], factor))
+        return found
+
+    def _count_losses(
+        self,
+        shed: list[Term],
+        lost: Callable[[int], Amount],
+        offered: Callable[[int], Amount | None],
+    ) -> None:
+        algebra, study, steps, aftermath = self._algebra, self._study, self.steps, self.aftermath
+        totals: dict[int, list[Term]] = {}
+        for k, term in enumerate(shed):
+            discourage(algebra, study, term.columns[term.columns >= 0], 10)
+            if aftermath.hopeless[k]:
+                continue
+            if free := offered(k):
+                beyond = algebra.variables("beyond_offer", steps, 0, 1, scale=1)
+                used = np.flatnonzero(term.columns >= 0).tolist()
+                rows = (algebra.variable(term.columns[s]) <= free[s] + beyond[s] for s in used)
+                algebra.require("offer", rows)
+                term = Term(term.source, k, term.node, beyond.columns, term.factor)
+            totals.setdefault(int(aftermath.load_area[k]), []).append(term)
+        for area, members in totals.items():
+            columns = [lost(area).parts[0][1].columns, *(term.columns for term in members)]
+            factors = [-np.ones(len(steps)), *(np.real(term.factor) for term in members)]
+            block = algebra.program.block(np.transpose(columns), np.transpose(factors))
+            algebra.program.add_rows(block, -np.inf, 0)
+
+    def compare(
+        self, x: Floats, design: Design, online: Floats, tolerance: float
+    ) -> tuple[Response, list[Violation], bool]:
+        """The response in `x` under AC power flow, what it breaks, and whether rows changed."""
+        study, setting = self._study, self.aftermath.outage.setting
+        with self._algebra.program.setting(setting):
+            operation = self.network.operation(x, online)
+            found = self.network.compare(x, design, operation, tolerance, 1.0)
+            outside = [c.enforce(x, tolerance * study.power_scale) for c in self._circles]
+        sound = ~broken(self._topology.grid, found.ac) & found.balanced & (not any(outside))
+        parts = self.steps, found.operation, found.ac, found.leads, sound
+        response = summarise(study, self.aftermath.topology, *parts)
+        return (
+            response,
+            [v.within(setting) for v in found.violations],
+            found.changed or any(outside),
+        )

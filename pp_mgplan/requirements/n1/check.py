@@ -1,0 +1,206 @@
+"""Every outage at every step, under AC power flow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...physics.response import Room, powered, respond
+from ...physics.topology import islands
+from ...study.arrays import Flags, Floats, Ints
+from ...study.errors import Violation
+from ...study.outages import Response, Security, Survival
+from ...study.solution import Design
+from ..base import Check, Trial, Verdict
+from .guard import Guard, Watch
+from .redispatch import best_response
+from .room import room_after, room_of
+
+_FIRST_STATES = 3  # of an outage; the worst few often settle the rest
+
+
+class OutageStatesCheck(Check):
+    """The outage states that are in the master settle with AC power flow as normal ones do."""
+
+    def __init__(self, guard: Guard) -> None:
+        self._guard = guard
+
+    def examine(self, trial: Trial) -> Verdict:
+        guard, violations, changed = self._guard, [], False
+        guard.responses = {}
+        for watch in (watch for watch in guard.watches if watch.blocks):
+            if not watch.aftermath.happens(trial.solution.design):
+                continue
+            online = trial.solution.operation.online.copy()
+            online[list(watch.aftermath.outage.units)] -= 1
+            design = watch.design(trial.solution.design, trial.x)
+            for block in watch.blocks:
+                states = online[:, block.steps].clip(0)
+                response, found, moved = block.compare(trial.x, design, states, trial.tolerance)
+                guard.responses[block] = response
+                violations, changed = violations + found, changed or moved
+        return Verdict(changed, violations)
+
+    def reopen(self) -> None:
+        for block in (block for watch in self._guard.watches for block in watch.blocks):
+            block.network.reopen()
+
+    def eased(self) -> bool:
+        return any(b.network.limits.eased() for watch in self._guard.watches for b in watch.blocks)
+
+
+@dataclass(eq=False)
+class _Case:
+    """One outage in one trial."""
+
+    watch: Watch
+    design: Design
+    room: Room
+    response: Response
+    conceded: Floats
+    tolerance: float
+
+    @property
+    def excess(self) -> Floats:
+        """By step: the MW lost beyond what is offered, hopeless or conceded."""
+        aftermath, shed = self.watch.aftermath, self.response.operation.shed
+        counted = (shed - self.room.offered).clip(0) * ~aftermath.hopeless[:, None]
+        lost = (counted * aftermath.study.demand.real.clip(0)).sum(axis=0)
+        # Where some load is lost anyway, the master knows how much only up to the losses.
+        losses = 1.1 * np.abs(self.response.loss.real.sum(axis=0)) * (self.conceded > 0)
+        return lost - self.conceded - losses - 2 * self.tolerance * aftermath.study.power_scale
+
+    @property
+    def failing(self) -> Flags:
+        return ((self.excess > 0) | ~self.response.sound) & ~self.watch.modelled()
+
+    def worst(self, count: int) -> Ints:
+        study, steps = self.watch.aftermath.study, np.flatnonzero(self.failing)
+        load = study.total_load_mw[steps] / study.power_scale
+        severity = np.where(
+            self.excess[steps] > 0, 2 + self.excess[steps] / study.power_scale, load
+        )
+        return np.sort(steps[np.argsort(-severity, kind="stable")[:count]])
+
+
+class ScreeningCheck(Check):
+    """Tries the obvious response, then the best one, and gives the master what neither survives."""
+
+    costly = True
+
+    def __init__(self, guard: Guard) -> None:
+        self._guard, self._study = guard, guard.study
+
+    def examine(self, trial: Trial) -> Verdict:
+        guard, method = self._guard, self._study.options.method
+        room = room_of(self._study, guard.settings, trial.solution, guard.offered(trial.x))
+        standing = [w for w in guard.watches if w.aftermath.happens(trial.solution.design)]
+        cases = [self._screen(watch, trial, room) for watch in standing]
+        changed = method != "scenario" and any([self._add_reserve(case) for case in cases])  # noqa: C419
+        if not changed:
+            failing = [case for case in cases if not self._rescue(case, trial.final)]
+            if method == "scenario" and failing:  # algorithm 1 of Chalil Madathil et al.
+                worst = max(failing, key=lambda case: case.excess.clip(0).sum())
+                guard.add_states(worst.watch, self._study.timeline.steps)
+            for case in failing if method != "scenario" else ():
+                count = max(_FIRST_STATES, 2 * int(case.watch.modelled().sum()))
+                guard.add_states(case.watch, case.worst(count))
+            changed = bool(failing)
+        violations = [_violation(case) for case in cases if case.failing.any()] if changed else []
+        evidence = Security(tuple(self._survival(case) for case in cases))
+        return Verdict(changed, violations, evidence, costs=guard.offer_costs(trial.x))
+
+    def _screen(self, watch: Watch, trial: Trial, before: Room) -> _Case:
+        aftermath, room = watch.aftermath, room_after(before, watch.aftermath)
+        design = watch.design(trial.solution.design, trial.x)
+        if self._guard.settings.switching and not watch.switches:
+            design = self._restored(watch, design, room)
+        voltage = self._guard.master.network.voltage
+        response = respond(self._study, aftermath.topology, design, room, voltage, trial.tolerance)
+        case = _Case(watch, design, room, response, self._guard.conceded(watch), trial.tolerance)
+        obvious = (case.excess <= 0) & response.sound
+        for block in watch.blocks:  # the master's response, where the obvious one will not do
+            needed = np.flatnonzero(~obvious[block.steps])
+            response.fill(block.steps[needed], self._guard.responses[block].at(needed))
+        return case
+
+    def _restored(self, watch: Watch, design: Design, room: Room) -> Design:
+        """Close all switches, then open again those without which as much load has voltage."""
+        topology, study = watch.aftermath.topology, self._study
+        nodes, grid = [load.node for load in study.loads], topology.grid
+
+        def lit(built: Flags) -> float:
+            island = islands(grid, grid.closed(built))
+            return float(
+                (powered(study, topology, island, room)[island[nodes]] * abs(study.demand)).sum()
+            )
+
+        built = design.built | grid.normally_open
+        if (most := lit(built)) <= lit(design.built):
+            return design
+        for branch in np.flatnonzero(grid.normally_open):
+            built[branch] = False
+            built[branch] = lit(built) < most
+        return replace(design, built=built)
+
+    def _add_reserve(self, case: _Case) -> bool:
+        """Rows for each island that is short, and its losses for rows that are there already."""
+        watch, aftermath, guard = case.watch, case.watch.aftermath, self._guard
+        topology, response = aftermath.topology, case.response
+        island = islands(topology.grid, topology.grid.closed(case.design.built))[topology.anchors]
+        short = (response.operation.shed > case.room.offered) & (self._study.demand.real > 0)
+        short &= (case.excess > 0) & ~aftermath.hopeless[:, None]
+        # Areas without load go with their zone, so that these are the rows made up front.
+        empty = ~np.isin(island, island[aftermath.load_area])
+        added, raised = False, False
+        for label in np.unique(island[aftermath.load_area]):
+            inside = island == label
+            areas = np.flatnonzero(inside | (empty & np.isin(topology.zone, topology.zone[inside])))
+            steps = np.flatnonzero(short[inside[aftermath.load_area]].any(axis=0))
+            if len(steps):
+                added |= bool(guard.add_reserve(watch, areas, steps).any())
+            loss = response.loss[inside].real.sum(axis=0) - self._fixed_draw(case, inside)
+            lit = ~response.dark[inside[aftermath.load_area]].any(axis=0) & response.sound
+            if len(steps) or not watch.covered:  # at all steps, or the next would fail next round
+                every = np.flatnonzero(lit & (case.conceded == 0))
+                rose = every[guard.cover_losses(watch, areas, every, loss[every])]
+                raised |= bool(np.isin(rose, steps).any())
+        watch.covered = True
+        return added or raised
+
+    def _fixed_draw(self, case: _Case, inside: Flags) -> Floats:
+        here = inside[case.watch.aftermath.topology.area[[u.node for u in self._study.fixed_units]]]
+        return case.room.fixed_power[here].real.clip(None, 0).sum(axis=0)
+
+    def _rescue(self, case: _Case, thorough: bool) -> bool:
+        """Look for better responses, at the worst steps first; whether none fails any more."""
+        for count in (_FIRST_STATES, len(self._study.timeline))[: 1 + thorough]:
+            if not len(steps := case.worst(count)):
+                break
+            better = best_response(
+                case.watch.aftermath, case.design, case.room, steps, case.tolerance
+            )
+            if better is not None:
+                case.response.fill(steps, better)
+            if case.failing[steps].any():
+                return False
+        return True
+
+    def _survival(self, case: _Case) -> Survival:
+        study, room = self._study, case.room
+        spare = [
+            c.max_p_mw - room.exchange[k].real
+            for k, c in enumerate(study.connections)
+            if room.connected[k]
+        ]
+        reserve = (room.high - room.power.real).sum(axis=0) + sum(spare)
+        closed = np.flatnonzero(case.design.built & study.grid.normally_open)
+        return Survival(case.watch.aftermath.outage, closed, case.response, reserve)
+
+
+def _violation(case: _Case) -> Violation:
+    outage, step = case.watch.aftermath.outage, int(case.worst(1)[0])
+    amount = max(case.excess[step], 0)
+    text = f"{amount:.4g} MW are lost needlessly" if amount else "no response keeps the limits"
+    return Violation("outage", outage.et, outage.element, step, amount, text).within(outage.setting)

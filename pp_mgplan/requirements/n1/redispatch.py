@@ -1,0 +1,58 @@
+"""The best response to an outage where the obvious one fails: a small problem of its own."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...milp.amount import Amount
+from ...milp.highs import Simplex, solve_mip
+from ...milp.matrices import Matrices
+from ...model.master import new_algebra
+from ...physics.response import Room
+from ...study.arrays import Ints
+from ...study.outages import Response
+from ...study.solution import Design
+from .block import OutageBlock
+from .outages import Aftermath
+from .room import fixed_envelopes
+
+_MOST_ROUNDS = 40
+
+
+def best_response(
+    aftermath: Aftermath, design: Design, room: Room, steps: Ints, tolerance: float
+) -> Response | None:
+    """Loses the least load with the design and the state before as they are; None if infeasible."""
+    study, room = aftermath.study, room.at(steps)
+    algebra = new_algebra(study)
+
+    def lost(_: int) -> Amount:
+        variables = algebra.variables("lost", steps)
+        algebra.program.cost[variables.columns] = (
+            10 * study.price_scale * study.timeline.weight_h[steps]
+        )
+        return Amount.of(variables)
+
+    def offered(load: int) -> Amount | None:
+        return Amount(room.offered[load]) if room.offered[load].any() else None
+
+    topology = aftermath.on(aftermath.topology.grid.as_built(design.built))
+    envelopes = fixed_envelopes(study, room)
+    block = OutageBlock(algebra, aftermath, topology, steps, envelopes, {}, lost, offered)
+    simplex, response = Simplex(lambda: False), None
+    design = replace(design, built=np.zeros_like(design.built))
+    for _ in range(_MOST_ROUNDS):
+        problem = Matrices.of(algebra.program, damped=True)
+        x = simplex.solve(problem).x
+        if x is not None and not problem.integral(x):
+            x = solve_mip(problem, 1e-6, lambda *_: False).x
+        if x is None:
+            break
+        response, _, changed = block.compare(
+            x * algebra.program.scale, design, room.online, tolerance
+        )
+        if not changed:
+            break
+    return response

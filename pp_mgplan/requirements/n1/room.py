@@ -1,0 +1,216 @@
+"""How far each unit can move after an outage: as numbers for a trial, and in the master's variables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...milp.algebra import Algebra
+from ...milp.amount import Amount, limit
+from ...model.master import Master
+from ...physics.response import Room
+from ...study.arrays import Floats, Ints
+from ...study.assets import Unit
+from ...study.solution import Solution
+from ...study.study import Study
+from .outages import Aftermath
+from .settings import Settings
+
+
+def reach(unit: Unit, settings: Settings) -> float:
+    """The share of its size by which a unit can move within the response time."""
+    return min(unit.ramp_per_h * settings.response_s / 3600, 2) if unit.ramp_per_h < np.inf else 2
+
+
+def room_of(study: Study, settings: Settings, solution: Solution, offered: Floats) -> Room:
+    """Before anything is lost."""
+    design, operation, timeline = solution.design, solution.operation, study.timeline
+    capacity, p = operation.online * design.size_mw[:, None], operation.power.real
+    low, high, forming = np.zeros((3, *p.shape))
+    for k, unit in enumerate(study.units):
+        step, most = (
+            reach(unit, settings) * capacity[k],
+            min(unit.reactive.apparent, 1) * capacity[k],
+        )
+        available = timeline.values(unit.profile)
+        if store := unit.store:
+            # It may fail at any moment of the step, so the charge at both ends must do.
+            ends = solution.energy_mwh[k, [timeline.steps, timeline.previous]]
+            left = ends.min(axis=0) - store.min_soc * design.size_mwh[k]
+            free = store.max_soc * design.size_mwh[k] - ends.max(axis=0)
+            hours = max(settings.hold_h, 1e-12)
+            lasting = np.maximum([left, free], 0) / hours + (np.inf if not settings.hold_h else 0)
+            out = [
+                most,
+                store.discharge_share * capacity[k],
+                p[k].clip(0) + step,
+                lasting[0] * store.discharge_efficiency,
+            ]
+            into = [
+                most,
+                store.charge_share * capacity[k],
+                step - p[k].clip(None, 0),
+                lasting[1] / store.charge_efficiency,
+            ]
+            low[k], high[k] = -np.min(into, axis=0), np.min(out, axis=0)
+        else:
+            high[k] = np.min([most, available * capacity[k], p[k] + step], axis=0)
+            low[k] = (p[k] - step).clip(0, high[k])
+        least_mw, least_mwh = study.forming_size(unit)
+        strength = min(
+            design.size_mw[k] / least_mw, design.size_mwh[k] / least_mwh if store else 1, 1
+        )
+        forming[k] = unit.grid_forming * strength * operation.online[k] * (available > 0)
+    return Room(
+        operation.online, capacity, operation.power, low, high, forming, operation.fixed_power,
+        operation.exchange, np.ones(len(study.connections), dtype=bool), operation.shed, offered,
+    )  # fmt: skip
+
+
+def room_after(room: Room, aftermath: Aftermath) -> Room:
+    left = np.ones_like(room.online)
+    lost = list(aftermath.outage.units)
+    left[lost] = (room.online[lost] - 1).clip(0) / room.online[lost].clip(1)
+    names = ("capacity", "power", "low", "high", "forming")
+    return replace(
+        room,
+        **{name: getattr(room, name) * left for name in names},
+        online=(room.online * left).round(),
+        fixed_power=room.fixed_power * ~aftermath.fixed_lost[:, None],
+        connected=aftermath.connected,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """The same for one unit, as amounts. Each limit is a share of an amount, state by state."""
+
+    before: Amount
+    capacity: Amount
+    forming: Amount | None
+    most_out: tuple[tuple[Amount, Floats], ...]
+    most_in: tuple[tuple[Amount, Floats], ...] = ()
+    least: Amount | None = None
+
+    def at(self, states: Ints) -> Envelope:
+        out, into = (
+            tuple((a.at(states), k[states]) for a, k in s) for s in (self.most_out, self.most_in)
+        )
+        forming, least = (a.at(states) if a else None for a in (self.forming, self.least))
+        return Envelope(self.before.at(states), self.capacity.at(states), forming, out, into, least)
+
+
+def fixed_envelopes(study: Study, room: Room) -> list[Envelope | None]:
+    found: list[Envelope | None] = []
+    for k, unit in enumerate(study.units):
+        ones = np.ones(room.online.shape[1])
+        envelope = Envelope(
+            Amount(room.power[k].real),
+            Amount(room.capacity[k]),
+            Amount(room.forming[k] * (1 + 1e-6)) if unit.grid_forming else None,
+            ((Amount(room.high[k]), ones),),
+            ((Amount(-room.low[k]), ones),) if unit.store else (),
+            Amount(room.low[k]) if (room.low[k] > 0).any() else None,
+        )
+        found.append(envelope if room.online[k].any() else None)
+    return found
+
+
+class Envelopes:
+    """In the master. A group needs no binary for each unit: as its units share their load equally,
+    it is enough to know whether any is online and, if ramps bind, what each gives."""
+
+    def __init__(self, master: Master, settings: Settings) -> None:
+        self._master, self._settings = master, settings
+        self._envelopes: dict[tuple[int, bool], Envelope | None] = {}
+        self._most: dict[tuple[int, bool], tuple[Amount, Floats]] = {}
+
+    def after(self, aftermath: Aftermath) -> list[Envelope | None]:
+        return [self._of(k, k in aftermath.outage.units) for k in range(len(self._master.units))]
+
+    def most(self, k: int, hit: bool) -> tuple[Amount, Floats] | None:
+        """The most that a unit can give, as one limit."""
+        if (envelope := self._of(k, hit)) is None:
+            return None
+        if len(envelope.most_out) == 1:
+            return envelope.most_out[0]
+        if (k, hit) not in self._most:
+            algebra, steps = self._master.algebra, self._master.study.timeline.steps
+            most = Amount.of(algebra.variables("emergency_output", steps))
+            for amount, share in envelope.most_out:
+                limit(algebra, "emergency_output", most, amount, share)
+            self._most[k, hit] = most, np.ones(len(steps))
+        return self._most[k, hit]
+
+    def _of(self, k: int, hit: bool) -> Envelope | None:
+        if (k, hit) not in self._envelopes:
+            gone = hit and self._master.units[k].unit.count == 1
+            self._envelopes[k, hit] = None if gone else self._make(k, hit)
+        return self._envelopes[k, hit]
+
+    def _make(self, k: int, hit: bool) -> Envelope:
+        model, timeline = self._master.units[k], self._master.study.timeline
+        unit, ones, step = model.unit, np.ones(len(timeline)), reach(model.unit, self._settings)
+        p, capacity, forming = model.p, model.capacity, model.forming
+        share = np.minimum(timeline.values(unit.profile), unit.reactive.apparent)
+        if (storage := model.storage) and (store := unit.store):
+            out = [(capacity, np.minimum(share, store.discharge_share))]
+            into = [(capacity, np.minimum(share, store.charge_share))]
+            if step < 1:
+                out.append((storage.discharge + capacity * step, ones))
+                into.append((storage.charge + capacity * step, ones))
+            for when in (timeline.steps, timeline.previous) if self._settings.hold_h else ():
+                left, rate = storage.usable.at(when), ones / self._settings.hold_h
+                free = model.sizing.size_mwh * (store.max_soc - store.min_soc) - left
+                out.append((left, rate * store.discharge_efficiency))
+                into.append((free, rate / store.charge_efficiency))
+            return Envelope(p, capacity, forming, tuple(out), tuple(into))
+        if hit:
+            lost = self._any_online(k)
+            capacity, forming = capacity - lost * unit.size_mw, forming and forming - lost
+            p = (
+                p - _each(self._master.algebra, unit, timeline.steps, model.online, p)
+                if step < 1
+                else p
+            )
+        if step >= 1:
+            return Envelope(p, capacity, forming, ((capacity, share),))
+        limits = (capacity, share), (p + capacity * step, ones)
+        return Envelope(p, capacity, forming, limits, least=p - capacity * step)
+
+    def _any_online(self, k: int) -> Amount:
+        algebra, model = self._master.algebra, self._master.units[k]
+        steps, count = self._master.study.timeline.steps, model.unit.count
+        if not model.online.parts:
+            return Amount(np.ones(len(steps)))
+        if model.unit.committed:
+            found = Amount.of(algebra.variables("any_online", steps, 0, 1, integer=True))
+            limit(algebra, "any_if_online", model.online, found, count)
+            limit(algebra, "online_if_any", found, model.online)
+            return found
+        single = algebra.design_variable("any_built", 1, integer=True)
+        algebra.require("any_built", [model.online[0] <= count * single, single <= model.online[0]])
+        return Amount.repeated(algebra, single, len(steps))
+
+
+def _each(algebra: Algebra, unit: Unit, steps: Ints, online: Amount, p: Amount) -> Amount:
+    """p / online, made linear by writing the number online in binary digits."""
+    if not online.parts:
+        return p * (1 / unit.count)
+    each, ones = (
+        Amount.of(algebra.variables("each", steps, 0, unit.size_mw)),
+        Amount(np.ones(len(steps))),
+    )
+    number, total = ones * 0, ones * 0
+    for place in range(unit.count.bit_length()):
+        digit = Amount.of(algebra.variables("digit", steps, 0, 1, integer=True))
+        product = Amount.of(algebra.variables("digit_times_each", steps))
+        limit(algebra, "product", product, digit, unit.size_mw)
+        limit(algebra, "product", product, each)
+        limit(algebra, "product", each - product, ones - digit, unit.size_mw)
+        number, total = number + digit * 2**place, total + product * 2**place
+    algebra.require("digits", (number[t] == online[t] for t in range(len(steps))))
+    algebra.require("shares", (total[t] == p[t] for t in range(len(steps))))
+    limit(algebra, "each_within_all", each, p)
+    return each

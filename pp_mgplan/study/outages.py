@@ -1,0 +1,68 @@
+"""Outages, and what became of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Complexes, Flags, Floats, Ints
+from .solution import Operation
+
+Element = tuple[str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Outage:
+    """What is lost at once, as positions in the study. A group of units loses one of them."""
+
+    et: str
+    element: int
+    members: tuple[Element, ...]
+    branches: tuple[int, ...] = ()
+    units: tuple[int, ...] = ()
+    fixed_units: tuple[int, ...] = ()
+    connections: tuple[int, ...] = ()
+
+    @property
+    def setting(self) -> str:
+        return "after the outage of " + " and ".join(f"{et} {k}" for et, k in self.members)
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The states after one outage; each array has one column a state."""
+
+    operation: Operation
+    leads: Flags  # by unit
+    unit_vm_pu: Floats  # at the nodes of units, fixed units and connections, in that order
+    extremes: Floats  # lowest voltage, highest voltage, highest loading in per cent
+    dark: Flags  # by load: it has no voltage
+    loss: Complexes  # by area: what the network itself takes
+    sound: Flags  # AC power flow confirms it, within all limits
+
+    def at(self, states: Ints) -> Response:
+        operation = Operation(**{k: v[..., states] for k, v in vars(self.operation).items()})
+        return Response(operation, *(v[..., states] for v in list(vars(self).values())[1:]))
+
+    def fill(self, states: Ints, other: Response) -> None:
+        """Overwrite some states with those of `other`."""
+        for mine, theirs in ((self, other), (self.operation, other.operation)):
+            for name, values in vars(mine).items():
+                if isinstance(values, np.ndarray):
+                    values[..., states] = getattr(theirs, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Survival:
+    """An outage at every step."""
+
+    outage: Outage
+    closed: Ints  # the normally open branches that are closed after it
+    response: Response
+    reserve_mw: Floats  # what the others could add; infinite with a grid that has no limit
+
+
+@dataclass(frozen=True, eq=False)
+class Security:
+    survivals: tuple[Survival, ...]
