@@ -54,14 +54,14 @@ def quarter_hours(kind):
 
 
 def paper_cost(net, gen, running):
-    """A running cost a P^2 + b P + c, read as money an hour with P in MW."""
-    a, b, c = running
+    """A cost a P^2 + b P + c for each of 96 steps, with P in MW, spread over the year's hours."""
+    a, b, c = (value * 96 / 8760 for value in running)
     pp.create_poly_cost(net, gen, "gen", b, cp0_eur=c, cp2_eur_per_mw2=a)
 
 
 def paper_gen(net, bus, running, q_mvar, **offer):
     limits = {"min_q_mvar": -q_mvar, "max_q_mvar": q_mvar}
-    (gen,) = mg.create_candidate_gens(net, bus, cost_per_mwh=0, **limits, **offer)
+    (gen,) = mg.create_candidate_gens(net, bus, cost_per_mwh=0, lifetime_years=1, **limits, **offer)
     net.gen.loc[gen, "cost_per_mwh"] = np.nan
     paper_cost(net, gen, running)
 

@@ -52,10 +52,10 @@ def make():
     for bus in (6, 8, 10, 14, 18):
         offer = {"size_mw": 1.5, "fixed_capex": 500e3, "capex_per_mw": 0, "name": "D2"}
         common.paper_gen(net, bus, (60, 20, 5), 1.5, **offer)
-    price = {"fixed_capex": 1000, "lifetime_years": 20}
+    price = {"fixed_capex": 1000, "lifetime_years": 1}
     mg.create_candidate_parallels(net, net.line.index, **price)
     mg.create_candidate_lines(net, [1, 1, 3], [19, 16, 6], length_km=1.0, std_type="N", **price)
-    mg.set_options(net, days=None, require=[mg.N1()])
+    mg.set_options(net, days=None, discount_rate=0, require=[mg.N1()])
     return net
 
 

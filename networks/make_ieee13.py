@@ -58,7 +58,9 @@ def make(steps=96):
             offer = {"max_size_mw": 0.1, "fixed_capex": fixed, "capex_per_mw": 1e3 * per_kw}
             offer |= {"name": name, "exclusive_group": f"continuous at {site}"}
             if name == "C1":
-                mg.create_candidate_storages(net, bus[site], duration_h=1, **offer)
+                mg.create_candidate_storages(
+                    net, bus[site], duration_h=1, lifetime_years=1, **offer
+                )
             else:
                 common.paper_gen(net, bus[site], running, 0.1, **offer)
     for name, (fixed, kw, *running) in DISCRETE.items():
@@ -67,7 +69,7 @@ def make(steps=96):
             common.paper_gen(
                 net, bus[site], running, 0.25, exclusive_group=f"discrete at {site}", **offer
             )
-    mg.create_candidate_parallels(net, net.line.index, fixed_capex=1000, lifetime_years=20)
+    mg.create_candidate_parallels(net, net.line.index, fixed_capex=1000, lifetime_years=1)
     mg.create_candidate_lines(
         net,
         bus["611"],
@@ -75,13 +77,13 @@ def make(steps=96):
         length_km=0.6,
         std_type="603",
         fixed_capex=1000,
-        lifetime_years=20,
+        lifetime_years=1,
     )
     net.line["name"] = [
         f"{net.bus.name[a]}-{net.bus.name[b]}"
         for a, b in zip(net.line.from_bus, net.line.to_bus, strict=True)
     ]
-    mg.set_options(net, days=None, require=[mg.N1()])
+    mg.set_options(net, days=None, discount_rate=0, require=[mg.N1()])
     return net
 
 

@@ -108,3 +108,31 @@ def audit(net, plan, steps=None, band=(0.95, 1.05)):
                 assert abs(result.q_mvar - row.q_mvar) <= 10 * tolerance, (step, row)
         stand_ins = state.gen.get("mg_stand_in", pd.Series(None, state.gen.index)).notna()
         assert (state.res_gen.p_mw[stand_ins].abs() <= tolerance).all()
+
+
+def audit_outages(net, plan, steps=None, band=(0.95, 1.05)):
+    """Plain runpp after each outage: limits hold, sources keep to their own, and the load that is
+    lost is what the plan says. Returns the worst loss of each outage."""
+    assert plan.verified
+    tolerance, worst = 1e-4 * plan.steps.load_mw.max(), {}
+    for row in plan.contingencies.itertuples():
+        for step in plan.steps.step if steps is None else {*steps, row.worst_step}:
+            before, state = mg.net_at(net, step), mg.net_at(net, step, (row.et, row.element))
+            if row.et not in ("outage", "line", "trafo"):
+                assert not state[row.et].in_service[row.element]
+            served = 0.0
+            if state.ext_grid.in_service.any() or (state.gen.slack & state.gen.in_service).any():
+                pp.runpp(state, numba=False)
+                served = state.res_load.p_mw.sum()
+                if "max_loading_percent_nminus1" in state.line:
+                    state.line["max_loading_percent"] = state.line.max_loading_percent_nminus1
+                assert within_limits(state, band), (row, step)
+                assert not (state.gen.in_service[before.gen.index] & ~before.gen.in_service).any()
+                size = limit(state.gen, "max_p_mw", 0)  # a stand-in has none
+                assert (state.res_gen.p_mw <= size + tolerance).all(), (row, step)
+                assert (state.res_gen.p_mw >= -tolerance).all(), (row, step)
+            lost = plan.steps.load_mw[step] - served
+            worst[row.et, row.element] = max(worst.get((row.et, row.element), 0), lost)
+        assert abs(worst[row.et, row.element] - row.shed_mw) <= tolerance, row
+    assert plan.secure == (max(worst.values(), default=0) <= tolerance)
+    return worst

@@ -58,7 +58,7 @@ def pay(
     if not curve.quadratic:
         return None
     parabola = Parabola(algebra, study, curve.quadratic, p, online)
-    for at in np.linspace(*span, 5):
+    for at in np.linspace(*span, 3):
         if at:
             parabola.touch(study.timeline.steps, np.full(len(p), at))
     return parabola

@@ -85,7 +85,7 @@ class Plan:
             )
         lines = [f"NOT SECURE: {len(losing)} of {len(outages)} outages lose load"]
         lines += [
-            f"  - {row['et']} {row['element']}: up to {row['shed_mw']:.4g} MW, at step {row['worst_step']}"
+            "  - {et} {element}: up to {shed_mw:.4g} MW, at step {worst_step}".format(**row)
             for row in losing.head(10).to_dict("records")
         ]
         return lines + [f"  ... and {len(losing) - 10} more"] * (len(losing) > 10)

@@ -19,6 +19,7 @@ _MOST_REDISPATCHES = 80
 _MOST_DIAGNOSES = 30
 _FRUITLESS_DESIGNS = 3
 _MOST_DOUBTS = 2
+_LARGE = 8000  # rows
 _MOST_UNSETTLED = 3
 _PHASES = {
     Whole.LINES: "learning the network",
@@ -85,12 +86,29 @@ class Loop:
         sketch = None
         for prove in (False, True):
             if not self._closed(sketch) and not self._closed(self._best):
-                sketch = self._improve(Whole.BUILDS, prove, sketch)
+                earlier, sketch = sketch, self._improve(Whole.BUILDS, prove, sketch)
+                if (
+                    self._best
+                    and earlier
+                    and sketch
+                    and sketch.cost > earlier.cost - self._slack(earlier)
+                ):
+                    continue
                 if sketch and not sketch.trial.final and not (self._best and self._clock.hurried):
                     self._enter("committing units")
                     self._reopen()
                     self._settle(sketch.trial.x, Whole.ALL)
-        if loose(Whole.BUILDS).any() and not self._closed(self._best):
+        if not loose(Whole.BUILDS).any() or self._closed(self._best):
+            return
+        if self._best:
+            self._enter("improving builds")
+            self._reopen()
+            if (x := self._search.vary(self._best.trial.x)) is not None:
+                self._settle(x, Whole.ALL)
+        # On a large model, the full search takes long to move a wide gap by a little.
+        wide = self._best and self._gap(self._best, self._bound) > 2 * self._target
+        hopeless = wide and self._master.program.rows > _LARGE and not self._clock.limited
+        if not hopeless and not self._closed(self._best):
             self._improve(Whole.ALL, True, self._best)
 
     def _improve(self, whole: Whole, prove: bool, best: Examined | None) -> Examined | None:

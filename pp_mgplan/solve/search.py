@@ -9,17 +9,20 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..milp.branching import branch_and_bound, cheaper, close, dive
 from ..milp.highs import Answer, Simplex, Watcher, solve_mip
 from ..milp.matrices import Matrices
 from ..milp.program import DESIGN
 from ..model.master import Master
 from ..study.arrays import Flags, Floats, Ints
 from .clock import Clock
+from .neighbours import Move, neighbours
 from .rolling import rolling_horizon
 
 _WINDOW, _LOOK_AHEAD = 48, 12  # steps, when a long period is committed piece by piece
 _WINDOW_PATIENCE = 500
-_DIVE_DEPTH = 40
+_FEW_INTEGERS, _MOST_BRANCHES = 100, 80  # up to here, branching on the warm LP comes first
+_FAILED_MOVES = 3
 _PATIENCE = 2e6  # nodes times rows in which a search must cut its gap by a fifth
 _POLL_WORK = 10  # the nodes that a round of cuts or a dive counts for
 
@@ -145,6 +148,37 @@ class Search:
             x = answer.x
         return self._unscaled(self._simplex.solve(problem.fixed(problem.integer, x))).x
 
+    def vary(self, x: Floats) -> Floats | None:
+        """A cheaper solution with whole commitment among the neighbours of `x`, if one is found."""
+        cost, best, failures = self._program.objective, x, 0
+        tried: list[Move] = []
+        while failures < _FAILED_MOVES and not self._clock.hurried:
+            move = next((m for m in neighbours(self._master, best) if m not in tried), None)
+            if move is None:
+                break
+            tried.append(move)
+            sketch = self._moved(best, move)
+            found = (
+                self.commit(sketch) if sketch is not None and cost(sketch) < cost(best) else None
+            )
+            if found is not None and cost(found) < cost(best) - max(0.1 * self._gap, 1e-6) * abs(
+                cost(best)
+            ):
+                best, failures = found, 0
+            else:
+                failures += 1
+        return None if best is x else best
+
+    def _moved(self, x: Floats, move: Move) -> Floats | None:
+        """The relaxed solution with the move made, and the other whole builds as they are."""
+        problem = Matrices.of(self._program).relaxed(self.loose(Whole.BUILDS))
+        values, columns = self._scaled(x), list(move)
+        assert values is not None
+        values[columns] = np.array(list(move.values())) / self._program.scale[columns]
+        held = problem.integer & (self._program.cost > 0)
+        held[columns] = True
+        return self._unscaled(self._mip(problem.fixed(held, values), None, prove=False)).x
+
     def _windows(self) -> list[tuple[Ints, Ints]]:
         found = []
         for steps in self._master.study.timeline.periods:
@@ -160,44 +194,35 @@ class Search:
         root = self._simplex.solve(problem)
         if root.x is None or problem.integral(root.x):
             return root
-        best = Answer(None)
+        simplex, gap, best, bound = self._simplex, self._gap, Answer(None), root.bound
         if start is not None:
-            best = self._simplex.solve(problem.fixed(problem.integer, start))
-        if not self._close(best, root) and (best.x is None or not prove):
-            dived = self._dive(problem, root)
-            if dived.x is not None and (best.x is None or dived.bound < best.bound):
-                best = dived
-        if best.x is not None and (self._close(best, root) or not prove or self._clock.hurried):
-            return Answer(best.x, root.bound)
+            best = simplex.solve(problem.fixed(problem.integer, start))
+        if not close(best, bound, gap) and (best.x is None or not prove):
+            best = cheaper(best, dive(simplex, problem, root, gap))
+
+        def enough(solved: int = 0) -> bool:
+            self._tell(-math.inf)
+            return solved >= _MOST_BRANCHES or (
+                best.x is not None and (not prove or self._clock.hurried)
+            )
+
+        if problem.integer.sum() <= _FEW_INTEGERS and not enough():
+            best, bound = branch_and_bound(simplex, problem, root, best, gap, enough)
+        if bound == math.inf:
+            return Answer(None, bound, infeasible=True)
+        if close(best, bound, gap) or enough():
+            return Answer(best.x, bound)
         patience = math.inf if self._clock.limited and not diagnosing else self._patience(problem)
-        answer = solve_mip(problem, self._gap, self._watcher(patience, not diagnosing), best.x)
+        answer = solve_mip(problem, gap, self._watcher(patience, not diagnosing), best.x)
         if answer.x is not None:  # solved again so that the checks see a clean vertex
-            polished = self._simplex.solve(problem.fixed(problem.integer, answer.x))
-            best = answer if polished.x is None else polished
+            polished = simplex.solve(problem.fixed(problem.integer, answer.x))
+            best = cheaper(
+                best,
+                Answer(answer.x, problem.objective(answer.x)) if polished.x is None else polished,
+            )
         if best.x is None:
             return answer
-        return Answer(best.x, root.bound if answer.infeasible else max(answer.bound, root.bound))
-
-    def _close(self, answer: Answer, relaxation: Answer, share: float = 1.0) -> bool:
-        room = share * self._gap * abs(answer.bound) + 1e-7
-        return answer.x is not None and answer.bound - relaxation.bound <= room
-
-    def _dive(self, problem: Matrices, answer: Answer) -> Answer:
-        """Fix one integer at a time, trying the other way too where the nearer way is dear."""
-        for _ in range(_DIVE_DEPTH):
-            if answer.x is None or problem.integral(answer.x):
-                return answer
-            fraction = np.where(problem.integer, (answer.x + 1e-7) % 1, 0)
-            column, tries = np.arange(len(fraction)) == fraction.argmax(), []
-            for way in (np.ceil, np.floor) if fraction.max() > 0.3 else (np.floor, np.ceil):
-                fixed = problem.fixed(column, way(answer.x))
-                tries.append((fixed, self._simplex.solve(fixed)))
-                if self._close(tries[-1][1], answer, 0.3):
-                    break
-            problem, answer = min(tries, key=lambda tried: tried[1].bound)
-        if answer.x is None:
-            return answer
-        return self._simplex.solve(problem.fixed(problem.integer, np.ceil(answer.x - 1e-7)))
+        return Answer(best.x, bound if answer.infeasible else max(answer.bound, bound))
 
     def _patience(self, problem: Matrices) -> float:
         reference = self._master.study.options.method in ("extensive", "scenario")

@@ -27,7 +27,7 @@ from .room import Envelope
 class OutageBlock:
     """Serves in the master, where the envelopes are variables, and alone, where they are numbers.
 
-    `lost(area)` bounds the MW lost there, beyond the share `offered(load)`.
+    `lost(area)` bounds the MW lost there, beyond the share `offered[load]`.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class OutageBlock:
         envelopes: Sequence[Envelope | None],
         built: Mapping[int, int],
         lost: Callable[[int], Amount],
-        offered: Callable[[int], Amount | None],
+        offered: Mapping[int, Amount],
     ) -> None:
         self.aftermath, self.steps, self._algebra, self._topology = (
             aftermath,
@@ -115,7 +115,7 @@ class OutageBlock:
         self,
         shed: list[Term],
         lost: Callable[[int], Amount],
-        offered: Callable[[int], Amount | None],
+        offered: Mapping[int, Amount],
     ) -> None:
         algebra, study, steps, aftermath = self._algebra, self._study, self.steps, self.aftermath
         totals: dict[int, list[Term]] = {}
@@ -123,7 +123,7 @@ class OutageBlock:
             discourage(algebra, study, term.columns[term.columns >= 0], 10)
             if aftermath.hopeless[k]:
                 continue
-            if free := offered(k):
+            if free := offered.get(k):
                 beyond = algebra.variables("beyond_offer", steps, 0, 1, scale=1)
                 used = np.flatnonzero(term.columns >= 0).tolist()
                 rows = (algebra.variable(term.columns[s]) <= free[s] + beyond[s] for s in used)
@@ -135,6 +135,10 @@ class OutageBlock:
             factors = [-np.ones(len(steps)), *(np.real(term.factor) for term in members)]
             block = algebra.program.block(np.transpose(columns), np.transpose(factors))
             algebra.program.add_rows(block, -np.inf, 0)
+
+    def add_all_limits(self) -> None:
+        with self._algebra.program.setting(self.aftermath.outage.setting):
+            self.network.limits.add_all()
 
     def compare(
         self, x: Floats, design: Design, online: Floats, tolerance: float

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from ...study.errors import Violation
 from ...study.outages import Response, Security, Survival
 from ...study.solution import Design
 from ..base import Check, Trial, Verdict
-from .guard import Guard, Watch
+from .guard import Guard
+from .ledger import Ledger
 from .redispatch import best_response
 from .room import room_after, room_of
 
@@ -29,13 +31,14 @@ class OutageStatesCheck(Check):
     def examine(self, trial: Trial) -> Verdict:
         guard, violations, changed = self._guard, [], False
         guard.responses = {}
-        for watch in (watch for watch in guard.watches if watch.blocks):
-            if not watch.aftermath.happens(trial.solution.design):
+        for ledger, blocks in guard.blocks.items():
+            unripe = ledger.aftermath.outage.units and not trial.final
+            if not blocks or unripe or not ledger.aftermath.happens(trial.solution.design):
                 continue
             online = trial.solution.operation.online.copy()
-            online[list(watch.aftermath.outage.units)] -= 1
-            design = watch.design(trial.solution.design, trial.x)
-            for block in watch.blocks:
+            online[list(ledger.aftermath.outage.units)] -= 1
+            design = ledger.design(trial.solution.design, trial.x)
+            for block in blocks:
                 states = online[:, block.steps].clip(0)
                 response, found, moved = block.compare(trial.x, design, states, trial.tolerance)
                 guard.responses[block] = response
@@ -43,28 +46,29 @@ class OutageStatesCheck(Check):
         return Verdict(changed, violations)
 
     def reopen(self) -> None:
-        for block in (block for watch in self._guard.watches for block in watch.blocks):
+        for block in chain(*self._guard.blocks.values()):
             block.network.reopen()
 
     def eased(self) -> bool:
-        return any(b.network.limits.eased() for watch in self._guard.watches for b in watch.blocks)
+        return any(b.network.limits.eased() for b in chain(*self._guard.blocks.values()))
 
 
 @dataclass(eq=False)
 class _Case:
     """One outage in one trial."""
 
-    watch: Watch
+    ledger: Ledger
     design: Design
     room: Room
     response: Response
     conceded: Floats
+    modelled: Flags
     tolerance: float
 
     @property
     def excess(self) -> Floats:
         """By step: the MW lost beyond what is offered, hopeless or conceded."""
-        aftermath, shed = self.watch.aftermath, self.response.operation.shed
+        aftermath, shed = self.ledger.aftermath, self.response.operation.shed
         counted = (shed - self.room.offered).clip(0) * ~aftermath.hopeless[:, None]
         lost = (counted * aftermath.study.demand.real.clip(0)).sum(axis=0)
         # Where some load is lost anyway, the master knows how much only up to the losses.
@@ -73,10 +77,10 @@ class _Case:
 
     @property
     def failing(self) -> Flags:
-        return ((self.excess > 0) | ~self.response.sound) & ~self.watch.modelled()
+        return ((self.excess > 0) | ~self.response.sound) & ~self.modelled
 
     def worst(self, count: int) -> Ints:
-        study, steps = self.watch.aftermath.study, np.flatnonzero(self.failing)
+        study, steps = self.ledger.aftermath.study, np.flatnonzero(self.failing)
         load = study.total_load_mw[steps] / study.power_scale
         severity = np.where(
             self.excess[steps] > 0, 2 + self.excess[steps] / study.power_scale, load
@@ -91,43 +95,58 @@ class ScreeningCheck(Check):
 
     def __init__(self, guard: Guard) -> None:
         self._guard, self._study = guard, guard.study
+        self._covered: set[Ledger] = set()  # their reserve rows have been given losses once
 
     def examine(self, trial: Trial) -> Verdict:
         guard, method = self._guard, self._study.options.method
-        room = room_of(self._study, guard.settings, trial.solution, guard.offered(trial.x))
-        standing = [w for w in guard.watches if w.aftermath.happens(trial.solution.design)]
-        cases = [self._screen(watch, trial, room) for watch in standing]
+        room = room_of(self._study, guard.settings, trial.solution, guard.offers.shares(trial.x))
+        standing = [w for w in guard.ledgers if w.aftermath.happens(trial.solution.design)]
+        cases = [self._screen(ledger, trial, room) for ledger in standing]
         changed = method != "scenario" and any([self._add_reserve(case) for case in cases])  # noqa: C419
         if not changed:
-            failing = [case for case in cases if not self._rescue(case, trial.final)]
+            # A state means little while a fraction of a unit can fail or respond.
+            ripe = trial.final or not any(unit.committed for unit in self._study.units)
+            ripe_cases = [c for c in cases if ripe or c.ledger.aftermath.outage.branches]
+            failing = [case for case in ripe_cases if not self._rescue(case, trial.final)]
             if method == "scenario" and failing:  # algorithm 1 of Chalil Madathil et al.
                 worst = max(failing, key=lambda case: case.excess.clip(0).sum())
-                guard.add_states(worst.watch, self._study.timeline.steps)
+                guard.add_states(worst.ledger, self._study.timeline.steps)
             for case in failing if method != "scenario" else ():
-                count = max(_FIRST_STATES, 2 * int(case.watch.modelled().sum()))
-                guard.add_states(case.watch, case.worst(count))
+                count = max(_FIRST_STATES, 2 * int(case.modelled.sum()))
+                guard.add_states(case.ledger, case.worst(count))
             changed = bool(failing)
         violations = [_violation(case) for case in cases if case.failing.any()] if changed else []
         evidence = Security(tuple(self._survival(case) for case in cases))
-        return Verdict(changed, violations, evidence, costs=guard.offer_costs(trial.x))
+        return Verdict(changed, violations, evidence, costs=guard.offers.costs(trial.x))
 
-    def _screen(self, watch: Watch, trial: Trial, before: Room) -> _Case:
-        aftermath, room = watch.aftermath, room_after(before, watch.aftermath)
-        design = watch.design(trial.solution.design, trial.x)
-        if self._guard.settings.switching and not watch.switches:
-            design = self._restored(watch, design, room)
+    def _screen(self, ledger: Ledger, trial: Trial, before: Room) -> _Case:
+        aftermath, room = ledger.aftermath, room_after(before, ledger.aftermath)
+        design = ledger.design(trial.solution.design, trial.x)
+        if self._guard.settings.switching and not ledger.switches:
+            design = self._restored(ledger, design, room)
         voltage = self._guard.master.network.voltage
         response = respond(self._study, aftermath.topology, design, room, voltage, trial.tolerance)
-        case = _Case(watch, design, room, response, self._guard.conceded(watch), trial.tolerance)
+        case = _Case(
+            ledger,
+            design,
+            room,
+            response,
+            ledger.conceded(),
+            self._guard.modelled(ledger),
+            trial.tolerance,
+        )
         obvious = (case.excess <= 0) & response.sound
-        for block in watch.blocks:  # the master's response, where the obvious one will not do
-            needed = np.flatnonzero(~obvious[block.steps])
-            response.fill(block.steps[needed], self._guard.responses[block].at(needed))
+        for block in self._guard.blocks[
+            ledger
+        ]:  # the master's response, where the obvious one will not do
+            if block in self._guard.responses:
+                needed = np.flatnonzero(~obvious[block.steps])
+                response.fill(block.steps[needed], self._guard.responses[block].at(needed))
         return case
 
-    def _restored(self, watch: Watch, design: Design, room: Room) -> Design:
+    def _restored(self, ledger: Ledger, design: Design, room: Room) -> Design:
         """Close all switches, then open again those without which as much load has voltage."""
-        topology, study = watch.aftermath.topology, self._study
+        topology, study = ledger.aftermath.topology, self._study
         nodes, grid = [load.node for load in study.loads], topology.grid
 
         def lit(built: Flags) -> float:
@@ -146,31 +165,39 @@ class ScreeningCheck(Check):
 
     def _add_reserve(self, case: _Case) -> bool:
         """Rows for each island that is short, and its losses for rows that are there already."""
-        watch, aftermath, guard = case.watch, case.watch.aftermath, self._guard
+        ledger, aftermath, guard = case.ledger, case.ledger.aftermath, self._guard
         topology, response = aftermath.topology, case.response
         island = islands(topology.grid, topology.grid.closed(case.design.built))[topology.anchors]
         short = (response.operation.shed > case.room.offered) & (self._study.demand.real > 0)
         short &= (case.excess > 0) & ~aftermath.hopeless[:, None]
-        # Areas without load go with their zone, so that these are the rows made up front.
-        empty = ~np.isin(island, island[aftermath.load_area])
+        # Idle areas go with their zone, so that these are the rows that were made up front.
+        nodes = [
+            u.node for u, on in zip(self._study.units, case.room.online, strict=True) if on.any()
+        ]
+        nodes += [source.node for source in (*self._study.fixed_units, *self._study.connections)]
+        empty = ~np.isin(island, island[[*aftermath.load_area, *topology.area[nodes]]])
         added, raised = False, False
         for label in np.unique(island[aftermath.load_area]):
             inside = island == label
             areas = np.flatnonzero(inside | (empty & np.isin(topology.zone, topology.zone[inside])))
             steps = np.flatnonzero(short[inside[aftermath.load_area]].any(axis=0))
             if len(steps):
-                added |= bool(guard.add_reserve(watch, areas, steps).any())
+                added |= guard.reserves.add(ledger, areas, steps)
             loss = response.loss[inside].real.sum(axis=0) - self._fixed_draw(case, inside)
             lit = ~response.dark[inside[aftermath.load_area]].any(axis=0) & response.sound
-            if len(steps) or not watch.covered:  # at all steps, or the next would fail next round
+            if (
+                len(steps) or ledger not in self._covered
+            ):  # at all steps, or the next would fail next round
                 every = np.flatnonzero(lit & (case.conceded == 0))
-                rose = every[guard.cover_losses(watch, areas, every, loss[every])]
+                rose = every[guard.reserves.cover_losses(ledger, areas, every, loss[every])]
                 raised |= bool(np.isin(rose, steps).any())
-        watch.covered = True
+        self._covered.add(ledger)
         return added or raised
 
     def _fixed_draw(self, case: _Case, inside: Flags) -> Floats:
-        here = inside[case.watch.aftermath.topology.area[[u.node for u in self._study.fixed_units]]]
+        here = inside[
+            case.ledger.aftermath.topology.area[[u.node for u in self._study.fixed_units]]
+        ]
         return case.room.fixed_power[here].real.clip(None, 0).sum(axis=0)
 
     def _rescue(self, case: _Case, thorough: bool) -> bool:
@@ -179,7 +206,7 @@ class ScreeningCheck(Check):
             if not len(steps := case.worst(count)):
                 break
             better = best_response(
-                case.watch.aftermath, case.design, case.room, steps, case.tolerance
+                case.ledger.aftermath, case.design, case.room, steps, case.tolerance
             )
             if better is not None:
                 case.response.fill(steps, better)
@@ -196,11 +223,11 @@ class ScreeningCheck(Check):
         ]
         reserve = (room.high - room.power.real).sum(axis=0) + sum(spare)
         closed = np.flatnonzero(case.design.built & study.grid.normally_open)
-        return Survival(case.watch.aftermath.outage, closed, case.response, reserve)
+        return Survival(case.ledger.aftermath.outage, closed, case.response, reserve)
 
 
 def _violation(case: _Case) -> Violation:
-    outage, step = case.watch.aftermath.outage, int(case.worst(1)[0])
+    outage, step = case.ledger.aftermath.outage, int(case.worst(1)[0])
     amount = max(case.excess[step], 0)
     text = f"{amount:.4g} MW are lost needlessly" if amount else "no response keeps the limits"
     return Violation("outage", outage.et, outage.element, step, amount, text).within(outage.setting)

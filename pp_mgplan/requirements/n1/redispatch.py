@@ -35,9 +35,7 @@ def best_response(
         )
         return Amount.of(variables)
 
-    def offered(load: int) -> Amount | None:
-        return Amount(room.offered[load]) if room.offered[load].any() else None
-
+    offered = {k: Amount(shares) for k, shares in enumerate(room.offered) if shares.any()}
     topology = aftermath.on(aftermath.topology.grid.as_built(design.built))
     envelopes = fixed_envelopes(study, room)
     block = OutageBlock(algebra, aftermath, topology, steps, envelopes, {}, lost, offered)

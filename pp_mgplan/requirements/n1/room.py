@@ -1,4 +1,4 @@
-"""How far each unit can move after an outage: as numbers for a trial, and in the master's variables."""
+"""How far each unit can move after an outage: as numbers, and in the master's variables."""
 
 from __future__ import annotations
 
@@ -129,10 +129,10 @@ class Envelopes:
     def after(self, aftermath: Aftermath) -> list[Envelope | None]:
         return [self._of(k, k in aftermath.outage.units) for k in range(len(self._master.units))]
 
-    def most(self, k: int, hit: bool) -> tuple[Amount, Floats] | None:
+    def most(self, k: int, hit: bool) -> tuple[Amount, Floats]:
         """The most that a unit can give, as one limit."""
-        if (envelope := self._of(k, hit)) is None:
-            return None
+        envelope = self._of(k, hit)
+        assert envelope
         if len(envelope.most_out) == 1:
             return envelope.most_out[0]
         if (k, hit) not in self._most:
