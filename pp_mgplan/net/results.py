@@ -31,7 +31,8 @@ LAYOUTS: dict[str, dict[str, type]] = {
     "profile": {},
     "contingency": {**_ELEMENT, "worst_step": np.int64}
     | dict.fromkeys(
-        ("shed_mw", "min_vm_pu", "max_loading_percent", "max_vm_pu", "mean_shed_mw"), float
+        ("shed_mw", "min_vm_pu", "max_loading_percent", "max_vm_pu", "mean_shed_mw", "forced_mw"),
+        float,
     ),
     "outage": {"outage": np.int64, **_ELEMENT, "action": object},
     "response": {"outage": np.int64, "step": np.int64, **_ELEMENT}

@@ -11,6 +11,7 @@ from ..study.arrays import Flags
 from ..study.outages import Element, Security, Survival
 from ..study.solution import Solution
 from ..study.study import Study
+from ..study.timeline import HOURS_PER_YEAR
 from .results import LAYOUTS, Tables, dispatch_table, table, unserved_table
 
 SHED_TOLERANCE = 1e-6  # of the typical power
@@ -82,7 +83,11 @@ def _worst(
     stress = np.nan_to_num(np.fmax(loading / 100, np.fmax(1 - low, high - 1) / 0.05)) + 9 * active
     step = int(shed.argmax() if shed.any() else (stress + 1e-9 * study.total_load_mw).argmax())
     lowest, highest = np.fmin.reduce(low), np.fmax.reduce([high, loading], axis=1)
-    return step, shed[step], lowest, highest[1], highest[0], shed @ study.timeline.weight_h / 8760
+    mean, forced = (
+        shed @ study.timeline.weight_h / HOURS_PER_YEAR,
+        np.minimum(survival.forced_mw, shed).max(),
+    )
+    return step, shed[step], lowest, highest[1], highest[0], mean, forced
 
 
 def _changes(

@@ -60,6 +60,7 @@ class Survival:
     outage: Outage
     closed: Ints  # the normally open branches that are closed after it
     response: Response
+    forced_mw: Floats  # lost without being paid for
     reserve_mw: Floats  # what the others could add; infinite with a grid that has no limit
 
 

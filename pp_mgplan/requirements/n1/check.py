@@ -223,7 +223,9 @@ class ScreeningCheck(Check):
         ]
         reserve = (room.high - room.power.real).sum(axis=0) + sum(spare)
         closed = np.flatnonzero(case.design.built & study.grid.normally_open)
-        return Survival(case.ledger.aftermath.outage, closed, case.response, reserve)
+        unpaid = (case.response.operation.shed - room.offered).clip(0)
+        forced = (unpaid * study.demand.real.clip(0)).sum(axis=0)
+        return Survival(case.ledger.aftermath.outage, closed, case.response, forced, reserve)
 
 
 def _violation(case: _Case) -> Violation:
