@@ -1,5 +1,6 @@
 """Microgrid design for pandapower."""
 
+from .analysis.year import Evaluation
 from .io.nets import load_case, read_net
 from .net.accept import accept_builds
 from .net.create import (
@@ -17,7 +18,8 @@ from .net.plan import Plan, read_plan
 from .net.profiles import set_profiles
 from .net.replay import create_controllers
 from .net.state import net_at
-from .planner import run_plan, set_options
+from .planner import evaluate, run_plan, set_options
+from .requirements.constraints import Constraints, Model
 from .requirements.n1 import N1
 from .solve.clock import Progress
 from .study.errors import InfeasibleError, InputError, PlanError, PlanWarning, SolverError
@@ -26,8 +28,11 @@ __version__ = "0.1.0"
 
 __all__ = [
     "N1",
+    "Constraints",
+    "Evaluation",
     "InfeasibleError",
     "InputError",
+    "Model",
     "Plan",
     "PlanError",
     "PlanWarning",
@@ -41,6 +46,7 @@ __all__ = [
     "create_candidate_storages",
     "create_candidate_upgrades",
     "create_controllers",
+    "evaluate",
     "load_case",
     "net_at",
     "read_net",

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import argparse
 import logging
-import os
+import math
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .io.nets import case_files, load_case, read_net, write_net
-from .net.options import STORED
+from .io.nets import case_files, check_output, load_case, read_net, write_net
+from .net.options import STORED, resolve_options
 from .net.profiles import set_profiles
 from .net.rows import Net
-from .planner import prepare, run_plan
+from .planner import Job, evaluate, run_plan
+from .solve.assembly import assemble
 from .solve.clock import Progress
 from .study.errors import InfeasibleError, InputError, PlanError, PlanWarning, Problem
 
@@ -60,6 +62,8 @@ def _parser() -> argparse.ArgumentParser:
     demo = command("demo", _demo, "Plan the shipped off-grid village.")
     plan = command("plan", _plan, "Plan a study. Ctrl-C ends the search and keeps the best plan.")
     check = command("check", _check, "Validate a study without planning it.")
+    year = command("evaluate", _evaluate, "Dispatch a plan's builds at every step of the profiles.")
+    year.add_argument("planned", metavar="PLANNED.json")
     command("cases", _cases, "List the shipped cases.")
     for entry in (plan, check):
         entry.add_argument("study", metavar="STUDY", help="a .json or .xlsx net, or a case's name")
@@ -72,7 +76,18 @@ def _parser() -> argparse.ArgumentParser:
             "-o", "--output", metavar="OUT.json", help="where to save the planned net"
         )
         entry.add_argument("--gap", type=float, default=STORED, help="such as 0.01 for 1 %%")
-        entry.add_argument("--time-limit", type=float, default=STORED, metavar="SECONDS")
+        entry.add_argument(
+            "--time-limit", dest="time_limit_s", type=float, default=STORED, metavar="SECONDS"
+        )
+        entry.add_argument("--solver", default=STORED, help="such as highs or scip")
+        entry.add_argument(
+            "--verify-year",
+            action="store_true",
+            default=STORED,
+            help="add days until every step holds",
+        )
+    for entry in (demo, plan, year):
+        entry.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to work on")
         entry.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     return parser
 
@@ -89,7 +104,8 @@ def _plan(arguments: argparse.Namespace) -> int:
 
 def _check(arguments: argparse.Namespace) -> int:
     net = _load(arguments)
-    study = prepare(net, {"days": _days(arguments)})[0].study
+    job = Job(net, resolve_options(net, {"days": _days(arguments)}), STORED)
+    study = assemble(job.read(job.options), job.requirements)[0].study
     candidates = sum(unit.count for unit in study.units if unit.investment)
     print(
         f"The study is valid: {len(study.grid.node_of_bus)} buses, {len(study.loads)} loads with a "
@@ -118,17 +134,22 @@ def _days(arguments: argparse.Namespace) -> Any:
     return None if str(arguments.days).lower() in ("all", "none") else arguments.days
 
 
+def _evaluate(arguments: argparse.Namespace) -> int:
+    net = read_net(arguments.planned)
+    with _cluster(arguments.scheduler) as executor, _ProgressLine(arguments.quiet) as progress:
+        year = evaluate(net, executor=executor, progress=progress)
+    print(year)
+    return OK if year.holds else NOT_VERIFIED
+
+
 def _run(net: Net, arguments: argparse.Namespace, days: Any) -> int:
     if arguments.output:
-        _check_output(Path(arguments.output))
-    progress = None if arguments.quiet else _ProgressLine()
-    try:
-        plan = run_plan(
-            net, days=days, gap=arguments.gap, time_limit_s=arguments.time_limit, progress=progress
-        )
-    finally:
-        if progress:
-            progress.clear()
+        check_output(Path(arguments.output), (".json",))
+    options = {
+        name: getattr(arguments, name) for name in ("gap", "time_limit_s", "solver", "verify_year")
+    }
+    with _cluster(arguments.scheduler) as executor, _ProgressLine(arguments.quiet) as progress:
+        plan = run_plan(net, days=days, executor=executor, progress=progress, **options)
     print(plan)
     if arguments.output:
         write_net(net, arguments.output)
@@ -136,23 +157,38 @@ def _run(net: Net, arguments: argparse.Namespace, days: Any) -> int:
     return OK if plan.verified else NOT_VERIFIED
 
 
-def _check_output(path: Path) -> None:
-    """Before the run, so that no plan is lost to a mistyped path."""
-    folder = path.resolve().parent
-    if path.suffix.lower() != ".json" or path.is_dir():
-        raise InputError(
-            Problem(str(path), None, None, "the plan is saved as JSON", "Name a .json file")
-        )
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        cause = "its folder does not exist or cannot be written to"
-        raise InputError(Problem(str(path), None, None, cause, "Choose another path"))
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    """A Dask client on the scheduler at `address`, or None."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+
+        client = Client(address, timeout=10, set_as_default=False)
+    except ImportError:
+        cause, remedy = "it needs Dask", "Install the extra pp_mgplan[dask]"
+    except (OSError, ValueError) as error:
+        cause, remedy = f"no scheduler answers at {address} ({error})", "Check the address"
+    else:
+        with client:
+            if client.nthreads():
+                yield client
+                return
+        cause, remedy = "the scheduler has no workers", "Start some with dask worker"
+    raise InputError(Problem("options", None, "--scheduler", cause, remedy))
 
 
 class _ProgressLine:
     """One line rewritten in place on a terminal; elsewhere a new line every few seconds."""
 
-    def __init__(self) -> None:
-        self._live, self._next = sys.stderr.isatty(), _QUIET_S
+    def __init__(self, quiet: bool) -> None:
+        self._live = sys.stderr.isatty() and not quiet
+        self._next = math.inf if quiet else _QUIET_S
+
+    def __enter__(self) -> _ProgressLine:
+        return self
 
     def __call__(self, progress: Progress) -> None:
         if self._live:
@@ -161,7 +197,7 @@ class _ProgressLine:
             self._next = progress.seconds + _QUIET_S
             _tell(str(progress))
 
-    def clear(self) -> None:
+    def __exit__(self, *_: object) -> None:
         if self._live:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 

@@ -22,9 +22,10 @@ LAYERS = {
     "study": set(),
     "physics": {"study"},
     "milp": {"study"},
-    "model": {"study", "physics", "milp"},
+    "model": {"study", "physics", "milp", "workers"},
     "requirements": {"study", "physics", "milp", "model"},
-    "solve": {"study", "milp", "model", "requirements"},
+    "solve": {"study", "milp", "model", "requirements", "workers"},
+    "analysis": {"study", "model", "requirements", "solve", "net", "workers"},
     "io": {"study"},
     "net": {"study", "physics", "io"},
 }

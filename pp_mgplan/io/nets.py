@@ -44,6 +44,17 @@ def _from_json(path: Path) -> Any:
     return pp.from_json_string(text, convert=True)
 
 
+def check_output(path: Path, suffixes: tuple[str, ...]) -> None:
+    """Before a run, so that no result is lost to a mistyped path."""
+    folder = path.resolve().parent
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        remedy = f"Name a {' or '.join(suffixes)} file"
+        raise InputError(Problem(str(path), None, None, "it is not such a file", remedy))
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        cause = "its folder does not exist or cannot be written to"
+        raise InputError(Problem(str(path), None, None, cause, "Choose another path"))
+
+
 def write_net(net: Any, path: str | PathLike[str]) -> None:
     with replacing(path) as draft:
         draft.write_text(pp.to_json(net), encoding="utf-8")

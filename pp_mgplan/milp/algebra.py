@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,21 @@ from .program import DESIGN, Program, Soft
 Expression = Any  # a number, a Pyomo variable, or a linear expression or relation of them
 
 
-class Variables(list[Expression]):
-    """Pyomo variables, one a step or state, with their columns in the program."""
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """One variable a step or state, by its column in the program."""
 
-    def __init__(self, variables: Iterable[Expression], columns: Ints) -> None:
-        super().__init__(variables)
-        self.columns = columns
+    algebra: Algebra
+    columns: Ints
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __getitem__(self, state: int) -> Expression:
+        return self.algebra.variable(self.columns.item(state))
+
+    def at(self, states: Ints) -> Variables:
+        return Variables(self.algebra, self.columns[states])
 
 
 class Algebra:
@@ -33,6 +43,8 @@ class Algebra:
 
     def __init__(self, power_scale: float, cost_scale: float) -> None:
         self.pyomo = pyo.ConcreteModel()
+        # Indexed by column, and sparse: Pyomo makes a variable only once an expression uses it.
+        self.pyomo.column = pyo.Var(pyo.NonNegativeIntegers, dense=False)
         self.program = Program(cost_scale)
         self.power_scale = power_scale
         self._column: dict[int, int] = {}
@@ -50,14 +62,10 @@ class Algebra:
         scale: float | None = None,
     ) -> Variables:
         """One variable for each of `steps`. `scale` is a typical value; by default a power."""
-        component = pyo.Var(range(len(steps)), domain=pyo.Integers if integer else pyo.Reals)
-        self._add(name, component)
         typical = 1.0 if integer else scale or self.power_scale
-        columns = self.program.add_columns(steps, lower, upper, integer, typical)
-        found = Variables(component.values(), columns)
-        self._column.update(zip(map(id, found), columns.tolist(), strict=True))
-        self._variables.update(zip(columns.tolist(), found, strict=True))
-        return found
+        return Variables(
+            self, self.program.add_columns(steps, lower, upper, integer, typical, name)
+        )
 
     def design_variable(
         self, name: str, upper: float, *, integer: bool = False, scale: float | None = None
@@ -65,11 +73,25 @@ class Algebra:
         steps = np.array([DESIGN])
         return self.variables(name, steps, 0.0, upper, integer=integer, scale=scale)[0]
 
+    def adopt(self, variable: Expression) -> None:
+        """Give a column to a Pyomo variable that was made elsewhere."""
+        low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
+        bounds = -math.inf if low is None else low, math.inf if high is None else high
+        made = self.variables(
+            "own", np.array([DESIGN]), *bounds, integer=variable.is_integer(), scale=1
+        )
+        self._register(made.columns.item(0), variable)
+
     def column(self, variable: Expression) -> int:
         return self._column[id(variable)]
 
     def variable(self, column: int) -> Expression:
+        if column not in self._variables:
+            self._register(int(column), self.pyomo.column[int(column)])
         return self._variables[column]
+
+    def _register(self, column: int, variable: Expression) -> None:
+        self._variables[column], self._column[id(variable)] = variable, column
 
     def require(self, name: str, relations: Iterable[Expression], soft: Soft | None = None) -> Ints:
         """Add linear relations and return their rows. One between numbers may be true or false."""
@@ -90,7 +112,7 @@ class Algebra:
                 upper.append(math.inf if high is None else high - constant)
         entries = (np.array(values, dtype=float), np.array(columns, dtype=np.int64), starts)
         block = sparse.csr_array(entries, shape=(len(lower), self.program.columns))
-        return self.program.add_rows(block, lower, upper, soft)
+        return self.program.add_rows(block, lower, upper, soft, name)
 
     def minimise(self, name: str, terms: Iterable[Expression]) -> None:
         """Add annual costs to the objective."""
@@ -98,17 +120,19 @@ class Algebra:
             total = pyo.quicksum(terms)
             self._add(name, pyo.Expression(expr=total))
             columns, coefficients, constant = self._linear(total)
-        self.program.cost[columns] += coefficients
+        self.program.cost[columns] += np.array(coefficients, dtype=float)
         self.program.constant += constant
 
     def value(self, expression: Expression, x: Floats) -> float:
         columns, coefficients, constant = self._linear(expression)
-        return float(x[columns] @ coefficients) + constant
+        return float(np.dot(x[columns], coefficients)) + constant
 
     def _linear(self, expression: Expression) -> tuple[list[int], list[float], float]:
         form = generate_standard_repn(expression, quadratic=False)
         if form.nonlinear_expr is not None:
             raise ValueError(f"The model takes linear terms only, not {form.nonlinear_expr}")
+        if strangers := [v.name for v in form.linear_vars if id(v) not in self._column]:
+            raise ValueError(f"The variable {strangers[0]} is not part of the model")
         columns = [self._column[id(variable)] for variable in form.linear_vars]
         return columns, list(form.linear_coefs), float(form.constant)
 

@@ -1,4 +1,8 @@
-"""A quantity that has a value at each state, as Pyomo expressions and as numbers."""
+"""A linear quantity with a value at each state.
+
+Indexing one gives a Pyomo expression. A relation that has the same shape at every state skips those
+expressions and goes to the program as one block, which for a year of steps is many times quicker.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +10,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..study.arrays import Floats, Ints
 from .algebra import Algebra, Expression, Variables
+from .program import Soft
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,18 +22,23 @@ class Amount:
     """constant + the sum of factor * variable, at each state."""
 
     constant: Floats
-    parts: tuple[tuple[float, Variables], ...] = ()
+    parts: tuple[tuple[Floats, Variables], ...] = ()
 
     @classmethod
     def of(cls, variables: Variables) -> Amount:
-        return cls(np.zeros(len(variables)), ((1.0, variables),))
+        return cls(np.zeros(len(variables)), ((np.ones(len(variables)), variables),))
 
     @classmethod
     def repeated(cls, algebra: Algebra, single: Expression, states: int) -> Amount:
         """A number or a design variable, the same at every state."""
         if isinstance(single, int | float):
             return cls(np.full(states, float(single)))
-        return cls.of(Variables([single] * states, np.full(states, algebra.column(single))))
+        return cls.of(Variables(algebra, np.full(states, algebra.column(single))))
+
+    @property
+    def columns(self) -> Ints:
+        """Of an amount that is one variable; -1 for a constant."""
+        return self.parts[0][1].columns if self.parts else np.full(len(self), -1)
 
     def __len__(self) -> int:
         return len(self.constant)
@@ -35,7 +46,7 @@ class Amount:
     def __getitem__(self, state: int) -> Expression:
         total: Expression = self.constant.item(state)
         for factor, variables in self.parts:
-            total = total + factor * variables[state]
+            total = total + factor.item(state) * variables[state]
         return total
 
     def __add__(self, other: Amount) -> Amount:
@@ -44,19 +55,40 @@ class Amount:
     def __sub__(self, other: Amount) -> Amount:
         return self + other * -1.0
 
-    def __mul__(self, number: float) -> Amount:
-        parts = tuple((factor * number, variables) for factor, variables in self.parts if number)
-        return Amount(self.constant * number, parts)
+    def __mul__(self, by: Floats | float) -> Amount:
+        parts = tuple((factor * by, variables) for factor, variables in self.parts if np.any(by))
+        return Amount(self.constant * by, parts)
 
     def at(self, states: Ints) -> Amount:
-        parts = tuple(
-            (factor, Variables((variables[s] for s in states.tolist()), variables.columns[states]))
-            for factor, variables in self.parts
-        )
+        parts = tuple((factor[states], variables.at(states)) for factor, variables in self.parts)
         return Amount(self.constant[states], parts)
 
     def values(self, x: Floats) -> Floats:
         return sum((factor * x[v.columns] for factor, v in self.parts), self.constant.copy())
+
+
+def require(
+    algebra: Algebra,
+    name: str,
+    amount: Amount,
+    lower: ArrayLike = -math.inf,
+    upper: ArrayLike = math.inf,
+    soft: Soft | None = None,
+) -> Ints:
+    """lower <= amount <= upper at each state. Returns the rows."""
+    shape = len(amount.parts), len(amount)
+    columns = np.reshape([variables.columns for _, variables in amount.parts], shape)
+    factors = np.reshape([factor for factor, _ in amount.parts], shape)
+    block = algebra.program.block(columns.T.astype(np.int64), factors.T)
+    low, high = (np.subtract(bound, amount.constant) for bound in (lower, upper))
+    return algebra.program.add_rows(block, low, high, soft, name)
+
+
+def minimise(algebra: Algebra, amount: Amount) -> None:
+    """Add its sum over the states to the annual cost."""
+    algebra.program.constant += float(amount.constant.sum())
+    for factor, variables in amount.parts:
+        np.add.at(algebra.program.cost, variables.columns, factor)
 
 
 def limit(
@@ -65,14 +97,12 @@ def limit(
     """Require amount <= share * capacity, as a bound wherever that is a plain number."""
     shares = np.broadcast_to(share, len(amount))
     plain = np.zeros(len(amount), dtype=bool)
-    if len(amount.parts) == 1 and amount.parts[0][0] > 0:
-        factor, variables = amount.parts[0]
+    if len(amount.parts) == 1 and (amount.parts[0][0] > 0).all():
         plain = (shares == 0) if capacity.parts else ~plain
-        bound = ((shares * capacity.constant - amount.constant) / factor)[plain]
-        columns, upper = variables.columns[plain], algebra.program.upper
-        upper[columns] = np.minimum(upper[columns], bound)
-    rows = [(s, shares.item(s)) for s in np.flatnonzero(~plain).tolist()]
-    algebra.require(name, (amount[s] <= k * capacity[s] for s, k in rows if k < math.inf))
+        bound = (shares * capacity.constant - amount.constant) / amount.parts[0][0]
+        np.minimum.at(algebra.program.upper, amount.columns[plain], bound[plain])
+    if len(rows := np.flatnonzero(~plain)):
+        require(algebra, name, (amount - capacity * shares).at(rows), upper=0)
 
 
 def one_way(

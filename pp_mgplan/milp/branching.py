@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def branch_and_bound(
     integers, order = np.flatnonzero(problem.integer), count()
     gains = np.zeros((2, 2, len(integers)))  # sum and number, down and up, per unit moved
     assert root.x is not None
-    nodes = [
+    nodes: list[tuple[Any, ...]] = [
         (
             root.bound,
             next(order),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import highspy
@@ -35,20 +36,24 @@ class Simplex:
 
     def __init__(self, stop: Callable[[], bool]) -> None:
         self._highs = _new()
+        self._highs.setOptionValue("simplex_scale_strategy", 0)  # the program is scaled already
         self._held: Matrices | None = None
+        self._poll = lambda event: event.interrupt(stop())
 
-        def poll(event: Any) -> None:
-            event.interrupt(stop())
+    def solve(self, problem: Matrices, watched: bool = True) -> Answer:
+        """`problem` may differ from the last by new columns and rows, bounds and costs.
 
-        self._highs.cbSimplexInterrupt += poll
-
-    def solve(self, problem: Matrices) -> Answer:
-        """`problem` may differ from the last by new columns and rows, bounds and costs."""
+        Asking at each pivot whether to stop doubles the time of an LP with cheap pivots, so it
+        is left out unless `watched`.
+        """
         if not problem.matrix.shape[1]:
             return _without_columns(problem)
         self._update(problem)
         highs = self._highs
         warm = highs.getBasis().valid
+        highs.cbSimplexInterrupt.clear()
+        if watched:
+            highs.cbSimplexInterrupt.subscribe(self._poll)
         highs.run()
         status = highs.getModelStatus()
         if status not in (_Status.kOptimal, *_STOPPED) and not (warm and status in _INFEASIBLE):
@@ -57,6 +62,23 @@ class Simplex:
             x = np.array(highs.getSolution().col_value)
             return Answer(x, problem.objective(x))
         return _no_solution(highs, status)
+
+    def reduced_costs(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual)
+
+    def infeasibility(self, problem: Matrices) -> tuple[float, Floats] | None:
+        """After an infeasible solve, its Farkas proof: by how much the rows contradict the bounds,
+        and the slope of that in each fixed column."""
+        _, exists, ray = self._highs.getDualRay()
+        for duals in (np.array(ray), -np.array(ray)) if exists else ():
+            duals = np.where(np.abs(duals) > 1e-10 * np.abs(duals).max(), duals, 0)
+            slope = -(problem.matrix.T @ duals)
+            slope = np.where(np.abs(slope) > 1e-9 * np.abs(duals).max(), slope, 0)
+            rows = np.where(duals > 0, problem.row_lower, problem.row_upper)[duals != 0]
+            columns = np.where(slope > 0, problem.lower, problem.upper)[slope != 0]
+            if (excess := duals[duals != 0] @ rows + slope[slope != 0] @ columns) > 0:
+                return float(excess), slope
+        return None
 
     def _update(self, new: Matrices) -> None:
         highs, old, self._held = self._highs, self._held, new
@@ -120,6 +142,16 @@ def solve_mip(problem: Matrices, gap: float, watch: Watcher, start: Floats | Non
     if status == _Status.kOptimal or (status in _STOPPED and info.primal_solution_status == 2):
         return Answer(np.array(highs.getSolution().col_value), bound)
     return Answer(None, bound) if status in _STOPPED else _no_solution(highs, status)
+
+
+def write_model(problem: Matrices, columns: list[str], rows: list[str], path: Path) -> None:
+    highs = _new()
+    _load(highs, problem, integers=True)
+    model = highs.getLp()
+    model.col_names_, model.row_names_ = columns, rows
+    highs.passModel(model)
+    if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+        raise OSError(f"HiGHS could not write {path}")
 
 
 def _new() -> Any:

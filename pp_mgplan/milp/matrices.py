@@ -82,5 +82,11 @@ class Matrices:
     def objective(self, x: Floats) -> float:
         return float(self.cost @ x) + self.constant
 
+    def holds(self, x: Floats) -> bool:
+        activity = self.matrix @ x
+        return bool(
+            ((activity >= self.row_lower - 1e-6) & (activity <= self.row_upper + 1e-6)).all()
+        )
+
     def integral(self, x: Floats) -> bool:
         return bool((np.abs(x - x.round())[self.integer] < 1e-7).all())

@@ -53,6 +53,8 @@ class Program:
         self.row_scale: Floats = np.empty(0)
         self._slacks: list[tuple[Ints, int, Soft, str]] = []
         self._setting = ""
+        self.column_names: list[tuple[str, int]] = []  # with how many in a row have each
+        self.row_names: list[tuple[str, int]] = []
         self._blocks: list[sparse.csr_array] = []
 
     @property
@@ -64,9 +66,16 @@ class Program:
         return len(self.row_lower)
 
     def add_columns(
-        self, steps: Ints, lower: ArrayLike, upper: ArrayLike, integer: bool, scale: float
+        self,
+        steps: Ints,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        integer: bool,
+        scale: float,
+        name: str,
     ) -> Ints:
         count, first = len(steps), self.columns
+        self.column_names.append((name, count))
         self.lower = _extended(self.lower, lower, count)
         self.upper = _extended(self.upper, upper, count)
         self.cost = _extended(self.cost, 0.0, count)
@@ -80,9 +89,15 @@ class Program:
         return np.arange(first, self.columns)
 
     def add_rows(
-        self, block: sparse.csr_array, lower: ArrayLike, upper: ArrayLike, soft: Soft | None = None
+        self,
+        block: sparse.csr_array,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        soft: Soft | None = None,
+        name: str = "network",
     ) -> Ints:
         count, first = block.shape[0], self.rows
+        self.row_names.append((name, count))
         # Scaled by the continuous columns, so that a big-M does not loosen the row's tolerance.
         size = np.abs(block.data) * self.scale[block.indices]
         row = np.repeat(np.arange(count), np.diff(block.indptr))
@@ -104,7 +119,7 @@ class Program:
         ]
         for sign, bounds in ((1, self.row_upper), (-1, self.row_lower)):
             if np.isfinite(bounds[rows]).any():
-                columns = self.add_columns(np.full(len(rows), DESIGN), 0, 0, False, 1)
+                columns = self.add_columns(np.full(len(rows), DESIGN), 0, 0, False, 1, "excess")
                 self.scale[columns] = self.row_scale[rows]
                 self.penalty[columns] = soft.weight
                 self._slacks.append((columns, sign, soft, self._setting))

@@ -30,7 +30,7 @@ class Balance:
             here = topology.area[terms.node] == area
             if not (on.parts or on.constant.any() or here.any()):
                 continue
-            switch = on.parts[0][1].columns if on.parts else np.full(len(states), -1)
+            switch = on.columns
             most_loss = 2 * abs(shunts[area, 0]) + 0.25 * np.abs(consumption[area]).max()
             most_loss += 0.25 * np.abs(following[area]).max() + 0.02 * states.study.power_scale
             for kind, part in enumerate((np.real, np.imag)):

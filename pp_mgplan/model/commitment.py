@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 
-from ..milp.algebra import Algebra, Variables
-from ..milp.amount import Amount, limit
+from ..milp.algebra import Algebra
+from ..milp.amount import Amount, limit, minimise, require
 from ..milp.program import Soft
+from ..study.arrays import Ints
 from ..study.assets import Unit
 from ..study.errors import Violation
 from ..study.study import Study
@@ -18,10 +19,9 @@ def commit(algebra: Algebra, study: Study, unit: Unit, sizing: Sizing) -> tuple[
     if not unit.committed:
         return sizing.count, sizing.size_mw
     steps = study.timeline.steps
-    switch = algebra.variables("online", steps, 0, unit.count, integer=True)
-    online = Amount.of(switch)
+    online = Amount.of(algebra.variables("online", steps, 0, unit.count, integer=True))
     limit(algebra, "online_if_built", online, sizing.count)
-    _starts(algebra, study, unit, switch, sizing.count)
+    _starts(algebra, study, unit, online, sizing.count)
     if not unit.sized:
         return online, online * unit.size_mw
 
@@ -34,38 +34,27 @@ def commit(algebra: Algebra, study: Study, unit: Unit, sizing: Sizing) -> tuple[
     return online, capacity
 
 
-def _starts(algebra: Algebra, study: Study, unit: Unit, online: Variables, count: Amount) -> None:
+def _starts(algebra: Algebra, study: Study, unit: Unit, online: Amount, count: Amount) -> None:
     timeline = study.timeline
     up, down = timeline.steps_in(unit.min_up_h), timeline.steps_in(unit.min_down_h)
     if not unit.start_cost and up <= 1 and down <= 1:
         return
-    before = timeline.previous.tolist()
-    started = algebra.variables("started", timeline.steps, 0, unit.count, scale=1)
-    algebra.require("start", (started[t] >= online[t] - online[s] for t, s in enumerate(before)))
-    per_year = (unit.start_cost * timeline.weight_h / timeline.duration_h).tolist()
-    algebra.minimise(
-        "starts", (cost * start for cost, start in zip(per_year, started, strict=True))
-    )
+    started = Amount.of(algebra.variables("started", timeline.steps, 0, unit.count, scale=1))
+    require(algebra, "start", started - online + online.at(timeline.previous), lower=0)
+    minimise(algebra, started * (unit.start_cost * timeline.weight_h / timeline.duration_h))
 
-    for period in (steps.tolist() for steps in timeline.periods):
-        on, off = min(up, len(period)), min(down, len(period))
-        if on > 1:
-            algebra.require(
-                "min_up",
-                (
-                    sum(started[period[k - back]] for back in range(on)) <= online[t]
-                    for k, t in enumerate(period)
-                ),
-            )
-        if off > 1:  # a unit that was online cannot start within the down time that follows
-            algebra.require(
-                "min_down",
-                (
-                    sum(started[period[k - back]] for back in range(off))
-                    <= count[t] - online[period[k - off]]
-                    for k, t in enumerate(period)
-                ),
-            )
+    def recent(length: int) -> tuple[Amount, Ints]:
+        """The starts in the last `length` steps of the period, and the step before those."""
+        total, when = started * 0, timeline.steps
+        for _ in range(min(length, len(timeline.periods[0]))):
+            total, when = total + started.at(when), timeline.previous[when]
+        return total, when
+
+    if up > 1:
+        require(algebra, "min_up", recent(up)[0] - online, upper=0)
+    if down > 1:  # a unit that was online cannot start within the down time that follows
+        starts, before = recent(down)
+        require(algebra, "min_down", starts + online.at(before) - count, upper=0)
 
 
 def limit_ramps(
@@ -80,10 +69,11 @@ def limit_ramps(
         text = f"{unit.label} would have to ramp {amount:.4g} MW more than ramp_per_h allows"
         return Violation("ramp", unit.et, unit.elements[0], step, amount, text)
 
-    pairs = list(enumerate(study.timeline.previous.tolist()))
-    for name, order in (("ramp_up", pairs), ("ramp_down", [(s, t) for t, s in pairs])):
-        rows = (p[high] - p[low] <= size[low] - (1 - reach) * capacity[low] for high, low in order)
-        algebra.require(name, rows, Soft(2 / study.power_scale, too_fast))
+    now, before = study.timeline.steps, study.timeline.previous
+    for name, high, low in (("ramp_up", now, before), ("ramp_down", before, now)):
+        allowed = (size - capacity * (1 - reach)).at(low)
+        soft = Soft(2 / study.power_scale, too_fast)
+        require(algebra, name, p.at(high) - p.at(low) - allowed, upper=0, soft=soft)
 
 
 def limit_daily_energy(algebra: Algebra, study: Study, unit: Unit, p: Amount) -> None:

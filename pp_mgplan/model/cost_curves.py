@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..milp.algebra import Algebra
-from ..milp.amount import Amount
+from ..milp.amount import Amount, minimise, require
 from ..study.arrays import Floats, Ints
 from ..study.assets import CostCurve
 from ..study.study import Study
@@ -21,12 +21,9 @@ class Parabola:
         self._cost = _hourly_cost(algebra, study, 0.0)
 
     def touch(self, steps: Ints, p_each: Floats) -> None:
-        a, p, online = self._quadratic, self._p, self._online
-        rows = (
-            self._cost[t] >= 2 * a * at * p[t] - a * at**2 * online[t]
-            for t, at in zip(steps.tolist(), p_each.tolist(), strict=True)
-        )
-        self._algebra.require("tangent", rows)
+        p, online = self._p.at(steps), self._online.at(steps)
+        tangent = (p * (2 * p_each) - online * p_each**2) * self._quadratic
+        require(self._algebra, "tangent", self._cost.at(steps) - tangent, lower=0)
 
     def shortfall(self, x: Floats) -> tuple[Floats, Floats]:
         """By step: the hourly cost that the tangents miss, and the output of each unit."""
@@ -54,7 +51,7 @@ def pay(
     else:
         cost = _hourly_cost(algebra, study, -np.inf)
         for piece in pieces:
-            algebra.require("cost_piece", (cost[t] >= piece[t] for t in range(len(p))))
+            require(algebra, "cost_piece", cost - piece, lower=0)
     if not curve.quadratic:
         return None
     parabola = Parabola(algebra, study, curve.quadratic, p, online)
@@ -65,9 +62,7 @@ def pay(
 
 
 def pay_hourly(algebra: Algebra, study: Study, amount: Amount, price: Floats | float = 1) -> None:
-    weights = (study.timeline.weight_h * price).tolist()
-    if amount.parts or amount.constant.any():
-        algebra.minimise("running", (weight * amount[t] for t, weight in enumerate(weights)))
+    minimise(algebra, amount * (study.timeline.weight_h * price))
 
 
 def _hourly_cost(algebra: Algebra, study: Study, lower: float) -> Amount:

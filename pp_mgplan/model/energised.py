@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..milp.algebra import Algebra
-from ..milp.amount import Amount
+from ..milp.amount import Amount, require
 from ..milp.program import Soft
 from ..study.arrays import Flags, Floats, Ints
 from ..study.errors import Violation
@@ -79,8 +79,7 @@ class Energised:
         return Amount.repeated(self._algebra, variable, len(self._states))
 
     def _at_most(self, amount: Amount, bound: Amount, soft: Soft | None = None) -> None:
-        rows = (amount[s] <= bound[s] for s in range(len(amount)))
-        self._algebra.require("reach", rows, soft)
+        require(self._algebra, "reach", amount - bound, upper=0, soft=soft)
 
     def _unsupplied(self, area: int) -> Soft:
         def describe(state: int, amount: float) -> Violation:
@@ -99,7 +98,7 @@ class Energised:
         """Without voltage, units give nothing and all load is shed."""
         program, live = self._algebra.program, self.live[area]
         here = self._states.topology.area[injections.node] == area
-        switch = live.parts[0][1].columns if live.parts else np.full(len(live), -1)
+        switch = live.columns
         active = np.isin(injections.source, [Source.UNIT.value, Source.FIXED_UNIT.value])
         if (here & active).any():
             most = 2 * self._states.study.power_bound

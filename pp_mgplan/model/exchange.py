@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..milp.algebra import Algebra
-from ..milp.amount import Amount, one_way
+from ..milp.amount import Amount, one_way, require
 from ..milp.program import Soft
 from ..study.arrays import Ints
 from ..study.assets import Connection
@@ -53,8 +53,8 @@ class Exchange:
             )
             return Violation(what, "ext_grid", element, int(self._steps[state]), excess, text)
 
-        rows = (amount[state] <= most for state in range(len(amount)))
-        self._algebra.require("exchange_limit", rows, Soft(3 / self._study.power_scale, exceeded))
+        soft = Soft(3 / self._study.power_scale, exceeded)
+        require(self._algebra, "exchange_limit", amount, upper=most, soft=soft)
 
     def pay(self) -> list[Parabola]:
         """Price the exchange of normal operation."""

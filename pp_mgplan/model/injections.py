@@ -37,7 +37,7 @@ class Term:
 
 def terms(source: Source, owner: int, node: int, p: Amount, q: Amount) -> list[Term]:
     return [
-        Term(source, owner, node, variables.columns, direction * factor)
+        Term(source, owner, node, variables.columns, factor.astype(complex) * direction)
         for direction, amount in ((1 + 0j, p), (1j, q))
         for factor, variables in amount.parts
     ]

@@ -39,6 +39,7 @@ class Builds:
             branch: self._variable("line_built", 1, integer=True)
             for branch in study.grid.investments
         }
+        self.columns = algebra.program.columns
         self._pay()
         self._limit_choices()
 

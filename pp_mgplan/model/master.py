@@ -9,6 +9,7 @@ from ..physics.topology import Topology
 from ..study.arrays import Floats
 from ..study.solution import Solution
 from ..study.study import Study
+from ..workers import Workers
 from .exchange import Exchange
 from .injections import Source, Term, terms
 from .investment import Builds
@@ -23,8 +24,9 @@ def new_algebra(study: Study) -> Algebra:
 
 
 class Master:
-    def __init__(self, study: Study) -> None:
-        self.study, steps = study, study.timeline.steps
+    def __init__(self, study: Study, workers: Workers | None = None) -> None:
+        self.study, self.workers, steps = study, workers or Workers(), study.timeline.steps
+        self.coupled = False  # whether rows tie the periods together directly
         self.algebra = algebra = new_algebra(study)
         self.program = algebra.program
         self.builds = Builds(algebra, study)
@@ -67,9 +69,16 @@ class Master:
     def solution(self, x: Floats) -> Solution:
         design, shape = self.builds.design(x), (len(self.units), len(self.study.timeline))
         online, energy = np.zeros(shape), np.full(shape, np.nan)
+        extent = np.full((2, *shape), np.nan)
         for k, model in enumerate(self.units):
             # Rounded up, so that a relaxed commitment still has a unit behind its output.
             online[k] = np.minimum(np.ceil(model.online.values(x) - 1e-7), design.count[k]) + 0.0
             if model.storage:
-                energy[k] = model.storage.energy.values(x)
-        return Solution(design, self.network.operation(x, online), energy)
+                storage = model.storage
+                energy[k] = storage.energy.values(x)
+                start = energy[k] + (storage.usable_before - storage.usable).values(x)
+                extent[:, k] = (
+                    np.minimum(start, energy[k]),
+                    np.maximum(start, energy[k]) + storage.spread.values(x),
+                )
+        return Solution(design, self.network.operation(x, online), energy, extent)

@@ -52,7 +52,7 @@ class Network:
         self.limits = Limits(algebra.program, states, self._flow)
         self._damping = Damping(algebra, states, self._flow)
         self._error = np.zeros((states.topology.grid.nodes, len(states)), dtype=complex)
-        self.voltage: Complexes = self._error + np.nan  # in the trial last compared
+        self.voltage: Complexes = np.full_like(self._error, np.nan)  # in the trial last compared
         self._heavy = np.zeros(len(states), dtype=bool)  # converge only if gens hold voltage
 
     def energised(self, node: int) -> Amount:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..milp.algebra import Algebra
-from ..milp.amount import Amount, limit
+from ..milp.amount import Amount, limit, require
 from ..study.arrays import Floats, Ints
 from ..study.assets import Unit
 from ..study.study import Study
@@ -73,12 +73,11 @@ class Circle:
         new = sorted(wanted - self._sides)
         if new:
             self._sides.update(new)
-            normals = polygon.normal(np.array([side for _, side in new])).tolist()
-            rows = (
-                n.real * self._p[s] + n.imag * self._q[s] <= polygon.APOTHEM * self._rating[s]
-                for (s, _), n in zip(new, normals, strict=True)
-            )
-            self._algebra.require("apparent_power", rows)
+            states, sides = np.array(new).T
+            normal = polygon.normal(sides)
+            facing_out = self._p.at(states) * normal.real + self._q.at(states) * normal.imag
+            edge = self._rating.at(states) * polygon.APOTHEM
+            require(self._algebra, "apparent_power", facing_out - edge, upper=0)
         return bool(new)
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..milp.algebra import Algebra
-from ..milp.amount import Amount, limit, one_way
+from ..milp.amount import Amount, limit, one_way, require
 from ..study.arrays import Floats
 from ..study.assets import Store, Unit
 from ..study.study import Study
 from .cost_curves import pay_hourly
 from .injections import discourage
 from .investment import Sizing
+from .linked_days import link_days
 
 
 class Storage:
@@ -31,19 +32,19 @@ class Storage:
 
         limit(algebra, "power_size", self.charge + self.discharge, sizing.size_mw)
         limit(algebra, "energy_size", usable, sizing.size_mwh, store.max_soc - store.min_soc)
+        self.usable_before = usable.at(study.timeline.previous)
+        self.spread = Amount(np.zeros(len(steps)))  # how much fuller it is on its fullest like day
+        if study.options.link_storage and len(study.timeline.calendar):
+            self.usable_before, self.spread = link_days(algebra, study, store, sizing, usable)
         kept = (1 - store.self_discharge_per_h) ** hours
         gained = (
             self.charge * store.charge_efficiency
             - self.discharge * (1 / store.discharge_efficiency)
             - sizing.size_mw * store.standby_loss
         ) * hours
-        algebra.require(
-            "state_of_charge",
-            (
-                self.energy[t] == kept * self.energy[before] + gained[t]
-                for t, before in enumerate(study.timeline.previous.tolist())
-            ),
-        )
+        floor = sizing.size_mwh * store.min_soc
+        change = self.energy - (self.usable_before + floor) * kept - gained
+        require(algebra, "state_of_charge", change, 0, 0)
         pay_hourly(algebra, study, self.discharge * store.cost_per_mwh)
         discourage(algebra, study, charge.columns, 2)
 

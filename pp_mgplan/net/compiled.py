@@ -110,7 +110,7 @@ def compile_net(net: Net, lines: list[int]) -> Compiled:
 
 def _open_ends(net: Net, names: np.ndarray, ends: Ints) -> dict[tuple[str, int, int], int]:
     """pandapower gives a branch a node of its own where its switch is open."""
-    sides = {
+    sides: dict[str, list[tuple[str | None, str | None]]] = {
         "line": [("from_bus", "to_bus")],
         "trafo": [("hv_bus", "lv_bus")],
         "trafo3w": [("hv_bus", None), (None, "mv_bus"), (None, "lv_bus")],

@@ -42,7 +42,7 @@ def resolve_options(net: Net, given: Mapping[str, Any]) -> Options:
         raise InputError(
             Problem("options", None, "method", cause, 'Use method="rolling", or clear them')
         )
-    if all(horizons) and horizons != sorted(horizons):
+    if all(horizons) and values["control_h"] > values["prediction_h"]:
         raise InputError(
             Problem("options", None, "control_h", "it is above prediction_h", "Correct it")
         )
@@ -74,17 +74,7 @@ def _passed(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _stored(net: Net) -> dict[str, Any]:
-    values = {}
-    try:
-        for row in net[TABLE].itertuples() if TABLE in net else ():
-            values[row.name] = json.loads(row.value) if isinstance(row.value, str) else row.value
-    except (AttributeError, ValueError):
-        cause = "it is not a table of names and JSON values"
-        raise InputError(
-            Problem(TABLE, None, None, cause, "Delete it and call set_options")
-        ) from None
-    check_format(values.pop("format_version", FORMAT_VERSION))
-    return values
+    return option_values(net[TABLE]) if TABLE in net else {}
 
 
 def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -110,5 +100,30 @@ def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _write(net: Net, values: Mapping[str, Any]) -> None:
+    net[TABLE] = _table(values)
+
+
+def _table(values: Mapping[str, Any]) -> pd.DataFrame:
     entries = {"format_version": FORMAT_VERSION, **values}
-    net[TABLE] = pd.DataFrame({"name": list(entries), "value": map(json.dumps, entries.values())})
+    return pd.DataFrame({"name": list(entries), "value": map(json.dumps, entries.values())})
+
+
+def setting_table(options: Options, require: list[dict[str, Any]]) -> pd.DataFrame:
+    """Everything that a plan was made with, defaults included."""
+    return _table({**vars(options), "require": require})
+
+
+def option_values(table: pd.DataFrame) -> dict[str, Any]:
+    try:
+        # Excel reads the text "null" as an empty cell.
+        cells = zip(
+            table["name"], table["value"].where(table["value"].notna(), "null"), strict=True
+        )
+        values = {name: json.loads(cell) if isinstance(cell, str) else cell for name, cell in cells}
+    except (KeyError, TypeError, ValueError):
+        cause = "it is not a table of names and JSON values"
+        raise InputError(
+            Problem(TABLE, None, None, cause, "Delete it and call set_options")
+        ) from None
+    check_format(values.pop("format_version", FORMAT_VERSION))
+    return values

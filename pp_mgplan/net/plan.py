@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -36,6 +37,7 @@ class Plan:
     violations: pd.DataFrame
     contingencies: pd.DataFrame
     reserve: pd.DataFrame
+    _year_cost: float = math.nan
     _names: dict[tuple[str, int], str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -72,6 +74,8 @@ class Plan:
             f"{steps['min_vm_pu'].min():.3f} to {steps['max_vm_pu'].max():.3f} pu, "
             f"loading up to {steps['max_loading_percent'].max():.0f} %",
             *self._security_lines(),
+            *[f"Holds at every step of the profiles, where it costs {money(self._year_cost)}"]
+            * math.isfinite(self._year_cost),
         ]
 
     def _security_lines(self) -> list[str]:
@@ -123,6 +127,7 @@ def read_plan(net: Net) -> Plan:
         violations=tables["violation"].copy(),
         contingencies=tables["contingency"].copy(),
         reserve=tables["reserve"].copy(),
+        _year_cost=float(summary["year_cost"]),
         _names={(et, k): _describe(net, et, k) for et, k in built if k in net[et].index},
     )
 

@@ -32,10 +32,16 @@ class _Assets:
     existing_om: float = 0.0
 
 
-def read_study(net: Net, options: Options, apart: Collection[tuple[str, int]] = ()) -> Study:
+def read_study(
+    net: Net,
+    options: Options,
+    apart: Collection[tuple[str, int]] | None = (),
+    also: Collection[int] = (),
+) -> Study:
     """Raises an InputError that lists every fault found. The net is not changed.
 
-    Units in `apart` are not merged with their twins.
+    Units in `apart`, or all if it is None, are not merged with their twins. The days of the steps
+    in `also` join the representative ones.
     """
     findings = Findings()
     if not screen(net, findings):
@@ -56,7 +62,7 @@ def read_study(net: Net, options: Options, apart: Collection[tuple[str, int]] = 
         if row["in_service"] and not row["candidate"]
     }
     findings.raise_problems()
-    timeline = select_steps(series, options.days, options.clustering)
+    timeline = select_steps(series, options.days, options.clustering, also)
     findings.warn()
     return Study(
         grid=reading.grid,
@@ -173,13 +179,14 @@ def _check_set_points(assets: _Assets, findings: Findings) -> None:
 
 
 def _merged(
-    units: list[Unit], duration_h: float, apart: Collection[tuple[str, int]]
+    units: list[Unit], duration_h: float, apart: Collection[tuple[str, int]] | None
 ) -> tuple[Unit, ...]:
     """Identical units at a bus become one group, where nothing ties a step to the next per unit."""
     groups: dict[object, Unit] = {}
     for unit in units:
         alone = (
-            (unit.et, unit.elements[0]) in apart
+            apart is None
+            or (unit.et, unit.elements[0]) in apart
             or (unit.grid_forming and unit.profile)
             or unit.sized
             or unit.store

@@ -183,6 +183,10 @@ OPTIONS = (
            'Representative days; `None` for every step in order; `"day_types"` for a weekday, a '
            "weekend day and the peak day of each month."),
     Column("clustering", (), "text", "ward", "", "ward|kmeans", "How days are grouped."),
+    Column("link_storage", (), "flag", False, "", "",
+           "Carry stored energy through the calendar of representative days."),
+    Column("verify_year", (), "flag", False, "", "",
+           "Add failing days to the representative ones until the design holds at every step."),
     Column("discount_rate", (), "number", 0.06, "per year", "(-0.5, 1)", "For the annuities."),
     Column("voll_per_mwh", (), "number", None, "money/MWh", _POSITIVE,
            "Price of unserved load. Without one, all load must be served."),
@@ -201,7 +205,8 @@ OPTIONS = (
            'With `method="rolling"`: how far each window looks; else 6 h.'),
     Column("control_h", (), "number", None, "h", _POSITIVE,
            'With `method="rolling"`: how much of each window is kept; else half.'),
-    Column("solver", (), "text", "highs", "", "highs", "The MILP solver."),
+    Column("solver", (), "text", "highs", "", "",
+           'The MILP solver: any name that Pyomo knows, such as `"scip"`.'),
 )
 # fmt: on
 

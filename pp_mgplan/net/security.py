@@ -20,7 +20,8 @@ SHED_TOLERANCE = 1e-6  # of the typical power
 def security_tables(study: Study, solution: Solution, security: Security, normal: Tables) -> Tables:
     """Tables by outage, whose number is its row in `contingency`. Responses hold only what differs
     from the normal dispatch, and leave out parts without voltage."""
-    rows, members, responses, shed = [], [], [], []
+    rows: list[tuple[object, ...]] = []
+    members, responses, shed = [], [], []
     for survival in security.survivals:
         for name, lost, active in _instances(study, solution, survival):
             number = len(rows)
@@ -73,7 +74,7 @@ def _instances(
 
 def _worst(
     study: Study, solution: Solution, survival: Survival, active: Flags, steps: pd.DataFrame
-) -> tuple[float, ...]:
+) -> tuple[object, ...]:
     """The worst step loses most load, or else comes nearest to a limit."""
     response, names = survival.response, ["min_vm_pu", "max_vm_pu", "max_loading_percent"]
     shares = np.where(active, response.operation.shed, solution.operation.shed)

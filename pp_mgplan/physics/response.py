@@ -89,7 +89,7 @@ def summarise(
     sound: Flags,
 ) -> Response:
     dark = np.isnan(ac.voltage[[load.node for load in study.loads]]) & ac.converged
-    loss = topology.by_area(sum(nodal_power(study, operation, steps), 0j))
+    loss = topology.by_area(np.add(*nodal_power(study, operation, steps)))
     figures = np.array(list(extremes(topology.grid, ac).values()))
     return Response(operation, leads, source_voltages(study, ac), figures, dark, loss, sound)
 

@@ -102,5 +102,4 @@ def allowed_mismatch(study: Study, grid: Grid, closed: Flags, tolerance: float) 
 
 def source_voltages(study: Study, ac: AcResult) -> Floats:
     """At the units, the fixed units and the connections, in that order."""
-    sources = (*study.units, *study.fixed_units, *study.connections)
-    return np.abs(ac.voltage[[source.node for source in sources]])
+    return np.abs(ac.voltage[study.source_nodes])

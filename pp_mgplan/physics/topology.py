@@ -80,6 +80,9 @@ class Topology:
         self.shunt_power: Complexes = shunt.conj()[:, None]
         self._flows: dict[bytes, tuple[LinearFlow, Ints, Ints]] = {}
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_flows": {}}  # factorisations cannot be sent to a worker
+
     @property
     def base(self) -> LinearFlow:
         return self.linear(self.existing)[0]

@@ -55,6 +55,9 @@ class Check(ABC):
 class Requirement(ABC):
     """Something that a plan must survive or satisfy, passed to `run_plan` in `require`."""
 
+    merges_twins = True  # whether identical units at a bus may be planned as one group
+    daily = True  # whether it can be checked day by day with the builds fixed
+
     @abstractmethod
     def attach(self, master: Master) -> Sequence[Check]:
         """Put any rows into the master that are known up front, and return the checks."""

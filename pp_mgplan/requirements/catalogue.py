@@ -25,11 +25,15 @@ def listed(require: Any) -> list[Requirement]:
     return found
 
 
-def to_stored(requirements: list[Requirement]) -> list[dict[str, Any]]:
+def to_stored(requirements: list[Requirement], strict: bool = True) -> list[dict[str, Any]]:
+    """Unless `strict`, one that holds code is kept by its name alone."""
+    entries = []
     for entry in requirements:
-        if type(entry) not in _STORABLE.values():
+        storable = type(entry) in _STORABLE.values()
+        if strict and not storable:
             raise _refusal(f"a {type(entry).__name__} cannot be stored", "Pass it to run_plan")
-    return [{"type": type(entry).__name__, **vars(entry)} for entry in requirements]
+        entries.append({"type": type(entry).__name__, **(vars(entry) if storable else {})})
+    return entries
 
 
 def from_stored(entries: Any) -> list[Requirement]:
@@ -39,7 +43,7 @@ def from_stored(entries: Any) -> list[Requirement]:
         if isinstance(error, InputError):
             raise
         raise _refusal(
-            f"the stored value is not understood ({error})", "Call set_options"
+            f"the stored requirement {error} cannot be rebuilt", "Pass require yourself"
         ) from None
 
 

@@ -46,6 +46,11 @@ class Clock:
         return time.monotonic() - self._start
 
     @property
+    def left(self) -> float:
+        """Seconds to the limit, but at least one."""
+        return max(self._limit - self.seconds, 1.0)
+
+    @property
     def hurried(self) -> bool:
         return self.seconds >= self._limit
 

@@ -60,11 +60,15 @@ class Loop:
         self._study, self._target = master.study, master.study.options.gap
         self._search = Search(master, clock, self._tell)
         self._doubts, self._unsettled = _MOST_DOUBTS, 0
+        self._quick = False
+        self.broken: list[Violation] = []  # at every step, by the nearest design if infeasible
         self._phase, self._bound = "", -math.inf
         self._best: Examined | None = None  # the cheapest plan that passed every check
         self._last: Examined | None = None  # the latest with whole units, passed or not
 
-    def run(self) -> Outcome:
+    def run(self, quick: bool = False) -> Outcome:
+        """If `quick`, the first plan that passes will do."""
+        self._quick = quick
         if self._study.options.method == "auto":
             self._climb()
         else:
@@ -81,11 +85,16 @@ class Loop:
     def _climb(self) -> None:
         """Each stage is dearer than the last, and runs only while the gap is open."""
         loose = self._search.loose
-        if loose(Whole.LINES).sum() > loose(Whole.BUILDS).sum():  # gathers rows at little cost
+        # This gathers rows at little cost, unless whole builds cost no more.
+        if loose(Whole.LINES).sum() > loose(Whole.BUILDS).sum() and not self._search.solver.long:
             self._improve(Whole.LINES, False, None)
         sketch = None
         for prove in (False, True):
-            if not self._closed(sketch) and not self._closed(self._best):
+            if (
+                not self._closed(sketch)
+                and not self._closed(self._best)
+                and not (self._quick and self._best)
+            ):
                 earlier, sketch = sketch, self._improve(Whole.BUILDS, prove, sketch)
                 if (
                     self._best
@@ -98,15 +107,22 @@ class Loop:
                     self._enter("committing units")
                     self._reopen()
                     self._settle(sketch.trial.x, Whole.ALL)
-        if not loose(Whole.BUILDS).any() or self._closed(self._best):
+                    self._bound = max(self._bound, self._search.committed_bound)
+        if (
+            not loose(Whole.BUILDS).any()
+            or self._closed(self._best)
+            or (self._quick and self._best)
+        ):
             return
-        if self._best:
+        long = self._search.solver.long
+        if self._best and not long:
             self._enter("improving builds")
             self._reopen()
             if (x := self._search.vary(self._best.trial.x)) is not None:
                 self._settle(x, Whole.ALL)
         # On a large model, the full search takes long to move a wide gap by a little.
         wide = self._best and self._gap(self._best, self._bound) > 2 * self._target
+        wide = wide or (long and self._best)
         hopeless = wide and self._master.program.rows > _LARGE and not self._clock.limited
         if not hopeless and not self._closed(self._best):
             self._improve(Whole.ALL, True, self._best)
@@ -121,10 +137,7 @@ class Loop:
                 break
             self._enter(_PHASES[whole])
             self._reopen()
-            if self._study.options.method == "rolling":
-                answer = self._search.roll()
-            else:
-                answer = self._search.solve(whole, prove, best.trial.x if best else None)
+            answer = self._search.solve(whole, prove, best.trial.x if best else None)
             if answer.infeasible and not self._best:
                 if not self._search.concede(whole):
                     self._diagnose(whole)
@@ -222,7 +235,7 @@ class Loop:
 
     def _keep(self, examined: Examined) -> None:
         if self._best is None or examined.cost < self._best.cost:
-            self._best, self._search.have_plan = examined, True
+            self._best, self._search.solver.have_plan = examined, True
 
     def _diagnose(self, whole: Whole) -> None:
         """Raise, unless it was only a correction measured far from here that forbade a design."""
@@ -238,6 +251,7 @@ class Loop:
             before, distance = distance, float(program.penalty @ x)
             steady = abs(distance - before) <= 1e-3 * distance
             if (steady and prove) or round_ == _MOST_DIAGNOSES - 1 or self._clock.hurried:
+                self.broken = found
                 raise InfeasibleError(self._study.timeline.summarise(found))
             prove = steady or round_ == _MOST_DIAGNOSES - 2
             self._examine(x, final=False)

@@ -18,7 +18,7 @@ def neighbours(master: Master, x: Floats) -> list[Move]:
     upper, peak = master.program.upper, float(master.study.total_load_mw.max())
 
     def column(amount: Amount) -> int | None:
-        return int(amount.parts[0][1].columns[0]) if amount.parts else None
+        return int(amount.columns[0]) if amount.parts else None
 
     stores: list[tuple[float, list[Move]]] = []
     more: list[Move] = []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -34,8 +34,13 @@ class Series:
         )
 
 
-def select_steps(series: Series, days: int | str | None, clustering: str) -> Timeline:
-    """All steps in order, `days` representative days, or three day types a month."""
+def select_steps(
+    series: Series, days: int | str | None, clustering: str, also: Collection[int] = ()
+) -> Timeline:
+    """All steps in order, `days` representative days, or three day types a month.
+
+    The days that hold the steps in `also` are modelled as they are, on top of the others.
+    """
     count = len(series.times)
     if days is None or (isinstance(days, int) and count * series.duration_h < 24 * days - 1e-9):
         weight = np.full(count, HOURS_PER_YEAR / count)
@@ -44,9 +49,11 @@ def select_steps(series: Series, days: int | str | None, clustering: str) -> Tim
 
     steps, share = _cut_into_days(series)
     extremes = _extreme_days(series, steps)
+    added = {int(np.flatnonzero((steps == step).any(axis=1))[0]) for step in also} - set(extremes)
+    extremes = sorted({*extremes, *added})
     if isinstance(days, int):
         features = _features(series, steps)
-        groups = _clusters(features, extremes, days, clustering)
+        groups = _clusters(features, extremes, days + len(added), clustering)
         shown = [_medoid(features, group) for group in groups]
         values = {name: column[steps[shown]] for name, column in series.profiles.items()}
     else:
@@ -62,7 +69,11 @@ def select_steps(series: Series, days: int | str | None, clustering: str) -> Tim
     for name, column in series.profiles.items():
         _restore_mean(values[name], weight, np.flatnonzero(free), column)
     order, length = np.argsort(shown), steps.shape[1]
+    calendar = np.empty(len(steps), dtype=np.int64)
+    for position, group in enumerate(order):
+        calendar[groups[group]] = position
     return Timeline(
+        calendar=tuple(calendar.tolist()),
         times=tuple(series.times[step] for step in steps[shown][order].ravel()),
         period=np.repeat(np.arange(len(groups)), length),
         duration_h=series.duration_h,

@@ -20,6 +20,8 @@ class Options:
     min_forming_share: float
     gap: float
     time_limit_s: float | None
+    link_storage: bool
+    verify_year: bool
     method: str
     solver: str
     prediction_h: float | None

@@ -33,3 +33,4 @@ class Solution:
     design: Design
     operation: Operation
     energy_mwh: Floats  # (units, steps), at each step's end; NaN without a store
+    energy_range: Floats  # (2, units, steps): the least and most at any moment of each step

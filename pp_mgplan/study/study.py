@@ -28,8 +28,9 @@ class Study:
     options: Options
     max_new_units: Mapping[int, int]  # by bus
     taken_groups: frozenset[str]  # "at most one" groups that an existing asset fills
-    existing_om: float  # yearly, of existing lines and of units that follow a profile
-    line_om: Mapping[int, float]  # yearly, by branch, of candidates and of lines they replace
+    existing_om: float  # yearly, of the units that follow a profile
+    line_om: Mapping[int, float]  # yearly, by branch
+    unbuilt: frozenset[tuple[str, int]] = frozenset()  # candidates that a fixed design left out
 
     @cached_property
     def demand(self) -> Complexes:
@@ -50,6 +51,12 @@ class Study:
     @cached_property
     def total_load_mw(self) -> Floats:
         return np.maximum(self.demand.real, 0).sum(axis=0)
+
+    @cached_property
+    def source_nodes(self) -> list[int]:
+        """Of the units, the fixed units and the connections, in that order."""
+        kinds = self.units, self.fixed_units, self.connections
+        return [source.node for kind in kinds for source in kind]
 
     @property
     def peak_step(self) -> int:

@@ -24,6 +24,7 @@ class Timeline:
     duration_h: float
     weight_h: Floats  # hours of the year that a step stands for
     profiles: Mapping[str, Floats]
+    calendar: tuple[int, ...] = ()  # the period that stands for each day of the series
 
     def __len__(self) -> int:
         return len(self.times)

@@ -94,7 +94,7 @@ def test_a_plan_that_never_passes_is_returned_unverified(monkeypatch):
         def examine(self, trial):
             return Verdict(False, [Violation("test", "bus", 0, 0, 1.0, "bus 0 is unhappy")])
 
-    monkeypatch.setattr(planner, "CostCurveCheck", Never)
+    monkeypatch.setattr("pp_mgplan.solve.assembly.CostCurveCheck", Never)
     net = one_bus()
     gen(net, 1, 1)
     with pytest.warns(mg.PlanWarning, match="bus 0 is unhappy"):

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ...milp.algebra import Algebra
-from ...milp.amount import Amount, limit
+from ...milp.amount import Amount, limit, require
 from ...model.exchange import Exchange
 from ...model.injections import Source, Term, discourage, terms
 from ...model.network import Network
@@ -84,17 +85,16 @@ class OutageBlock:
         acting += terms(Source.UNIT, k, unit.node, p, q)
         up, down = algebra.variables("raised", steps), algebra.variables("lowered", steps)
         discourage(algebra, study, np.r_[up.columns, down.columns], 0.5)
-        rows = (p[s] == envelope.before[s] + up[s] - down[s] for s in range(len(steps)))
-        algebra.require("response", rows)
+        require(algebra, "response", p - envelope.before - Amount.of(up) + Amount.of(down), 0, 0)
         return p
 
-    def _within(self, limits: Sequence[tuple[Amount, Floats]]) -> Amount:
+    def _within(self, limits: Sequence[Amount]) -> Amount:
         if not limits:
             return Amount(np.zeros(len(self.steps)))
         variables = self._algebra.variables("emergency_power", self.steps)
         discourage(self._algebra, self._study, variables.columns, 0.1)
-        for amount, share in limits:
-            limit(self._algebra, "emergency_limit", Amount.of(variables), amount, share)
+        for amount in limits:
+            limit(self._algebra, "emergency_limit", Amount.of(variables), amount)
         return Amount.of(variables)
 
     def _curtailment(self) -> list[Term]:
@@ -131,9 +131,9 @@ class OutageBlock:
                 term = Term(term.source, k, term.node, beyond.columns, term.factor)
             totals.setdefault(int(aftermath.load_area[k]), []).append(term)
         for area, members in totals.items():
-            columns = [lost(area).parts[0][1].columns, *(term.columns for term in members)]
-            factors = [-np.ones(len(steps)), *(np.real(term.factor) for term in members)]
-            block = algebra.program.block(np.transpose(columns), np.transpose(factors))
+            columns = [lost(area).columns, *(term.columns for term in members)]
+            factors: list[Any] = [-np.ones(len(steps)), *(np.real(term.factor) for term in members)]
+            block = algebra.program.block(np.transpose(columns), np.vstack(factors).T)
             algebra.program.add_rows(block, -np.inf, 0)
 
     def add_all_limits(self) -> None:

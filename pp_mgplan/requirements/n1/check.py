@@ -9,16 +9,18 @@ import numpy as np
 
 from ...physics.response import Room, powered, respond
 from ...physics.topology import islands
-from ...study.arrays import Flags, Floats, Ints
+from ...study.arrays import Complexes, Flags, Floats, Ints
 from ...study.errors import Violation
 from ...study.outages import Response, Security, Survival
 from ...study.solution import Design
 from ..base import Check, Trial, Verdict
 from .guard import Guard
 from .ledger import Ledger
+from .outages import Aftermath
 from .redispatch import best_response
 from .room import room_after, room_of
 
+_BATCH = 12  # outages that go to a worker together
 _FIRST_STATES = 3  # of an outage; the worst few often settle the rest
 
 
@@ -29,7 +31,8 @@ class OutageStatesCheck(Check):
         self._guard = guard
 
     def examine(self, trial: Trial) -> Verdict:
-        guard, violations, changed = self._guard, [], False
+        guard, changed = self._guard, False
+        violations: list[Violation] = []
         guard.responses = {}
         for ledger, blocks in guard.blocks.items():
             unripe = ledger.aftermath.outage.units and not trial.final
@@ -101,7 +104,17 @@ class ScreeningCheck(Check):
         guard, method = self._guard, self._study.options.method
         room = room_of(self._study, guard.settings, trial.solution, guard.offers.shares(trial.x))
         standing = [w for w in guard.ledgers if w.aftermath.happens(trial.solution.design)]
-        cases = [self._screen(ledger, trial, room) for ledger in standing]
+        designs = [self._design(ledger, trial, room) for ledger in standing]
+        work = [
+            (ledger.aftermath, design) for ledger, design in zip(standing, designs, strict=True)
+        ]
+        given = room, guard.master.network.voltage, trial.tolerance
+        tasks = [(work[first : first + _BATCH], *given) for first in range(0, len(work), _BATCH)]
+        responses = chain.from_iterable(guard.master.workers.map(_respond_to_all, tasks))
+        cases = [
+            self._case(*entry, trial, room)
+            for entry in zip(standing, designs, responses, strict=True)
+        ]
         changed = method != "scenario" and any([self._add_reserve(case) for case in cases])  # noqa: C419
         if not changed:
             # A state means little while a fraction of a unit can fail or respond.
@@ -119,13 +132,16 @@ class ScreeningCheck(Check):
         evidence = Security(tuple(self._survival(case) for case in cases))
         return Verdict(changed, violations, evidence, costs=guard.offers.costs(trial.x))
 
-    def _screen(self, ledger: Ledger, trial: Trial, before: Room) -> _Case:
-        aftermath, room = ledger.aftermath, room_after(before, ledger.aftermath)
+    def _design(self, ledger: Ledger, trial: Trial, before: Room) -> Design:
         design = ledger.design(trial.solution.design, trial.x)
         if self._guard.settings.switching and not ledger.switches:
-            design = self._restored(ledger, design, room)
-        voltage = self._guard.master.network.voltage
-        response = respond(self._study, aftermath.topology, design, room, voltage, trial.tolerance)
+            return self._restored(ledger, design, room_after(before, ledger.aftermath))
+        return design
+
+    def _case(
+        self, ledger: Ledger, design: Design, response: Response, trial: Trial, before: Room
+    ) -> _Case:
+        room = room_after(before, ledger.aftermath)
         case = _Case(
             ledger,
             design,
@@ -174,7 +190,7 @@ class ScreeningCheck(Check):
         nodes = [
             u.node for u, on in zip(self._study.units, case.room.online, strict=True) if on.any()
         ]
-        nodes += [source.node for source in (*self._study.fixed_units, *self._study.connections)]
+        nodes += self._study.source_nodes[len(self._study.units) :]
         empty = ~np.isin(island, island[[*aftermath.load_area, *topology.area[nodes]]])
         added, raised = False, False
         for label in np.unique(island[aftermath.load_area]):
@@ -226,6 +242,15 @@ class ScreeningCheck(Check):
         unpaid = (case.response.operation.shed - room.offered).clip(0)
         forced = (unpaid * study.demand.real.clip(0)).sum(axis=0)
         return Survival(case.ledger.aftermath.outage, closed, case.response, forced, reserve)
+
+
+def _respond_to_all(
+    work: list[tuple[Aftermath, Design]], before: Room, voltage: Complexes, tolerance: float
+) -> list[Response]:
+    return [
+        respond(after.study, after.topology, design, room_after(before, after), voltage, tolerance)
+        for after, design in work
+    ]
 
 
 def _violation(case: _Case) -> Violation:

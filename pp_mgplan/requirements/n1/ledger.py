@@ -90,4 +90,4 @@ class Ledger:
 
 
 def amount(master: Master, columns: Ints) -> Amount:
-    return Amount.of(Variables(map(master.algebra.variable, columns.tolist()), columns))
+    return Amount.of(Variables(master.algebra, columns))

@@ -23,23 +23,24 @@ def list_outages(study: Study, settings: Settings) -> list[Outage]:
         ("exclude", settings.exclude),
         ("outages", sum(map(tuple, settings.outages), ())),
     ):
-        for et, element in (member for member in named if member not in parts):
+        for et, element in (
+            member for member in named if member not in parts and member not in study.unbuilt
+        ):
             cause = f"{et} {element} does not exist or is out of service"
             raise InputError(Problem("N1", None, name, cause, "Name elements of the study"))
     kinds = dict.fromkeys(("gen", "sgen", "asymmetric_sgen", "storage"), settings.units)
     kinds |= dict.fromkeys(("line", "trafo", "trafo3w"), settings.branches)
     kinds["ext_grid"] = settings.units if settings.grid is None else settings.grid
-    excluded = {parts[member] for member in settings.exclude}
+    excluded = {parts[member] for member in settings.exclude if member in parts}
     single = [o for o in dict.fromkeys(parts.values()) if kinds.get(o.et) and o not in excluded]
-    return single + [
-        _together(number, [parts[member] for member in members])
-        for number, members in enumerate(settings.outages)
-    ]
+    standing = [[parts[m] for m in members if m in parts] for members in settings.outages]
+    return single + [_together(number, found) for number, found in enumerate(standing) if found]
 
 
 def _parts(study: Study) -> dict[Element, Outage]:
     """The outage of each element. A group shares one, and so do a line and its upgrades."""
-    parts, grid = {}, study.grid
+    parts: dict[Element, Outage] = {}
+    grid = study.grid
     for k, unit in enumerate(study.units):
         outage = Outage(unit.et, unit.elements[0], ((unit.et, unit.elements[0]),), units=(k,))
         parts |= {(unit.et, element): outage for element in unit.elements}

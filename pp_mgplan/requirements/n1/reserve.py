@@ -9,11 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...milp.algebra import Expression
-from ...milp.amount import Amount
+from ...milp.amount import Amount, require
 from ...model.master import Master
 from ...study.arrays import Flags, Floats, Ints
-from .ledger import Ledger, Offers
+from .ledger import Ledger, Offers, amount
 from .outages import Aftermath
 from .room import Envelopes
 
@@ -63,19 +62,17 @@ class Reserves:
             return False
         relief = self._relief([ledger], areas, loads, new, 1.5 * load)
         supply, forming = self._supply(aftermath, areas, new)
-        enough = (supply[s] + relief[s] >= mw for s, mw in enumerate(net_load[new].tolist()))
-        rows[new] = self._algebra.require("reserve", enough)
+        rows[new] = require(self._algebra, "reserve", supply + relief, lower=net_load[new])
         need[new] = self._algebra.program.row_lower[rows[new]]
         if not aftermath.topology.on_grid[areas].any() and not (forming.constant >= 1).all():
-            formed = (mw * forming[s] + relief[s] >= mw for s, mw in enumerate(load[new].tolist()))
-            self._algebra.require("forming_reserve", formed)
+            require(self._algebra, "forming_reserve", forming * load[new] + relief, lower=load[new])
         return True
 
     def cover_losses(self, ledger: Ledger, areas: Ints, steps: Ints, loss: Floats) -> Flags:
         """Raise rows by the losses that AC power flow found; which ones rose."""
         if (key := (ledger, tuple(areas.tolist()))) not in self._rows:
             return np.zeros(len(steps), dtype=bool)
-        rows, need = (part[steps] for part in self._rows[key])
+        rows, need = self._rows[key][0][steps], self._rows[key][1][steps]
         lower = self._algebra.program.row_lower
         short = (rows >= 0) & (need + loss > lower[rows] + 1e-9 * self._study.power_scale)
         # A little more, as the losses will move with the dispatch.
@@ -94,67 +91,56 @@ class Reserves:
         zones = topology.zone[topology.area[[unit.node for unit in study.units]]]
         for zone in np.unique(zones[list(singles)]):
             areas, members = np.flatnonzero(topology.zone == zone), np.flatnonzero(zones == zone)
-            ledgers = [singles[k] for k in members if k in singles]
+            ledgers = [singles[k] for k in members.tolist() if k in singles]
             loads, load, net_load = _needs(aftermath, areas)
             if any((ledger.aftermath.hopeless & loads).any() for ledger in ledgers):
                 continue
             if not loads.any() or not len(short := steps[net_load > 1e-3 * study.power_scale]):
                 continue
             relief, need = self._relief(ledgers, areas, loads, short, load), net_load[short]
-            limits = [self._worth(k, k in singles, short, need) for k in members.tolist()]
-            rows = (
-                sum(share[s] * most[s] for most, share in limits) + relief[s] >= mw
-                for s, mw in enumerate(need.tolist())
+            worth = sum(
+                (self._worth(k, k in singles, short, need) for k in members.tolist()), relief
             )
-            self._algebra.require("spare_capacity", rows)
+            require(self._algebra, "spare_capacity", worth, lower=need)
             formers = Amount(np.zeros(len(short)))
             for k in (k for k in members.tolist() if study.units[k].grid_forming):
                 formers += self._master.units[k].online.at(short) * (0.5 if k in singles else 1)
             if not topology.on_grid[areas].any() and not (formers.constant >= 1).all():
-                two = (
-                    mw * formers[s] + relief[s] >= mw for s, mw in enumerate(load[short].tolist())
+                require(
+                    self._algebra, "spare_former", formers * load[short] + relief, lower=load[short]
                 )
-                self._algebra.require("spare_former", two)
 
-    def _worth(self, k: int, fails: bool, steps: Ints, need: Floats) -> tuple[Amount, list[float]]:
+    def _worth(self, k: int, fails: bool, steps: Ints, need: Floats) -> Amount:
         model = self._master.units[k]
         if fails and (model.online.parts or not model.unit.investment):
             size = model.unit.size_mw * self._study.timeline.values(model.unit.profile)[steps]
             size = np.minimum(size, need)
-            return model.online.at(steps), (need * size / (need + size)).tolist()
-        most, share = self._envelopes.most(k, False)
-        return most.at(steps), share[steps].tolist()
+            return model.online.at(steps) * (need * size / (need + size))
+        return self._envelopes.most(k, False).at(steps)
 
     def _relief(
         self, ledgers: Sequence[Ledger], areas: Ints, loads: Flags, steps: Ints, per_link: Floats
-    ) -> list[Expression]:
+    ) -> Amount:
         """The MW that need no supply from within: lost, offered, or fed across the boundary."""
         aftermath, demand = ledgers[0].aftermath, self._study.demand.real.clip(0)
-        topology = aftermath.topology
+        topology, parts = aftermath.topology, []
         start, end = np.isin(topology.area[topology.grid.ends[:, topology.ties]], areas)
-        crossing = topology.ties[start != end].tolist()
-        links = sum(self._algebra.variable(ledgers[0].choice(tie)) for tie in crossing)
+        for tie in topology.ties[start != end].tolist():
+            column = np.full(len(steps), ledgers[0].choice(tie))
+            parts.append(amount(self._master, column) * per_link[steps])
         loaded = np.unique(aftermath.load_area[loads]).tolist()
-        lost = [ledger.lost(area, steps) for ledger in ledgers for area in loaded]
-        offers = [(free, demand[k].tolist()) for k, free in self._offers.free.items() if loads[k]]
-        return [
-            sum(part[s] for part in lost)
-            + sum(free[t] * mw[t] for free, mw in offers)
-            + per_link.item(t) * links
-            for s, t in enumerate(steps.tolist())
-        ]
+        parts += [ledger.lost(area, steps) for ledger in ledgers for area in loaded]
+        parts += [(free * demand[k]).at(steps) for k, free in self._offers.free.items() if loads[k]]
+        return sum(parts, Amount(np.zeros(len(steps))))
 
-    def _supply(
-        self, aftermath: Aftermath, areas: Ints, steps: Ints
-    ) -> tuple[list[Expression], Amount]:
-        limits, forming = [], Amount(np.zeros(len(steps)))
+    def _supply(self, aftermath: Aftermath, areas: Ints, steps: Ints) -> tuple[Amount, Amount]:
+        supply = forming = Amount(np.zeros(len(steps)))
         for k, envelope in enumerate(self._envelopes.after(aftermath)):
             if envelope and aftermath.topology.area[self._study.units[k].node] in areas:
-                most, share = self._envelopes.most(k, k in aftermath.outage.units)
-                limits.append((most, share.tolist()))
+                supply += self._envelopes.most(k, k in aftermath.outage.units).at(steps)
                 if envelope.forming:
                     forming += envelope.forming.at(steps)
-        return [sum(share[t] * most[t] for most, share in limits) for t in steps.tolist()], forming
+        return supply, forming
 
 
 def _needs(aftermath: Aftermath, areas: Ints) -> tuple[Flags, Floats, Floats]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...milp.algebra import Algebra
-from ...milp.amount import Amount, limit
+from ...milp.amount import Amount, limit, require
 from ...model.master import Master
 from ...physics.response import Room
 from ...study.arrays import Floats, Ints
@@ -36,9 +36,8 @@ def room_of(study: Study, settings: Settings, solution: Solution, offered: Float
         available = timeline.values(unit.profile)
         if store := unit.store:
             # It may fail at any moment of the step, so the charge at both ends must do.
-            ends = solution.energy_mwh[k, [timeline.steps, timeline.previous]]
-            left = ends.min(axis=0) - store.min_soc * design.size_mwh[k]
-            free = store.max_soc * design.size_mwh[k] - ends.max(axis=0)
+            left = solution.energy_range[0, k] - store.min_soc * design.size_mwh[k]
+            free = store.max_soc * design.size_mwh[k] - solution.energy_range[1, k]
             hours = max(settings.hold_h, 1e-12)
             lasting = np.maximum([left, free], 0) / hours + (np.inf if not settings.hold_h else 0)
             out = [
@@ -84,19 +83,17 @@ def room_after(room: Room, aftermath: Aftermath) -> Room:
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """The same for one unit, as amounts. Each limit is a share of an amount, state by state."""
+    """The same for one unit, as amounts."""
 
     before: Amount
     capacity: Amount
     forming: Amount | None
-    most_out: tuple[tuple[Amount, Floats], ...]
-    most_in: tuple[tuple[Amount, Floats], ...] = ()
+    most_out: tuple[Amount, ...]
+    most_in: tuple[Amount, ...] = ()
     least: Amount | None = None
 
     def at(self, states: Ints) -> Envelope:
-        out, into = (
-            tuple((a.at(states), k[states]) for a, k in s) for s in (self.most_out, self.most_in)
-        )
+        out, into = (tuple(a.at(states) for a in s) for s in (self.most_out, self.most_in))
         forming, least = (a.at(states) if a else None for a in (self.forming, self.least))
         return Envelope(self.before.at(states), self.capacity.at(states), forming, out, into, least)
 
@@ -104,13 +101,12 @@ class Envelope:
 def fixed_envelopes(study: Study, room: Room) -> list[Envelope | None]:
     found: list[Envelope | None] = []
     for k, unit in enumerate(study.units):
-        ones = np.ones(room.online.shape[1])
         envelope = Envelope(
             Amount(room.power[k].real),
             Amount(room.capacity[k]),
             Amount(room.forming[k] * (1 + 1e-6)) if unit.grid_forming else None,
-            ((Amount(room.high[k]), ones),),
-            ((Amount(-room.low[k]), ones),) if unit.store else (),
+            (Amount(room.high[k]),),
+            (Amount(-room.low[k]),) if unit.store else (),
             Amount(room.low[k]) if (room.low[k] > 0).any() else None,
         )
         found.append(envelope if room.online[k].any() else None)
@@ -124,12 +120,12 @@ class Envelopes:
     def __init__(self, master: Master, settings: Settings) -> None:
         self._master, self._settings = master, settings
         self._envelopes: dict[tuple[int, bool], Envelope | None] = {}
-        self._most: dict[tuple[int, bool], tuple[Amount, Floats]] = {}
+        self._most: dict[tuple[int, bool], Amount] = {}
 
     def after(self, aftermath: Aftermath) -> list[Envelope | None]:
         return [self._of(k, k in aftermath.outage.units) for k in range(len(self._master.units))]
 
-    def most(self, k: int, hit: bool) -> tuple[Amount, Floats]:
+    def most(self, k: int, hit: bool) -> Amount:
         """The most that a unit can give, as one limit."""
         envelope = self._of(k, hit)
         assert envelope
@@ -138,9 +134,9 @@ class Envelopes:
         if (k, hit) not in self._most:
             algebra, steps = self._master.algebra, self._master.study.timeline.steps
             most = Amount.of(algebra.variables("emergency_output", steps))
-            for amount, share in envelope.most_out:
-                limit(algebra, "emergency_output", most, amount, share)
-            self._most[k, hit] = most, np.ones(len(steps))
+            for amount in envelope.most_out:
+                limit(algebra, "emergency_output", most, amount)
+            self._most[k, hit] = most
         return self._most[k, hit]
 
     def _of(self, k: int, hit: bool) -> Envelope | None:
@@ -151,20 +147,20 @@ class Envelopes:
 
     def _make(self, k: int, hit: bool) -> Envelope:
         model, timeline = self._master.units[k], self._master.study.timeline
-        unit, ones, step = model.unit, np.ones(len(timeline)), reach(model.unit, self._settings)
+        unit, step = model.unit, reach(model.unit, self._settings)
         p, capacity, forming = model.p, model.capacity, model.forming
         share = np.minimum(timeline.values(unit.profile), unit.reactive.apparent)
         if (storage := model.storage) and (store := unit.store):
-            out = [(capacity, np.minimum(share, store.discharge_share))]
-            into = [(capacity, np.minimum(share, store.charge_share))]
+            out = [capacity * np.minimum(share, store.discharge_share)]
+            into = [capacity * np.minimum(share, store.charge_share)]
             if step < 1:
-                out.append((storage.discharge + capacity * step, ones))
-                into.append((storage.charge + capacity * step, ones))
-            for when in (timeline.steps, timeline.previous) if self._settings.hold_h else ():
-                left, rate = storage.usable.at(when), ones / self._settings.hold_h
-                free = model.sizing.size_mwh * (store.max_soc - store.min_soc) - left
-                out.append((left, rate * store.discharge_efficiency))
-                into.append((free, rate / store.charge_efficiency))
+                out.append(storage.discharge + capacity * step)
+                into.append(storage.charge + capacity * step)
+            for left in (storage.usable, storage.usable_before) if self._settings.hold_h else ():
+                window = model.sizing.size_mwh * (store.max_soc - store.min_soc)
+                free, rate = window - left - storage.spread, 1 / self._settings.hold_h
+                out.append(left * (rate * store.discharge_efficiency))
+                into.append(free * (rate / store.charge_efficiency))
             return Envelope(p, capacity, forming, tuple(out), tuple(into))
         if hit:
             lost = self._any_online(k)
@@ -175,8 +171,8 @@ class Envelopes:
                 else p
             )
         if step >= 1:
-            return Envelope(p, capacity, forming, ((capacity, share),))
-        limits = (capacity, share), (p + capacity * step, ones)
+            return Envelope(p, capacity, forming, (capacity * share,))
+        limits = capacity * share, p + capacity * step
         return Envelope(p, capacity, forming, limits, least=p - capacity * step)
 
     def _any_online(self, k: int) -> Amount:
@@ -210,7 +206,7 @@ def _each(algebra: Algebra, unit: Unit, steps: Ints, online: Amount, p: Amount) 
         limit(algebra, "product", product, each)
         limit(algebra, "product", each - product, ones - digit, unit.size_mw)
         number, total = number + digit * 2**place, total + product * 2**place
-    algebra.require("digits", (number[t] == online[t] for t in range(len(steps))))
-    algebra.require("shares", (total[t] == p[t] for t in range(len(steps))))
+    require(algebra, "digits", number - online, 0, 0)
+    require(algebra, "shares", total - p, 0, 0)
     limit(algebra, "each_within_all", each, p)
     return each

@@ -1,0 +1,66 @@
+"""A study whose builds have been made."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..study.arrays import Ints
+from ..study.assets import Unit
+from ..study.study import Study
+from ..study.timeline import HOURS_PER_YEAR, Timeline
+
+
+def with_builds(study: Study, builds: pd.DataFrame) -> Study:
+    """What `builds` lists exists, with its capital sunk; other candidates are gone."""
+    sizes = {(row["et"], row["element"]): row for row in builds.to_dict("records")}
+    grid, units = study.grid, []
+    offered = {(u.et, k) for u in study.units if u.investment for k in u.elements}
+    offered |= {("line", int(grid.element[branch])) for branch in grid.investments}
+    for unit in study.units:
+        standing = tuple(k for k in unit.elements if (unit.et, k) in sizes)
+        if not unit.investment:
+            units.append(unit)
+        elif standing:
+            row = sizes[unit.et, standing[0]]
+            units.append(
+                _built(study, replace(unit, elements=standing), row["size_mw"], row["size_mwh"])
+            )
+    built = grid.candidate & np.array(
+        [(et, k) in sizes for et, k in zip(grid.et, grid.element, strict=True)], dtype=bool
+    )
+    closed = grid.closed(built)
+    return replace(
+        study,
+        grid=replace(grid.as_built(built), normally_open=grid.normally_open),
+        units=tuple(units),
+        line_om={branch: cost for branch, cost in study.line_om.items() if closed[branch]},
+        options=replace(study.options, capex_budget=None),
+        unbuilt=frozenset(offered - set(sizes)),
+    )
+
+
+def _built(study: Study, unit: Unit, size_mw: float, size_mwh: float) -> Unit:
+    least_mw, least_mwh = study.forming_size(unit)
+    token = unit.sized and size_mw < 0.999 * least_mw
+    token = token or bool(unit.store and unit.store.sized and size_mwh < 0.999 * least_mwh)
+    store = unit.store and replace(unit.store, size_mwh=size_mwh, sized=False, duration_h=None)
+    forming = unit.grid_forming and not token
+    return replace(
+        unit, size_mw=size_mw, sized=False, investment=None, store=store, grid_forming=forming
+    )
+
+
+def on_periods(study: Study, periods: list[Ints]) -> Study:
+    """The study on these runs of its steps, each repeating, and weighted up to a year."""
+    whole, steps = study.timeline, np.concatenate(periods)
+    timeline = Timeline(
+        times=tuple(whole.times[step] for step in steps),
+        period=np.repeat(np.arange(len(periods)), [len(period) for period in periods]),
+        duration_h=whole.duration_h,
+        weight_h=np.full(len(steps), HOURS_PER_YEAR / len(steps)),
+        profiles={name: values[steps] for name, values in whole.profiles.items()},
+    )
+    return replace(study, timeline=timeline)

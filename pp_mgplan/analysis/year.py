@@ -1,0 +1,182 @@
+"""A design dispatched at every step of the profiles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..net.plan import money
+from ..net.results import Tables
+from ..requirements.base import Requirement
+from ..solve.assembly import assemble
+from ..solve.clock import Clock
+from ..solve.loop import Loop
+from ..study.arrays import Ints
+from ..study.errors import InfeasibleError
+from ..study.outages import Security
+from ..study.study import Study
+from ..workers import Workers
+from .fixed_design import on_periods, with_builds
+from .tables import outcome_tables
+
+_DAYS_A_TASK = 16
+_FIRM_PRICE = 300  # times a typical price: firm load goes only if nothing else helps
+_NOTICED = 1e-4  # of the typical power
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """How a plan's builds fare at every step. docs/results.md describes the tables."""
+
+    annual_cost: float
+    unserved_mwh: float
+    failing_hours: float
+    steps: pd.DataFrame
+    dispatch: pd.DataFrame
+    costs: pd.DataFrame
+
+    @property
+    def holds(self) -> bool:
+        return self.failing_hours == 0
+
+    def __repr__(self) -> str:
+        failing = self.steps[self.steps["failing"]]
+        lines = [
+            f"Over all {len(self.steps)} steps: annual cost {money(self.annual_cost)}, "
+            f"unserved load {self.unserved_mwh:.4g} MWh a year",
+            "The design holds at every step"
+            if self.holds
+            else f"It FAILS for {self.failing_hours:g} h:",
+        ]
+        lines += [
+            f"  - {time}: {cause}" for time, cause in failing[["time", "cause"]].head(5).to_numpy()
+        ]
+        return "\n".join(lines + [f"  ... and {len(failing) - 5} more steps"] * (len(failing) > 5))
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """Some days' results, by the steps of the whole series."""
+
+    steps: pd.DataFrame
+    dispatch: pd.DataFrame
+    costs: pd.Series  # annual, as if all days were like these
+
+
+def evaluate_design(
+    study: Study,
+    plan: Tables,
+    requirements: Sequence[Requirement],
+    in_order: bool,
+    workers: Workers,
+    tell: Callable[[str], None],
+) -> Evaluation:
+    """`study` has every step. Unless `in_order`, each day repeats, as a representative one does."""
+    study, timeline = with_builds(study, plan["build"]), study.timeline
+    periods = [timeline.steps] if in_order else timeline.days
+    outages = plan.get("contingency", pd.DataFrame()).to_dict("records")
+    known = {(row["et"], row["element"]): row["forced_mw"] for row in outages}
+    batches = [
+        periods[first : first + _DAYS_A_TASK] for first in range(0, len(periods), _DAYS_A_TASK)
+    ]
+    tasks = [
+        (on_periods(study, batch), np.concatenate(batch), requirements, known) for batch in batches
+    ]
+    parts: list[_Part] = []
+    for done, found in enumerate(workers.map(_dispatch, tasks)):
+        parts += found
+        tell(f"evaluating the year, {(done + 1) / len(tasks):.0%}")
+
+    steps = pd.concat([part.steps for part in parts]).sort_values("step", ignore_index=True)
+    steps = steps.assign(weight_h=timeline.weight_h, failing=steps["cause"] != "")
+    priced = [part for part in parts if len(part.costs)]
+    counts = np.array([len(part.steps) for part in priced])
+    costs = (
+        (counts / counts.sum()) @ pd.DataFrame([part.costs for part in priced])
+        if priced
+        else pd.Series({"operation": np.nan})
+    )
+    costs["capital"] = plan["cost"].set_index("item")["annual_cost"]["capital"]
+    return Evaluation(
+        annual_cost=float(costs.sum(skipna=False)),
+        unserved_mwh=float((steps["unserved_mw"] * timeline.weight_h).sum()),
+        failing_hours=float(steps["failing"].sum() * timeline.duration_h),
+        steps=steps,
+        dispatch=pd.concat(
+            [part.dispatch for part in priced] or [pd.DataFrame()], ignore_index=True
+        ),
+        costs=costs.rename_axis("item").reset_index(name="annual_cost"),
+    )
+
+
+def _dispatch(
+    study: Study,
+    steps: Ints,
+    requirements: Sequence[Requirement],
+    known: dict[tuple[str, int], float],
+) -> list[_Part]:
+    price = _FIRM_PRICE * max(
+        [study.price_scale, *((load.voll_per_mwh or 0) / 30 for load in study.loads)]
+    )
+    loads = tuple(replace(load, voll_per_mwh=load.voll_per_mwh or price) for load in study.loads)
+    options = replace(study.options, method="auto", time_limit_s=None)
+    loop = Loop(
+        *assemble(replace(study, loads=loads, options=options), requirements), Clock(None, None)
+    )
+    try:
+        outcome = loop.run(quick=True)
+    except InfeasibleError as error:
+        return _around_the_infeasible(study, steps, requirements, known, loop, error)
+
+    tables = outcome_tables(study, outcome)  # at the user's prices, where firm load has none
+    firm = np.array([load.voll_per_mwh is None for load in study.loads], dtype=bool)
+    shed = outcome.plan.trial.solution.operation.shed * study.demand.real.clip(0)
+    short, cause = shed[firm].sum(axis=0), np.full(len(steps), "", dtype=object)
+    severity = np.zeros(len(steps))
+    for evidence in (verdict.evidence for verdict in outcome.plan.verdicts):
+        for survival in evidence.survivals if isinstance(evidence, Security) else ():
+            outage = survival.outage
+            extra = survival.forced_mw - 1.01 * known.get((outage.et, outage.element), 0)
+            for k in np.flatnonzero(extra > np.maximum(severity, _NOTICED * study.power_scale)):
+                cause[k], severity[k] = (
+                    f"{outage.setting}, {survival.forced_mw[k]:.4g} MW are lost",
+                    extra[k],
+                )
+    for k in np.flatnonzero(short > _NOTICED * study.power_scale):
+        cause[k], severity[k] = (
+            f"{short[k]:.4g} MW of firm load are not served",
+            severity[k] + short[k],
+        )
+    for violation in outcome.plan.violations:
+        cause[slice(None) if violation.step is None else violation.step] = violation.text
+    table = tables["step"].drop(columns="period").assign(step=steps, cause=cause, short_mw=severity)
+    dispatch = tables["dispatch"].assign(step=steps[tables["dispatch"]["step"]])
+    return [_Part(table, dispatch, tables["cost"].set_index("item")["annual_cost"])]
+
+
+def _around_the_infeasible(
+    study: Study,
+    steps: Ints,
+    requirements: Sequence[Requirement],
+    known: dict[tuple[str, int], float],
+    loop: Loop,
+    error: InfeasibleError,
+) -> list[_Part]:
+    """Days that no shedding mends are named and have no dispatch; the others are solved anew."""
+    timeline, cause = study.timeline, np.full(len(steps), "", dtype=object)
+    for violation in loop.broken or error.violations:
+        cause[slice(None) if violation.step is None else violation.step] = violation.text
+    good = [period for period in timeline.periods if not any(cause[period])]
+    rest = np.concatenate([np.empty(0, dtype=np.int64), *good])
+    columns = {"step": steps, "time": timeline.times, "duration_h": timeline.duration_h}
+    table = pd.DataFrame(columns).assign(
+        load_mw=study.total_load_mw, unserved_mw=np.nan, cause=cause, short_mw=0.0
+    )
+    failed = _Part(table.drop(index=rest), pd.DataFrame(), pd.Series(dtype=float))
+    return [
+        failed,
+        *(_dispatch(on_periods(study, good), steps[rest], requirements, known) if good else []),
+    ]

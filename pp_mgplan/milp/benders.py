@@ -1,0 +1,133 @@
+"""Benders decomposition on the design, stabilised by a trust region.
+
+A size appears in a row of every step, which makes each pivot of a long LP dear. Held fixed by its
+bounds it costs nothing, and its reduced cost is the slope of the total cost. So the subproblem is
+the same warm LP, and the master has only the design columns and one cut for each design tried.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..study.arrays import Flags, Floats
+from .highs import Answer, Simplex, solve_mip
+from .matrices import Matrices
+
+_MOST_CUTS = 400
+_FIRST_RADIUS, _NEAR_RADIUS = 0.4, 0.1  # typical powers, with no start and with one
+
+
+def benders(
+    simplex: Simplex,
+    problem: Matrices,
+    design: Flags,
+    penalty: Floats,
+    gap: float,
+    start: Floats | None,
+    stop: Callable[[], bool],
+) -> Answer:
+    """A solution and a proven bound. Columns with a `penalty` let soft rows break at that price,
+    which keeps the subproblem feasible; the solution may still use them a little."""
+    elastic = replace(
+        problem, cost=problem.cost + penalty, upper=np.where(penalty > 0, np.inf, problem.upper)
+    )
+    master = _Master(problem, design)
+    radius = _FIRST_RADIUS if start is None else _NEAR_RADIUS
+    centre = master.nearest(np.full(design.sum(), 0.5) if start is None else start[design])
+    trial, best, bound, promised = centre, Answer(None, math.inf), -math.inf, -math.inf
+    for _ in range(_MOST_CUTS):
+        if trial is None:
+            return Answer(None, math.inf, infeasible=True)
+        values = np.zeros(len(design))
+        values[design] = trial
+        held = elastic.fixed(design, values)
+        answer = simplex.solve(held, watched=False)
+        if answer.x is not None:
+            master.cut(trial, answer.bound, simplex.reduced_costs()[design])
+            if answer.bound < best.bound:
+                if best.bound - answer.bound > 0.6 * (best.bound - promised) > 0:
+                    radius *= 1.5
+                centre, best = trial, answer
+            else:
+                radius = max(0.6 * radius, 1e-4)
+        elif (ray := simplex.infeasibility(held)) is not None:
+            master.forbid(trial, ray[0], ray[1][design])
+        else:
+            break
+        if best.x is None:
+            trial = master.nearest(trial)
+            continue
+        bound = master.lowest(None, math.inf)[1]
+        if best.bound - bound <= gap * abs(best.bound) + 1e-7 or stop():
+            break
+        # Where the region has nothing left to gain, look further out.
+        while True:
+            trial, promised = master.lowest(centre, radius)
+            if best.bound - promised > 0.3 * gap * abs(best.bound) + 5e-8 or radius > 1e6:
+                break
+            radius *= 2
+    return Answer(best.x, bound)
+
+
+class _Master:
+    """The design columns and their own rows, and a last column for the total cost."""
+
+    def __init__(self, problem: Matrices, design: Flags) -> None:
+        operating = ~design & (problem.lower < problem.upper)
+        own = abs(problem.matrix) @ operating == 0
+        only = replace(
+            problem,
+            matrix=problem.matrix[own],
+            row_lower=problem.row_lower[own],
+            row_upper=problem.row_upper[own],
+        )
+        self._own = only.part(design, np.where(operating, 0, problem.lower))
+        self._slopes: list[Floats] = []
+        self._floors: list[float] = []
+
+    def cut(self, at: Floats, cost: float, slope: Floats) -> None:
+        self._slopes.append(np.r_[-slope, 1])
+        self._floors.append(cost - float(slope @ at))
+
+    def forbid(self, at: Floats, excess: float, slope: Floats) -> None:
+        """Require excess + slope @ (design - at) <= 0, with a hair to spare."""
+        size = max(np.abs(slope).max(initial=0), 1e-9)
+        self._slopes.append(np.r_[-slope, 0] / size)
+        self._floors.append((excess - float(slope @ at)) / size + 1e-7 * bool(slope.any()))
+
+    def lowest(self, centre: Floats | None, radius: float) -> tuple[Floats | None, float]:
+        own, reach = self._own, np.where(self._own.integer, np.inf, radius)
+        middle = own.lower if centre is None else centre
+        box = np.maximum(own.lower, middle - reach), np.minimum(own.upper, middle + reach)
+        answer = self._solve(*box, np.empty((0, len(reach) + 1)), np.empty(0))
+        return None if answer.x is None else answer.x[:-1], answer.bound
+
+    def nearest(self, point: Floats) -> Floats | None:
+        """The allowed design whose largest distance from `point` is least."""
+        own, count = self._own, len(point)
+        point = point.clip(own.lower, own.upper)
+        point = np.where(own.integer, np.ceil(point - 1e-7), point)
+        rows = np.c_[np.vstack([np.eye(count), -np.eye(count)]), np.ones(2 * count)]
+        answer = self._solve(own.lower, own.upper, rows, np.r_[point, -point])
+        return None if answer.x is None else answer.x[:-1]
+
+    def _solve(self, lower: Floats, upper: Floats, rows: Floats, floors: Floats) -> Answer:
+        own, floors = self._own, np.r_[self._floors, floors]
+        spare = sparse.csr_array((own.matrix.shape[0], 1))
+        cuts = sparse.csr_array(np.vstack([*self._slopes, rows]))
+        problem = Matrices(
+            sparse.vstack([sparse.hstack([own.matrix, spare]), cuts], format="csr"),
+            np.r_[own.row_lower, floors],
+            np.r_[own.row_upper, np.full(len(floors), np.inf)],
+            np.r_[lower, -np.inf],
+            np.r_[upper, np.inf],
+            np.r_[np.zeros(len(lower)), 1.0],
+            0.0,
+            np.r_[own.integer, False],
+        )
+        return solve_mip(problem, 1e-7, lambda *_: False)

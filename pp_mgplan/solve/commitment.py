@@ -1,0 +1,80 @@
+"""Whole commitment for a given design: each period alone, and a long one in windows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..milp.effort import Effort
+from ..milp.matrices import Matrices
+from ..study.arrays import Flags, Floats, Ints
+from ..study.timeline import Timeline
+from ..workers import Workers
+
+_WINDOW, _LOOK_AHEAD = 48, 12  # steps
+
+
+@dataclass(frozen=True, eq=False)
+class Commitment:
+    x: Floats
+    failed: Flags  # the columns of windows in which whole units do not fit
+    short: float  # how far below the cost of `x` the best commitment for this design may lie
+
+
+def commit_periods(
+    problem: Matrices,
+    x: Floats,
+    step: Ints,
+    timeline: Timeline,
+    effort: Effort,
+    workers: Workers,
+    stop: Callable[[bool], bool],
+) -> Commitment:
+    """All periods start from the same `x`, so the result does not depend on who solves them."""
+    columns = [(step >= steps[0]) & (step <= steps[-1]) for steps in timeline.periods]
+    local = not workers.parallel or len(columns) == 1
+    tasks = [
+        (
+            problem.part(free, x),
+            x[free],
+            step[free] - steps[0],
+            len(steps),
+            effort,
+            stop if local else None,
+        )
+        for free, steps in zip(columns, timeline.periods, strict=True)
+    ]
+    x, failed, short = x.copy(), np.zeros(len(x), dtype=bool), 0.0
+    for free, found in zip(columns, workers.map(_commit_period, tasks), strict=True):
+        x[free], failed[free], short = found.x, found.failed, short + found.short
+        stop(True)
+    return Commitment(x, failed, short)
+
+
+def _commit_period(
+    problem: Matrices,
+    x: Floats,
+    step: Ints,
+    steps: int,
+    effort: Effort,
+    stop: Callable[[bool], bool] | None,
+) -> Commitment:
+    length = steps if steps <= 2 * _WINDOW else _WINDOW
+    x, failed, short = x.copy(), np.zeros(len(x), dtype=bool), 0.0 if length == steps else math.inf
+    for first in range(0, steps, length):
+        deciding = (step >= first) & (step < first + length)
+        free = (step >= first) & (step < first + length + _LOOK_AHEAD)
+        window = problem.relaxed(~deciding).part(free, x)
+        if window.integral(x[free]) and window.holds(x[free]):
+            continue
+        # Once told to hurry it takes the first solution, but it does not stop without one.
+        answer = effort.solve(window, None, lambda found, _: bool(stop and found and stop(found)))
+        if answer.x is None:
+            failed, short = failed | deciding, math.inf
+        else:
+            x[free] = answer.x
+            short += window.objective(answer.x) - answer.bound
+    return Commitment(x, failed, short)

@@ -1,0 +1,157 @@
+"""Solving one version of the master, by whichever way suits its shape."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..milp.benders import benders
+from ..milp.branching import branch_and_bound, cheaper, close, dive
+from ..milp.effort import Effort
+from ..milp.highs import Answer, Simplex
+from ..milp.matrices import Matrices
+from ..milp.program import DESIGN
+from ..model.master import Master
+from ..study.arrays import Flags, Floats
+from ..study.timeline import HOURS_PER_YEAR
+from .clock import Clock
+from .first_guess import first_guess
+
+LONG_RUN = 1200  # steps, from which the design is decomposed from operation
+_FEW_INTEGERS, _MOST_BRANCHES = 100, 80  # up to here, branching on the warm LP comes first
+_REFERENCE_PATIENCE = 50
+
+
+class Solver:
+    """Works in the solver's units. All its LPs share one warm basis."""
+
+    def __init__(self, master: Master, clock: Clock, tell: Callable[[float], None]) -> None:
+        self._program, self._study, self._clock, self._tell = (
+            master.program,
+            master.study,
+            clock,
+            tell,
+        )
+        options = master.study.options
+        self.simplex = Simplex(lambda: clock.expired)
+        self.gap = 0.7 * options.gap  # the rest is for what the checks correct
+        self.long = len(master.study.timeline) >= LONG_RUN and options.method == "auto"
+        self.have_plan = False
+        self._design: Floats | None = None  # Benders' last, where its next run starts
+
+    def effort(self, gap: float, until_the_limit: bool = False) -> Effort:
+        options = self._study.options
+        patience = _REFERENCE_PATIENCE if options.method in ("extensive", "scenario") else 1.0
+        patience = math.inf if until_the_limit and self._clock.limited else patience
+        return Effort(options.solver, gap, patience, self._clock.left)
+
+    def stop(self, found: bool, bound: float = -math.inf) -> bool:
+        self._tell(bound * self._program.cost_scale)
+        return self._clock.expired or (self._clock.hurried and (found or self.have_plan))
+
+    def free_design(self, problem: Matrices) -> Flags:
+        return (self._program.step == DESIGN) & (problem.lower < problem.upper)
+
+    def cheapest(self, problem: Matrices, start: Floats | None, prove: bool) -> Answer:
+        """Without `prove`, a good solution will do, and the bound may be only the LP's."""
+        design = self.free_design(problem)
+        apart = self.long and design.any() and not (problem.integer & ~design).any()
+        if apart and self._study.options.solver == "highs":
+            answer = self._decomposed(problem, design, start)
+            if answer.x is not None or answer.infeasible:
+                return answer
+        return self.least(problem, start, prove, self.gap, is_cost=True)
+
+    def least(
+        self,
+        problem: Matrices,
+        start: Floats | None,
+        prove: bool,
+        gap: float,
+        is_cost: bool = False,
+    ) -> Answer:
+        simplex, best, bound = self.simplex, Answer(None), -math.inf
+        if self._study.options.solver == "highs":
+            root = simplex.solve(problem)
+            if root.x is None or problem.integral(root.x):
+                return root
+            best, bound = self._on_the_warm_lp(problem, root, start, prove, gap)
+            if bound == math.inf:
+                return Answer(None, bound, infeasible=True)
+            if close(best, bound, gap) or (best.x is not None and (not prove or self.stop(True))):
+                return Answer(best.x, bound)
+
+        def stop(found: bool, proven: float) -> bool:
+            return self.stop(found, proven if is_cost else -math.inf)
+
+        answer = self.effort(gap, until_the_limit=is_cost).solve(problem, best.x, stop)
+        if answer.x is not None:  # solved again so that the checks see a clean vertex
+            polished = simplex.solve(problem.fixed(problem.integer, answer.x))
+            rough = Answer(answer.x, problem.objective(answer.x))
+            best = cheaper(best, rough if polished.x is None else polished)
+        if best.x is None:
+            return answer
+        return Answer(best.x, bound if answer.infeasible else max(answer.bound, bound))
+
+    def _on_the_warm_lp(
+        self, problem: Matrices, root: Answer, start: Floats | None, prove: bool, gap: float
+    ) -> tuple[Answer, float]:
+        best = Answer(None)
+        if start is not None:
+            best = self.simplex.solve(problem.fixed(problem.integer, start))
+        if not close(best, root.bound, gap) and (best.x is None or not prove):
+            best = cheaper(best, dive(self.simplex, problem, root, gap))
+        if problem.integer.sum() > _FEW_INTEGERS or (best.x is not None and not prove):
+            return best, root.bound
+
+        def enough(solved: int) -> bool:
+            return solved >= _MOST_BRANCHES or self.stop(best.x is not None)
+
+        return branch_and_bound(self.simplex, problem, root, best, gap, enough)
+
+    def _decomposed(self, problem: Matrices, design: Flags, start: Floats | None) -> Answer:
+        study, program = self._study, self._program
+        # Several times what a MW of anything costs a year.
+        price = 5 * HOURS_PER_YEAR * study.price_scale * study.power_scale / program.cost_scale
+        if start is None and self._design is None:
+            start = first_guess(study, len(design))
+        elif start is None and self._design is not None:
+            start = np.r_[self._design, np.zeros(len(design) - len(self._design))]
+        for growth in (1, 30):
+            penalty = (program.penalty > 0) * price * growth
+            answer = benders(
+                self.simplex, problem, design, penalty, self.gap, start, lambda: self.stop(True)
+            )
+            if answer.x is None:
+                return answer
+            start = self._design = answer.x
+            if not start[penalty > 0].any():
+                return answer
+            if (x := self.with_design(problem.fixed(problem.integer, start), start).x) is None:
+                continue
+            if (
+                problem.objective(x) - answer.bound <= 1.3 * self.gap * abs(answer.bound)
+                or growth > 1
+            ):
+                return Answer(x, answer.bound)
+        return Answer(None)
+
+    def with_design(self, problem: Matrices, x: Floats, keep: bool = True) -> Answer:
+        """The LP with the sizes of `x`, if `keep` and they suffice; else with free sizes.
+
+        Sizes held let the days part, so that the LP is much quicker. On a long run they are not
+        freed but only grow, by as little as will do.
+        """
+        design = self.free_design(problem)
+        if (keep or self.long) and design.any():
+            answer = self.simplex.solve(problem.fixed(design, x))
+            if not answer.infeasible:
+                return answer
+            if self.long:
+                dearer = problem.cost + design * 30 * np.abs(problem.cost[design]).max()
+                lower = np.where(design, x.clip(problem.lower, problem.upper), problem.lower)
+                problem = replace(problem, lower=lower, cost=dearer)
+        return self.simplex.solve(problem)
