@@ -21,6 +21,7 @@ from .milp.other_solvers import find_solver
 from .model.master import Master
 from .net.compiled import working_copy
 from .net.confirm import confirm
+from .net.fingerprint import fingerprints
 from .net.options import (
     FORMAT_VERSION,
     STORED,
@@ -102,7 +103,7 @@ def run_plan(
         warnings.warn(f"This plan is not verified: {causes}", PlanWarning, stacklevel=2)
     for name in CHANGED_TABLES:
         net[name] = planned[name]
-    store_results(net, tables)
+    store_results(net, tables | {"fingerprint": fingerprints(net)})
     return read_plan(net)
 
 

@@ -87,7 +87,7 @@ def not_numbers(name: str, numbers: np.ndarray, cells: pd.Series) -> list[Proble
         return []
     cell = cells.iloc[bad[0]]
     cause = "the cell is empty" if pd.isna(cell) else f"{cell!r} is not a finite number"
-    cause += f", as in {len(bad) - 1} more rows" * (len(bad) > 1)
+    cause += f"; {len(bad)} cells of this column are no numbers" * (len(bad) > 1)
     return [Problem("profiles", int(bad[0]), name, cause, "Fill in a number with a decimal point")]
 
 

@@ -36,7 +36,7 @@ def benders(
     elastic = replace(
         problem, cost=problem.cost + penalty, upper=np.where(penalty > 0, np.inf, problem.upper)
     )
-    master = _Master(problem, design)
+    master, shortfall = _Master(problem, design), _Shortfall(design)
     radius = _FIRST_RADIUS if start is None else _NEAR_RADIUS
     centre = master.nearest(np.full(design.sum(), 0.5) if start is None else start[design])
     trial, best, bound, promised = centre, Answer(None, math.inf), -math.inf, -math.inf
@@ -55,10 +55,10 @@ def benders(
                 centre, best = trial, answer
             else:
                 radius = max(0.6 * radius, 1e-4)
-        elif (ray := simplex.infeasibility(held)) is not None:
-            master.forbid(trial, ray[0], ray[1][design])
+        elif answer.infeasible and (short := shortfall.at(held)) is not None:
+            master.forbid(trial, short[0], short[1][: len(design)][design])
         else:
-            break
+            return Answer(None)  # the caller solves the LP whole, and names the cause
         if best.x is None:
             trial = master.nearest(trial)
             continue
@@ -72,6 +72,36 @@ def benders(
                 break
             radius *= 2
     return Answer(best.x, bound)
+
+
+class _Shortfall:
+    """By how much, in all, a design misses the rows it appears in, and the slope of that.
+
+    Unlike a dual ray it speaks of every step at once, and HiGHS's rays are not always proofs.
+    """
+
+    def __init__(self, design: Flags) -> None:
+        self._design = design
+        self._simplex = Simplex(lambda: False)
+
+    def at(self, held: Matrices) -> tuple[float, Floats] | None:
+        rows = np.flatnonzero(abs(held.matrix) @ self._design)
+        slack = sparse.eye_array(held.matrix.shape[0], format="csc")[:, rows]
+        extra = np.ones(2 * len(rows))
+        problem = Matrices(
+            sparse.hstack([held.matrix, slack, -slack], format="csr"),
+            held.row_lower,
+            held.row_upper,
+            np.r_[held.lower, 0 * extra],
+            np.r_[held.upper, np.inf * extra],
+            np.r_[0 * held.cost, extra],
+            0.0,
+            np.zeros(len(held.cost) + len(extra), bool),
+        )
+        answer = self._simplex.solve(problem, watched=False)
+        if answer.x is None or answer.bound <= 0:
+            return None
+        return answer.bound, self._simplex.reduced_costs()
 
 
 class _Master:

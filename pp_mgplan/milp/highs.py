@@ -66,20 +66,6 @@ class Simplex:
     def reduced_costs(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual)
 
-    def infeasibility(self, problem: Matrices) -> tuple[float, Floats] | None:
-        """After an infeasible solve, its Farkas proof: by how much the rows contradict the bounds,
-        and the slope of that in each fixed column."""
-        _, exists, ray = self._highs.getDualRay()
-        for duals in (np.array(ray), -np.array(ray)) if exists else ():
-            duals = np.where(np.abs(duals) > 1e-10 * np.abs(duals).max(), duals, 0)
-            slope = -(problem.matrix.T @ duals)
-            slope = np.where(np.abs(slope) > 1e-9 * np.abs(duals).max(), slope, 0)
-            rows = np.where(duals > 0, problem.row_lower, problem.row_upper)[duals != 0]
-            columns = np.where(slope > 0, problem.lower, problem.upper)[slope != 0]
-            if (excess := duals[duals != 0] @ rows + slope[slope != 0] @ columns) > 0:
-                return float(excess), slope
-        return None
-
     def _update(self, new: Matrices) -> None:
         highs, old, self._held = self._highs, self._held, new
         if old is None:

@@ -17,6 +17,7 @@ from . import polygon
 from .flow import FlowModel, Linear
 from .states import States
 
+_MARGIN = 1e-6  # in pu, or as a share of a rating: the rows aim this far inside their limits
 _FAR = (0.01, 0.01, 0.1)  # below and above a voltage band, and above a thermal limit
 _STALE = 2e-3  # in pu, or as a share of a rating
 
@@ -42,6 +43,7 @@ class _Rows:
     unit: Floats  # of the quantity, for tolerances
     offset: Floats
     remembered: Floats
+    extra: Floats  # margin, while the builds are fixed
     exact: bool = False
 
 
@@ -52,8 +54,7 @@ class Limits:
         self._batches: list[_Rows] = []
         self._seen: set[tuple[str, int, int, int]] = set()
         self._allowance = 4
-        # In pu and as a share of a rating: the rows aim this far inside the limit.
-        self._margin = float(np.clip(0.01 * states.study.options.gap, 1e-5, 1e-4))
+        self._slack = float(np.clip(0.01 * states.study.options.gap, 1e-5, 1e-4))
         self._hold_voltages()
 
     def correct(self, x: Floats, true: Flows, linear: Flows, accuracy: float) -> bool:
@@ -62,18 +63,27 @@ class Limits:
         for batch in self._batches:
             error = batch.read(true) - batch.read(linear)
             room = self._program.row_upper[batch.rows] - batch.block @ x[: batch.block.shape[1]]
-            large = np.abs(error - batch.offset) > max(5 * self._margin, accuracy) * batch.unit
+            large = np.abs(error - batch.offset) > max(5 * self._slack, accuracy) * batch.unit
             moved |= bool((large & (room < 1e-6 * batch.unit)).any())
+            # A missed row aims a little further in, or it would creep up on its limit for ever.
+            missed = np.nan_to_num(batch.read(true) - batch.limit).clip(0) * (not batch.exact)
+            batch.extra = np.maximum(
+                batch.extra,
+                np.minimum(0.5 * missed, self._slack * batch.unit)
+                * (missed < 5 * self._slack * batch.unit),
+            )
             batch.offset = np.where(np.isfinite(error), error, batch.offset)
             self._bound(batch)
         return moved
 
-    def remember(self) -> None:
+    def reopen(self) -> None:
+        """Builds are chosen, and infeasibility is judged, against the limits themselves."""
         for batch in self._batches:
-            batch.remembered = batch.offset
+            batch.remembered, batch.extra = batch.offset, 0 * batch.extra
+            self._bound(batch)
 
     def eased(self) -> bool:
-        """Whether any row is now clearly looser than at `remember`."""
+        """Whether any row is now clearly looser than at `reopen`."""
         return any((b.remembered - b.offset > _STALE * b.unit).any() for b in self._batches)
 
     def add(self, true: Flows, linear: Flows, closed: Flags, far: bool = False) -> Flags:
@@ -140,9 +150,9 @@ class Limits:
         bound = (grid.max_vm_pu if sign > 0 else grid.min_vm_pu)[nodes]
         # No margin where it would contradict a set-point or close a narrow band.
         held = np.array([hold.vm_pu for hold in self._states.topology.holds])
-        tight = (np.abs(bound[:, None] - held) < 10 * self._margin).any(axis=1)
-        tight |= (grid.max_vm_pu - grid.min_vm_pu)[nodes] < 10 * self._margin
-        limit = sign * bound**2 / 2 - self._margin * ~tight
+        tight = (np.abs(bound[:, None] - held) < 10 * _MARGIN).any(axis=1)
+        tight |= (grid.max_vm_pu - grid.min_vm_pu)[nodes] < 10 * _MARGIN
+        limit = sign * bound**2 / 2 - _MARGIN * ~tight
 
         def describe(k: int, excess: float) -> Violation:
             vm_pu = float(np.sqrt(max(2 * sign * (limit[k] + excess), 0)))
@@ -194,7 +204,7 @@ class Limits:
         if not len(states):
             return states
         weights, present = polygon.normal(sides[fresh]).conj(), grid.limit_mva[ends, shown]
-        shrink = polygon.APOTHEM * (1 - self._margin)
+        shrink = polygon.APOTHEM * (1 - _MARGIN)
         limit = grid.limit_mva[ends, corridors] * shrink
 
         def read(flows: Flows) -> Floats:
@@ -266,7 +276,7 @@ class Limits:
         block = self._program.block(row.columns, row.coefficients)
         bound = limit - row.constant
         rows = self._program.add_rows(block, bound if exact else -np.inf, bound, soft)
-        fresh = np.zeros(len(rows)), np.full(len(rows), np.nan)
+        fresh = np.zeros(len(rows)), np.full(len(rows), np.nan), np.zeros(len(rows))
         self._batches.append(_Rows(read, rows, block, row.constant, limit, unit, *fresh, exact))
         return self._batches[-1]
 
@@ -275,7 +285,7 @@ class Limits:
         self._bound(batch)
 
     def _bound(self, batch: _Rows) -> None:
-        bound = batch.limit - batch.constant - batch.offset
+        bound = batch.limit - batch.constant - batch.offset - batch.extra
         self._program.row_upper[batch.rows] = bound
         if batch.exact:
             self._program.row_lower[batch.rows] = bound

@@ -60,7 +60,7 @@ class Network:
 
     def reopen(self) -> None:
         self._damping.reset()
-        self.limits.remember()
+        self.limits.reopen()
 
     def operation(self, x: Floats, online: Floats) -> Operation:
         study, terms = self._study, self._flow.injections

@@ -153,9 +153,11 @@ def set_tariff(
 ) -> None:
     """Price the exchange with all external grids, or with `ext_grids`.
 
-    A price is a number or a profile's name. The limits apply to each connection.
+    A price is a number or a profile's name. The limits apply to each connection; one that is not
+    given stays as it is, and `math.inf` removes it.
     """
     cells = {name: value for name, value in locals().items() if name not in ("net", "ext_grids")}
+    cells = {name: value for name, value in cells.items() if value is not None or "price" in name}
     findings = Findings()
     chosen = existing(
         net, "ext_grid", net.ext_grid.index if ext_grids is None else ext_grids, findings

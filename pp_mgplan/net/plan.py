@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ..study.errors import InputError, Problem
+from ..study.errors import InputError, PlanWarning, Problem
+from .fingerprint import changed_tables
 from .options import check_format
 from .results import LAYOUTS, PREFIX, Tables, table
 from .rows import Net
@@ -108,23 +110,34 @@ def stored_tables(net: Net) -> Tables:
     return {name: table([], columns) for name, columns in LAYOUTS.items()} | found
 
 
+def warn_if_stale(net: Net, tables: Tables) -> str:
+    """The words for a net that has changed since its plan was made; else nothing."""
+    if not (changed := changed_tables(net, tables["fingerprint"])):
+        return ""
+    text = f"the plan was made before a change to {', '.join(changed)}"
+    warnings.warn(f"Run run_plan again: {text}.", PlanWarning, stacklevel=3)
+    return text
+
+
 def read_plan(net: Net) -> Plan:
     """The plan that `run_plan` left in this net, or in the file that it was loaded from."""
     tables = stored_tables(net)
-    summary = tables["summary"].iloc[0]
+    summary, violations = tables["summary"].iloc[0], tables["violation"].copy()
+    if stale := warn_if_stale(net, tables):
+        violations.loc[len(violations)] = ["stale", "net", math.nan, math.nan, stale]
     built = zip(tables["build"]["et"], tables["build"]["element"], strict=True)
     return Plan(
         annual_cost=float(summary["annual_cost"]),
         gap=float(summary["gap"]),
         status=str(summary["status"]),
-        verified=bool(summary["verified"]),
-        secure=bool(summary["secure"]),
+        verified=bool(summary["verified"]) and not stale,
+        secure=bool(summary["secure"]) and not stale,
         builds=tables["build"].copy(),
         steps=tables["step"].copy(),
         dispatch=tables["dispatch"].copy(),
         costs=tables["cost"].copy(),
         unserved=tables["unserved"].copy(),
-        violations=tables["violation"].copy(),
+        violations=violations,
         contingencies=tables["contingency"].copy(),
         reserve=tables["reserve"].copy(),
         _year_cost=float(summary["year_cost"]),

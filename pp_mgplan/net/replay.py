@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from pandapower.control.basic_controller import Controller
 
-from .plan import stored_tables
+from .plan import stored_tables, warn_if_stale
 from .rows import Net
 from .stand_ins import stand_in
 from .state import SET_TABLES, check_step, node_labels, set_step
@@ -41,7 +41,9 @@ def create_controllers(net: Net) -> list[int]:
 
     Returns the indices in `net.controller`.
     """
-    dispatch = stored_tables(net)["dispatch"]
+    tables = stored_tables(net)
+    dispatch = tables["dispatch"]
+    warn_if_stale(net, tables)
     # Made now, as an OutputWriter needs the same rows at every step.
     slacks = dispatch.loc[dispatch["slack"].astype(bool), ["et", "element"]].drop_duplicates()
     node = node_labels(net)

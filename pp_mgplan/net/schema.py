@@ -194,7 +194,7 @@ OPTIONS = (
     Column("max_new_units", (), "whole", None, "", _ZERO_UP, "Most units to build at one bus."),
     Column("min_vm_pu", (), "number", 0.95, "pu", _ZERO_UP, "Where a bus has none of its own."),
     Column("max_vm_pu", (), "number", 1.05, "pu", _POSITIVE, "Where a bus has none of its own."),
-    Column("min_forming_share", (), "number", 0.05, "share of peak load", "(0, 1]",
+    Column("min_forming_share", (), "number", 0.05, "share of its island's peak load", "(0, 1]",
            "A unit of free size counts as grid-forming from this size up."),
     Column("gap", (), "number", 0.01, "", "[0, 1)", "Stop once the cost is proven this close."),
     Column("time_limit_s", (), "number", None, "s", _POSITIVE,

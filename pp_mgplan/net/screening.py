@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import difflib
+
 import pandas as pd
 
 from ..study.errors import Problem
@@ -35,6 +37,7 @@ def screen(net: Net, findings: Findings) -> bool:
     if whole:
         _unsupported(net, findings)
         _misplaced_columns(net, findings)
+        _likely_slips(net, findings)
     return whole
 
 
@@ -110,3 +113,23 @@ def _misplaced_columns(net: Net, findings: Findings) -> None:
                     remedy = f"Clear it; it belongs to {', '.join(sorted(homes[str(name)]))}"
                     cause = f"it has no meaning for a {table}"
                     findings.problems.append(Problem(table, index, str(name), cause, remedy))
+
+
+def _likely_slips(net: Net, findings: Findings) -> None:
+    known = {column.name for column in schema.COLUMNS}
+    for table in ("bus", *_AT_BUSES):
+        ours = [c.name for c in schema.COLUMNS if table in c.tables and not c.native]
+        for name in (name for name in net[table] if name not in known):
+            spelt = str(name).strip().lower().replace(" ", "_")
+            for meant in difflib.get_close_matches(spelt, ours, n=1, cutoff=0.88):
+                for index in net[table].index[net[table][name].notna()]:
+                    findings.note(
+                        table, index, f"the column {name!r} is not read; did you mean {meant!r}"
+                    )
+    for table in schema.UNITS:
+        for row in rows(net, table, findings):
+            if row.has("capex_per_mw") and not (row["in_service"] or row["candidate"]):
+                row.note("it has a capital cost but not candidate=True, so it cannot be built")
+    for row in rows(net, "switch", findings):
+        if row.has("in_ka") and row.raw("et") == "b" and not row.first("z_ohm", 0):
+            row.note("the in_ka of a bus switch is checked only if it has a z_ohm")

@@ -13,7 +13,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from ..study.errors import InputError, Problem
 from . import schema
 from .compiled import working_copy
-from .plan import stored_tables
+from .plan import stored_tables, warn_if_stale
 from .results import Tables
 from .rows import Net
 from .stand_ins import drop_stand_ins, stand_in
@@ -39,6 +39,7 @@ def net_at(net: Net, step: int, outage: tuple[str, int] | None = None) -> Net:
     """
     tables = stored_tables(net)
     check_step(tables, step)
+    warn_if_stale(net, tables)
     number = None if outage is None else _outage_number(tables["contingency"], outage)
     state = copy_without_plan(net)
     drop_stand_ins(state)

@@ -10,7 +10,6 @@ from scipy.sparse.linalg import splu
 
 from ..study.arrays import Complexes, Flags, Floats, Ints
 from ..study.grid import Grid
-from .topology import islands
 
 _TOLERANCE = 1e-12  # pu of voltage
 _NEWTON_UNKNOWNS = 40_000  # a batch of states is solved as one block-diagonal system
@@ -42,7 +41,7 @@ class AcResult:
 
 
 def solve_ac(grid: Grid, closed: Flags, case: AcCase) -> AcResult:
-    ybus, island = _bus_admittance(grid, closed), islands(grid, closed)
+    ybus, island = _bus_admittance(grid, closed), grid.islands(closed)
     voltage = np.full(case.voltage.shape, np.nan, dtype=complex)
     converged = np.ones(case.voltage.shape[1], dtype=np.bool_)
     for states in _alike(np.vstack([case.reference, case.held])):

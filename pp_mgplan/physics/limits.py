@@ -47,7 +47,7 @@ def voltage_violation(grid: Grid, node: int, step: int, vm_pu: float) -> Violati
     low = vm_pu < (grid.min_vm_pu[node] + grid.max_vm_pu[node]) / 2
     limit = grid.min_vm_pu[node] if low else grid.max_vm_pu[node]
     side = "below min_vm_pu" if low else "above max_vm_pu"
-    bus, amount = int(grid.bus[node]), abs(vm_pu - limit)
+    bus, amount = int(grid.bus[node]), max(limit - vm_pu if low else vm_pu - limit, 0)
     text = f"voltage at bus {bus} is {vm_pu:.4f} pu, {amount:.2g} {side} {limit:g}"
     return Violation("voltage", "bus", bus, step, amount, text)
 

@@ -13,7 +13,7 @@ from ..study.study import Study
 from .ac import AcResult, solve_ac
 from .limits import broken, extremes
 from .states import absorbed, ac_case, allowed_mismatch, leading_units, nodal_power, source_voltages
-from .topology import Topology, islands
+from .topology import Topology
 
 _MOST_ROUNDS = 14
 
@@ -57,7 +57,7 @@ def respond(
     """`voltage` is that before the outage, which the unit that leads an island goes on holding."""
     grid, steps = topology.grid, study.timeline.steps
     closed = grid.closed(design.built)
-    island = islands(grid, closed)
+    island = grid.islands(closed)
     live = powered(study, topology, island, room)
     sharing = _Sharing(study, room, island, live)
     leads = leading_units(study, topology, island, design, sharing.operation.online, steps)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..study.arrays import Complexes, Flags, Ints
 from ..study.assets import Connection, FixedUnit, Unit
@@ -24,13 +23,6 @@ class Hold:
     node: int
     vm_pu: float
     va_rad: float | None
-
-
-def islands(grid: Grid, closed: Flags) -> Ints:
-    """A label for each node, shared by those that the `closed` branches join."""
-    start, end = grid.ends[:, closed]
-    graph = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(grid.nodes, grid.nodes))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 class Topology:
@@ -60,7 +52,7 @@ class Topology:
         order = np.r_[[node for node, _ in wanted], np.arange(grid.nodes)].astype(np.int64)
 
         self.existing = grid.closed(np.zeros(grid.branches, dtype=bool))
-        label = islands(grid, self.existing)
+        label = grid.islands(self.existing)
         first = np.sort(np.unique(label[order], return_index=True)[1])
         self.anchors: Ints = order[first]
         self.area: Ints = np.argsort(label[self.anchors])[label]
@@ -68,7 +60,7 @@ class Topology:
             [wanted[k][1] if k < len(wanted) else 0.5 for k in first], dtype=complex
         )
         self.on_grid: Flags = first < len(connections)
-        self.zone: Ints = islands(grid, grid.in_service)[self.anchors]
+        self.zone: Ints = grid.islands(grid.in_service)[self.anchors]
         self.options: Ints = np.flatnonzero(grid.candidate & grid.in_service)
         start, end = self.area[grid.ends[:, self.options]]
         self.ties: Ints = self.options[start != end]
@@ -99,7 +91,7 @@ class Topology:
     def linear(self, closed: Flags) -> tuple[LinearFlow, Ints, Ints]:
         """The flow model on `closed`, each node's island, and the area that leads each island."""
         if closed.tobytes() not in self._flows:
-            island = islands(self.grid, closed)
+            island = self.grid.islands(closed)
             leaders = np.unique(island[self.anchors], return_index=True)[1]
             flow = LinearFlow(self.grid, closed, self.anchors[leaders])
             self._flows[closed.tobytes()] = (flow, island, leaders)

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .arrays import Complexes, Flags, Floats, Ints
 from .assets import Investment
@@ -61,6 +63,14 @@ class Grid:
         closed = self.in_service & (built | ~self.candidate)
         closed[self.replaces[built & (self.replaces >= 0)]] = False
         return closed
+
+    def islands(self, closed: Flags) -> Ints:
+        """A label for each node, shared by those that the `closed` branches join."""
+        start, end = self.ends[:, closed]
+        graph = sparse.coo_array(
+            (np.ones(len(start)), (start, end)), shape=(self.nodes, self.nodes)
+        )
+        return connected_components(graph, directed=False)[1].astype(np.int64)
 
     def as_built(self, built: Flags) -> Grid:
         """With the choices made: nothing is a candidate any more."""

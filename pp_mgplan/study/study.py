@@ -104,8 +104,21 @@ class Study:
             or any(low > 0 or high < 0 for low, high in limits)
         )
 
+    @cached_property
+    def _peaks_around(self) -> Floats:
+        """By node: the peak load that existing branches join it to, and that candidates could."""
+        grid, peaks = self.grid, []
+        for closed in (grid.in_service & ~grid.candidate, grid.in_service):
+            island = grid.islands(closed)
+            load = np.zeros((island.max() + 1, len(self.timeline)))
+            np.add.at(load, island[[entry.node for entry in self.loads]], self.demand.real.clip(0))
+            peaks.append(load.max(axis=1)[island])
+        return np.array(peaks)
+
     def forming_size(self, unit: Unit) -> tuple[float, float]:
         """The MW and MWh from which a unit of free size counts as forming a grid."""
-        peak = self.total_load_mw.max() or self.power_scale
+        peak = next(
+            (found for found in self._peaks_around[:, unit.node] if found), self.power_scale
+        )
         least = min(self.options.min_forming_share * peak, unit.size_mw)
         return least, min(least * _FORMING_HOURS, unit.store.size_mwh) if unit.store else 0.0

@@ -15,7 +15,7 @@ def hidden_day():
     net = one_bus(demand, freq="6h", sun=sun)
     pp.create_sgen(net, 0, 1.0, profile="sun", controllable=True)
     mg.create_candidate_gens(net, 0, count=2, max_size_mw=5, capex_per_mw=2e5, cost_per_mwh=100)
-    mg.set_options(net, days=3, gap=1e-4)
+    mg.set_options(net, days=3, gap=1e-4, discount_rate=0)
     return net, np.maximum(demand - sun, 0)
 
 

@@ -19,8 +19,8 @@ def calm_week(**storage):
 
 
 def test_storage_bridges_a_week_without_wind_only_if_days_are_linked():
-    assert "gen" in mg.run_plan(calm_week(), days=3, gap=0).builds.et.tolist()
-    plan = mg.run_plan(calm_week(), days=3, gap=0, link_storage=True)
+    assert "gen" in mg.run_plan(calm_week(), days=4, gap=0).builds.et.tolist()
+    plan = mg.run_plan(calm_week(), days=4, gap=0, link_storage=True)
     sizes = plan.builds.set_index("et")
     assert "gen" not in sizes.index
     assert sizes.size_mwh["storage"] == approx(7 * 24 / 0.95)
@@ -37,7 +37,7 @@ def test_with_every_day_its_own_it_equals_the_series_in_order(storage):
 
 def test_a_reserve_counts_on_the_emptiest_day():
     net = calm_week()
-    plan = mg.run_plan(net, days=3, gap=0, link_storage=True, require=[mg.N1(hold_h=2)])
+    plan = mg.run_plan(net, days=4, gap=0, link_storage=True, require=[mg.N1(hold_h=2)])
     audit_outages(net, plan, steps=[0])
     assert plan.secure
     assert mg.evaluate(net).holds

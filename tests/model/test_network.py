@@ -225,3 +225,12 @@ def test_a_remote_site_needs_its_whole_route():
     audit(net, plan)
     net.line.loc[route[0], "fixed_capex"] = 1e9
     assert mg.run_plan(net, **EXACT).builds.empty
+
+
+def test_a_design_that_just_meets_a_limit_is_found_at_any_gap():
+    net = feeder(10, r=1, x=0.5)
+    needed = brentq(lambda p: flow(net, bus1=p).res_bus.vm_pu[1] - 0.98002, 0, 5, xtol=1e-7)
+    offer = {"capex_per_mw": 1e6, "cost_per_mwh": 200, "min_q_mvar": 0, "max_q_mvar": 0}
+    small = mg.create_candidate_gens(net, 1, size_mw=needed, **offer)
+    mg.create_candidate_gens(net, 1, size_mw=50, **offer)
+    assert built(mg.run_plan(net, min_vm_pu=0.98, gap=0.05), "gen") == small

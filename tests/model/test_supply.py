@@ -156,3 +156,19 @@ def test_an_island_may_go_dark_when_nothing_is_used():
     assert plan.verified
     assert series(plan, "gen", engine, "on").tolist() == [True, False]
     assert np.isnan(plan.steps.min_vm_pu[1])
+
+
+def test_a_small_island_is_not_sized_for_a_load_elsewhere():
+    net = feeder(10)
+    pp.create_load(net, hamlet := pp.create_bus(net, 0.4), 0.02)
+    mg.create_candidate_gens(net, hamlet, max_size_mw=1, capex_per_mw=1e6, cost_per_mwh=200)
+    assert mg.run_plan(net).builds.size_mw.tolist() == approx([0.02])
+
+
+def test_a_new_price_keeps_the_limits():
+    net = one_bus(price=50)
+    mg.set_tariff(net, price_per_mwh=50, max_import_mw=0.5)
+    mg.set_tariff(net, price_per_mwh=60)
+    assert net.ext_grid.max_import_mw[0] == 0.5
+    mg.set_tariff(net, price_per_mwh=60, max_import_mw=np.inf)
+    assert mg.run_plan(net).verified

@@ -177,3 +177,19 @@ def test_simbench_profiles_as_they_come():
     profiles(net, "15min", tariff=[1, 2, 3, 4])
     mg.set_tariff(net, price_per_mwh="tariff")
     assert mg.run_plan(net, **EXACT).steps.load_mw.tolist() == approx([1, 0.5, 0.5, 1])
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        (lambda net: gen(net, 1, 1, fixed_capx=5), "did you mean 'fixed_capex'"),
+        (lambda net: net.load.insert(0, "Profile", "day"), "did you mean 'profile'"),
+        (lambda net: gen(net, 1, 1, capex_per_mw=1, in_service=False), "not candidate=True"),
+        (lambda net: pp.create_switch(net, 1, pp.create_bus(net, 20), "b", in_ka=0.1), "z_ohm"),
+    ],
+)
+def test_a_likely_slip_gives_a_warning(slip, words):
+    net = feeder()
+    slip(net)
+    with pytest.warns(mg.PlanWarning, match=words):
+        mg.run_plan(net)

@@ -145,3 +145,15 @@ def test_candidates_follow_a_renumbering():
     plan = mg.run_plan(net, gap=1e-4)
     assert plan.annual_cost == approx(cost, rel=1e-3)
     assert set(plan.builds.bus) <= {99, 95}
+
+
+@pytest.mark.parametrize(
+    ("table", "column"), [("load", "p_mw"), ("line", "length_km"), ("mg_profile", "wind")]
+)
+def test_a_plan_older_than_the_net_is_not_verified(planned, table, column):
+    net, _ = planned
+    net[table][column] *= 1.01
+    with pytest.warns(mg.PlanWarning, match=f"change to {table}"):
+        assert not mg.read_plan(net).verified
+    with pytest.warns(mg.PlanWarning, match="Run run_plan again"):
+        mg.net_at(net, 0)

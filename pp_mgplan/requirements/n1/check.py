@@ -8,7 +8,6 @@ from itertools import chain
 import numpy as np
 
 from ...physics.response import Room, powered, respond
-from ...physics.topology import islands
 from ...study.arrays import Complexes, Flags, Floats, Ints
 from ...study.errors import Violation
 from ...study.outages import Response, Security, Survival
@@ -166,7 +165,7 @@ class ScreeningCheck(Check):
         nodes, grid = [load.node for load in study.loads], topology.grid
 
         def lit(built: Flags) -> float:
-            island = islands(grid, grid.closed(built))
+            island = grid.islands(grid.closed(built))
             return float(
                 (powered(study, topology, island, room)[island[nodes]] * abs(study.demand)).sum()
             )
@@ -183,7 +182,7 @@ class ScreeningCheck(Check):
         """Rows for each island that is short, and its losses for rows that are there already."""
         ledger, aftermath, guard = case.ledger, case.ledger.aftermath, self._guard
         topology, response = aftermath.topology, case.response
-        island = islands(topology.grid, topology.grid.closed(case.design.built))[topology.anchors]
+        island = topology.grid.islands(topology.grid.closed(case.design.built))[topology.anchors]
         short = (response.operation.shed > case.room.offered) & (self._study.demand.real > 0)
         short &= (case.excess > 0) & ~aftermath.hopeless[:, None]
         # Idle areas go with their zone, so that these are the rows that were made up front.

@@ -1,0 +1,53 @@
+"""Noticing that a net has changed since it was planned."""
+
+from __future__ import annotations
+
+import zlib
+
+import numpy as np
+import pandas as pd
+
+from . import schema
+from .rows import STAND_IN, Net
+
+_TABLES = (
+    "bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ward", "xward", "ext_grid",
+    *schema.LOADS, *schema.UNITS, "asymmetric_sgen", "mg_profile",
+)  # fmt: skip
+_PLAIN = {"in_service", "closed", "parallel", "df", "tap_pos", "step", "scaling"}
+_ENDINGS = ("_mw", "_mvar", "_mva", "_kv", "_km", "_ka", "_pu", "_ohm", "bus")
+
+
+def fingerprints(net: Net) -> pd.DataFrame:
+    """A weighted sum for each table. Unlike a hash, it survives the rounding of JSON and Excel."""
+    sums = [_checksum(net[name], name) if name in net else 0.0 for name in _TABLES]
+    return pd.DataFrame({"table": _TABLES, "checksum": sums})
+
+
+def changed_tables(net: Net, planned: pd.DataFrame) -> list[str]:
+    now = fingerprints(net).set_index("table")["checksum"]
+    same = np.isclose(now[planned["table"]], planned["checksum"], rtol=1e-8, atol=1e-5)
+    return planned["table"][~same].tolist()
+
+
+def _checksum(frame: pd.DataFrame, table: str) -> float:
+    if STAND_IN in frame:
+        frame = frame[frame[STAND_IN].isna()]
+    ours = {column.name for column in schema.COLUMNS if table in column.tables}
+    weights, total = 1.5 + np.sin(frame.index.to_numpy(dtype=float)), 0.0
+    for name in map(str, frame.columns):
+        if (
+            name in ours | _PLAIN
+            or name.endswith(_ENDINGS)
+            or (table == "mg_profile" and name != "time")
+        ):
+            cells = frame[name]
+            if name == "profile":
+                cells = cells.map(
+                    lambda cell: zlib.crc32(cell.encode()) if isinstance(cell, str) else 0
+                )
+            values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+            # Flattened, so that a large cost does not drown a small load.
+            flat = np.arcsinh(1e3 * np.nan_to_num(values, posinf=0, neginf=0))
+            total += float(weights @ flat) * (1 + zlib.crc32(name.encode()) / 2**32)
+    return total
