@@ -20,6 +20,7 @@ cases: $(VENV)/.dev
 	for script in networks/make_*.py; do $(BIN)/python $$script || exit 1; done
 
 benchmarks: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[benchmarks]"
 	$(BIN)/python benchmarks/run.py
 
 $(VENV)/.runtime: setup.cfg constraints.txt

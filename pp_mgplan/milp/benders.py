@@ -77,7 +77,7 @@ def benders(
 class _Shortfall:
     """By how much, in all, a design misses the rows it appears in, and the slope of that.
 
-    Unlike a dual ray it speaks of every step at once, and HiGHS's rays are not always proofs.
+    Unlike a dual ray it speaks of every step at once.
     """
 
     def __init__(self, design: Flags) -> None:

@@ -159,6 +159,8 @@ class Program:
             ]
             empty = sparse.csr_array((0, self.columns))
             self._blocks = [sparse.vstack([empty, *blocks], format="csr")]
+        # Snapshots share the indices, which scipy would otherwise sort in place under our data.
+        self._blocks[0].sum_duplicates()
         return self._blocks[0]
 
     def objective(self, x: Floats) -> float:

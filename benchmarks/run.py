@@ -1,0 +1,160 @@
+"""Run the benchmarks and print one table: python benchmarks/run.py [part of a name ...]
+
+Each measurement has a process of its own, one at a time. Times run from inputs in memory to results.
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
+from pathlib import Path
+
+import highspy
+import studies
+
+import pp_mgplan as mg
+
+
+@dataclass
+class Run:
+    seconds: float
+    cost: float | None = None  # None if it had no plan in time
+    note: str = ""
+    megabytes: float = 0.0
+
+    def __str__(self):
+        cost = f", cost {self.cost:,.0f}" if self.cost else ""
+        note = f", {self.note}" if self.note else ""
+        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB{cost}{note}"
+
+
+def ours(make, *arguments, **options):
+    net, start = make(*arguments), time.perf_counter()
+    plan = mg.run_plan(net, **options)
+    note = f"gap {plan.gap:.2%}" + ("" if plan.verified else ", NOT VERIFIED")
+    return Run(time.perf_counter() - start, plan.annual_cost, note)
+
+
+def pypsa(make):
+    import peer
+
+    net, start = make(), time.perf_counter()
+    cost = peer.solve(net, 1800)
+    return Run(time.perf_counter() - start, cost)
+
+
+def single_milp(path, target, limit_s):
+    """Plain HiGHS on the exported master, until it has a plan as good as `target`."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(path)
+    highs.setOptionValue("objective_target", target)
+    highs.setOptionValue("time_limit", limit_s)
+    start = time.perf_counter()
+    highs.run()
+    info = highs.getInfo()
+    cost = info.objective_function_value if info.primal_solution_status == 2 else None
+    note = f"{highs.modelStatusToString(highs.getModelStatus())}, bound {info.mip_dual_bound:,.0f}"
+    return Run(time.perf_counter() - start, cost, note)
+
+
+def demo():
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "pp_mgplan", "demo", "--quiet"]
+    subprocess.run(command, check=True, capture_output=True)
+    return Run(time.perf_counter() - start)
+
+
+def _with_memory(function, arguments, options):
+    warnings.simplefilter("ignore")
+    run = function(*arguments, **options)
+    both = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    run.megabytes = max(resource.getrusage(who).ru_maxrss for who in both) / 1024
+    return run
+
+
+def measure(function, *arguments, **options):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_with_memory, function, arguments, options).result()
+
+
+def within(run, seconds, megabytes=None):
+    target = f"{seconds} s" + (f", {megabytes} MB" if megabytes else "")
+    return run, "", target, run.seconds <= seconds and run.megabytes <= (megabytes or run.megabytes)
+
+
+def faster(run, name, other, factor):
+    ratio = other.seconds / run.seconds
+    return run, f"{name}: {other}", f"{factor}x faster; is {ratio:.1f}x", ratio >= factor
+
+
+def scaling(small, large):
+    slower, larger = large.seconds / small.seconds, large.megabytes / small.megabytes
+    target = f"15x time, 10x memory; is {slower:.1f}x, {larger:.1f}x"
+    return large, f"a tenth: {small}", target, slower <= 15 and larger <= 10
+
+
+def one_bus():
+    run, other = (
+        measure(ours, studies.one_bus, days=None, gap=1e-3),
+        measure(pypsa, studies.one_bus),
+    )
+    *row, met = faster(run, "PyPSA", other, 3)
+    return *row, met and abs(run.cost / other.cost - 1) <= 1e-3
+
+
+def cigre_mv():
+    run = measure(ours, studies.cigre_mv, days=None, gap=1e-3)
+    return faster(run, "PyPSA", measure(pypsa, studies.cigre_mv), 10)
+
+
+def extensive():
+    auto, whole = (
+        measure(ours, studies.first_steps, "ieee13", 5, method=method)
+        for method in ("auto", "extensive")
+    )
+    return faster(auto, "extensive", whole, 20)
+
+
+def village():
+    run = measure(ours, mg.load_case, "village", require=[])
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder) / "village.mps")
+        measure(ours, mg.load_case, "village", require=[], export=path)
+        other = measure(single_milp, path, run.cost * 1.0001, 11 * run.seconds)
+    return faster(run, "one MILP", other, 10)
+
+
+BENCHMARKS = {
+    "demo, whole process": lambda: within(measure(demo), 30, 1000),
+    "ieee13, N-1, 96 steps": lambda: within(measure(ours, mg.load_case, "ieee13"), 20),
+    "alaska, N-1": lambda: within(measure(ours, mg.load_case, "alaska"), 30),
+    "ieee13, N-1, 5 steps": extensive,
+    "one bus, 8,760 h": one_bus,
+    "CIGRE MV, 8,760 h": cigre_mv,
+    "village, commitment, 12 days": village,
+    "mv_oberrhein, N-1 on units, 12 days": lambda: within(
+        measure(ours, studies.oberrhein, days=12, require=[mg.N1(branches=False, grid=False)]), 60
+    ),
+    "lv_schutterwald, 12 days": lambda: within(
+        measure(ours, studies.schutterwald, days=12), 300, 4000
+    ),
+    "ten times the steps: one bus, 8,640 h": lambda: scaling(
+        *(measure(ours, studies.one_bus, steps, days=None, gap=1e-3) for steps in (864, 8640))
+    ),
+    "ten times the buses: 2,000 buses, 12 days": lambda: scaling(
+        *(measure(ours, studies.feeders, buses, days=12) for buses in (200, 2000))
+    ),
+}
+
+if __name__ == "__main__":
+    print("| Study | pp_mgplan | Against | Target | Met |\n| --- | --- | --- | --- | --- |")
+    for name, benchmark in BENCHMARKS.items():
+        if not sys.argv[1:] or any(part in name for part in sys.argv[1:]):
+            run, other, target, met = benchmark()
+            print(f"| {name} | {run} | {other} | {target} | {'yes' if met else 'NO'} |", flush=True)
