@@ -3,6 +3,7 @@
 Each measurement has a process of its own, one at a time. Times run from inputs in memory to results.
 """
 
+import os
 import resource
 import subprocess
 import sys
@@ -35,8 +36,11 @@ class Run:
 
 def ours(make, *arguments, **options):
     net, start = make(*arguments), time.perf_counter()
-    plan = mg.run_plan(net, **options)
-    note = f"gap {plan.gap:.2%}" + ("" if plan.verified else ", NOT VERIFIED")
+    try:
+        plan = mg.run_plan(net, **options)
+    except mg.SolverError:
+        return Run(time.perf_counter() - start, None, "no plan")
+    note = f"gap {plan.gap:.2%}, {plan.status}" + ("" if plan.verified else ", NOT VERIFIED")
     return Run(time.perf_counter() - start, plan.annual_cost, note)
 
 
@@ -72,6 +76,7 @@ def demo():
 
 def _with_memory(function, arguments, options):
     warnings.simplefilter("ignore")
+    os.dup2(2, 1)  # solvers' banners stay out of the table
     run = function(*arguments, **options)
     both = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     run.megabytes = max(resource.getrusage(who).ru_maxrss for who in both) / 1024
@@ -85,12 +90,14 @@ def measure(function, *arguments, **options):
 
 def within(run, seconds, megabytes=None):
     target = f"{seconds} s" + (f", {megabytes} MB" if megabytes else "")
-    return run, "", target, run.seconds <= seconds and run.megabytes <= (megabytes or run.megabytes)
+    small = run.megabytes <= (megabytes or run.megabytes)
+    return run, "", target, run.seconds <= seconds and small and "no plan" not in run.note
 
 
 def faster(run, name, other, factor):
     ratio = other.seconds / run.seconds
-    return run, f"{name}: {other}", f"{factor}x faster; is {ratio:.1f}x", ratio >= factor
+    met = ratio >= factor and run.cost is not None
+    return run, f"{name}: {other}", f"{factor}x faster; is {ratio:.1f}x", met
 
 
 def scaling(small, large):
@@ -114,11 +121,9 @@ def cigre_mv():
 
 
 def extensive():
-    auto, whole = (
-        measure(ours, studies.first_steps, "ieee13", 5, method=method)
-        for method in ("auto", "extensive")
-    )
-    return faster(auto, "extensive", whole, 20)
+    auto = measure(ours, studies.first_steps, "ieee13", 5)
+    options = {"method": "extensive", "time_limit_s": 25 * auto.seconds}
+    return faster(auto, "extensive", measure(ours, studies.first_steps, "ieee13", 5, **options), 20)
 
 
 def village():

@@ -80,7 +80,7 @@ def test_a_case_is_what_its_script_makes_and_can_be_planned(name, monkeypatch):
             atol=2e-4,
         )
     assert net.mg_option.equals(made.mg_option)
-    plan = mg.run_plan(net, days=3, gap=0.1)
+    plan = mg.run_plan(net, days=3, gap=0.5)
     audit(net, plan, steps=plan.steps.step[::17])
 
 

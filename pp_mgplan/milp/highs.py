@@ -172,11 +172,13 @@ def _load(highs: Any, problem: Matrices, integers: bool) -> None:
 
 def _again(highs: Any) -> Any:
     """Presolve has been seen to call feasible big-M models infeasible, and simplex can stall."""
-    for option, value in (("presolve", "off"), ("solver", "ipm")):
+    scaled = ("simplex_scale_strategy", 2)
+    for option, value in (("presolve", "off"), scaled, ("solver", "ipm")):
+        usual = highs.getOptionValue(option)[1]
         highs.clearSolver()
         highs.setOptionValue(option, value)
         highs.run()
-        highs.setOptionValue(option, "choose")
+        highs.setOptionValue(option, usual)
         if highs.getModelStatus() in (_Status.kOptimal, *_INFEASIBLE, *_STOPPED):
             break
     return highs.getModelStatus()
