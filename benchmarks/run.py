@@ -1,6 +1,6 @@
 """Run the benchmarks and print one table: python benchmarks/run.py [part of a name ...]
 
-Each measurement has a process of its own, one at a time. Times run from inputs in memory to results.
+Each measurement has its own process, one at a time. Times run from inputs in memory to results.
 """
 
 import os
@@ -127,16 +127,17 @@ def extensive():
 
 
 def village():
-    run = measure(ours, mg.load_case, "village", require=[])
+    run = measure(ours, mg.load_case, "village", days=12, require=[])
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "village.mps")
-        measure(ours, mg.load_case, "village", require=[], export=path)
+        measure(ours, mg.load_case, "village", days=12, require=[], export=path)
         other = measure(single_milp, path, run.cost * 1.0001, 11 * run.seconds)
     return faster(run, "one MILP", other, 10)
 
 
 BENCHMARKS = {
-    "demo, whole process": lambda: within(measure(demo), 30, 1000),
+    "demo: village, N-1, 8 days, whole process": lambda: within(measure(demo), 30, 1000),
+    "village, N-1, 12 days": lambda: within(measure(ours, mg.load_case, "village", days=12), 30),
     "ieee13, N-1, 96 steps": lambda: within(measure(ours, mg.load_case, "ieee13"), 20),
     "alaska, N-1": lambda: within(measure(ours, mg.load_case, "alaska"), 30),
     "ieee13, N-1, 5 steps": extensive,

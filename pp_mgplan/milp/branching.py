@@ -41,12 +41,17 @@ def dive(simplex: Simplex, problem: Matrices, answer: Answer, gap: float) -> Ans
             return answer
         fraction = np.where(problem.integer, (answer.x + 1e-7) % 1, 0)
         column, tries = np.arange(len(fraction)) == fraction.argmax(), []
+        back, cutoff = simplex.bookmark(), math.inf
         for way in (np.ceil, np.floor) if fraction.max() > 0.3 else (np.floor, np.ceil):
             fixed = problem.fixed(column, way(answer.x))
-            tries.append((fixed, simplex.solve(fixed)))
-            if close(tries[-1][1], answer.bound, 0.3 * gap):
+            tried = simplex.solve(fixed, cutoff=cutoff)
+            tries.append((tried, fixed, simplex.bookmark()))
+            if close(tried, answer.bound, 0.3 * gap):
                 break
-        problem, answer = min(tries, key=lambda tried: tried[1].bound)
+            cutoff = math.inf if tried.x is None else tried.bound
+            back()
+        answer, problem, back = min(tries, key=lambda entry: entry[0].bound)
+        back()
     if answer.x is None:
         return answer
     return simplex.solve(problem.fixed(problem.integer, np.ceil(answer.x - 1e-7)))
@@ -59,6 +64,7 @@ def branch_and_bound(
     best: Answer,
     gap: float,
     stop: Callable[[int], bool],
+    at_root: Callable[[], object],
 ) -> tuple[Answer, float]:
     """The best solution and a proven bound. `stop` is asked with the number of LPs solved."""
     integers, order = np.flatnonzero(problem.integer), count()
@@ -71,18 +77,21 @@ def branch_and_bound(
             problem.lower[integers],
             problem.upper[integers],
             root.x[integers],
+            at_root,
         )
     ]
     solved = 0
     while nodes and not close(best, nodes[0][0], gap) and not stop(solved):
-        bound, _, lower, upper, values = heapq.heappop(nodes)
+        bound, _, lower, upper, values, back = heapq.heappop(nodes)
         k = _choose(values, gains, problem.cost[integers])
         for side, edge in enumerate((math.floor(values[k]), math.ceil(values[k]))):
             limits = [lower.copy(), upper.copy()]
             limits[1 - side][k] = edge
             low, high = problem.lower.copy(), problem.upper.copy()
             low[integers], high[integers] = limits
-            answer, solved = simplex.solve(replace(problem, lower=low, upper=high)), solved + 1
+            back()
+            cutoff, solved = math.inf if best.x is None else best.bound, solved + 1
+            answer = simplex.solve(replace(problem, lower=low, upper=high), cutoff=cutoff)
             if answer.x is None and not answer.infeasible:  # stopped, so the node is still open
                 return best, min(bound, nodes[0][0]) if nodes else bound
             gain = min(answer.bound - bound, 0.1 * abs(bound))
@@ -90,7 +99,8 @@ def branch_and_bound(
             if answer.x is not None and problem.integral(answer.x):
                 best = cheaper(best, answer)
             elif answer.x is not None:
-                heapq.heappush(nodes, (answer.bound, next(order), *limits, answer.x[integers]))
+                state = answer.x[integers], simplex.bookmark()
+                heapq.heappush(nodes, (answer.bound, next(order), *limits, *state))
     ends = [best.bound if best.x is not None else math.inf, *(node[0] for node in nodes[:1])]
     return best, min(ends)
 

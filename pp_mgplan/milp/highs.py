@@ -37,14 +37,16 @@ class Simplex:
     def __init__(self, stop: Callable[[], bool]) -> None:
         self._highs = _new()
         self._highs.setOptionValue("simplex_scale_strategy", 0)  # the program is scaled already
+        # Devex: steepest-edge weights are dear to renew after each change.
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._held: Matrices | None = None
         self._poll = lambda event: event.interrupt(stop())
 
-    def solve(self, problem: Matrices, watched: bool = True) -> Answer:
+    def solve(self, problem: Matrices, watched: bool = True, cutoff: float = math.inf) -> Answer:
         """`problem` may differ from the last by new columns and rows, bounds and costs.
 
         Asking at each pivot whether to stop doubles the time of an LP with cheap pivots, so it
-        is left out unless `watched`.
+        is left out unless `watched`. What is proven dearer than `cutoff` may count as infeasible.
         """
         if not problem.matrix.shape[1]:
             return _without_columns(problem)
@@ -54,14 +56,23 @@ class Simplex:
         highs.cbSimplexInterrupt.clear()
         if watched:
             highs.cbSimplexInterrupt.subscribe(self._poll)
+        highs.setOptionValue("objective_bound", cutoff)
         highs.run()
+        highs.setOptionValue("objective_bound", math.inf)
         status = highs.getModelStatus()
+        if status == _Status.kObjectiveBound:
+            return Answer(None, math.inf, infeasible=True)
         if status not in (_Status.kOptimal, *_STOPPED) and not (warm and status in _INFEASIBLE):
             status = _again(highs)
         if status == _Status.kOptimal:
             x = np.array(highs.getSolution().col_value)
             return Answer(x, problem.objective(x))
         return _no_solution(highs, status)
+
+    def bookmark(self) -> Callable[[], object]:
+        """A function that returns to the present basis, while only bounds have changed."""
+        basis = self._highs.getBasis()
+        return lambda: basis.valid and self._highs.setBasis(basis)
 
     def reduced_costs(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual)

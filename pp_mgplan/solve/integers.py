@@ -55,15 +55,18 @@ class Solver:
     def free_design(self, problem: Matrices) -> Flags:
         return (self._program.step == DESIGN) & (problem.lower < problem.upper)
 
-    def cheapest(self, problem: Matrices, start: Floats | None, prove: bool) -> Answer:
-        """Without `prove`, a good solution will do, and the bound may be only the LP's."""
+    def cheapest(
+        self, problem: Matrices, start: Floats | None, prove: bool, coarse: float = 0
+    ) -> Answer:
+        """Without `prove`, a good solution will do, and the bound may be only the LP's.
+        A `coarse` gap widens the usual one."""
         design = self.free_design(problem)
         apart = self.long and design.any() and not (problem.integer & ~design).any()
         if apart and self._study.options.solver == "highs":
             answer = self._decomposed(problem, design, start)
             if answer.x is not None or answer.infeasible:
                 return answer
-        return self.least(problem, start, prove, self.gap, is_cost=True)
+        return self.least(problem, start, prove, max(self.gap, coarse), is_cost=True)
 
     def least(
         self,
@@ -99,10 +102,11 @@ class Solver:
     def _on_the_warm_lp(
         self, problem: Matrices, root: Answer, start: Floats | None, prove: bool, gap: float
     ) -> tuple[Answer, float]:
-        best = Answer(None)
+        best, at_root = Answer(None), self.simplex.bookmark()
         if start is not None:
             best = self.simplex.solve(problem.fixed(problem.integer, start))
         if not close(best, root.bound, gap) and (best.x is None or not prove):
+            at_root()
             best = cheaper(best, dive(self.simplex, problem, root, gap))
         if problem.integer.sum() > _FEW_INTEGERS or (best.x is not None and not prove):
             return best, root.bound
@@ -110,7 +114,7 @@ class Solver:
         def enough(solved: int) -> bool:
             return solved >= _MOST_BRANCHES or self.stop(best.x is not None)
 
-        return branch_and_bound(self.simplex, problem, root, best, gap, enough)
+        return branch_and_bound(self.simplex, problem, root, best, gap, enough, at_root)
 
     def _decomposed(self, problem: Matrices, design: Flags, start: Floats | None) -> Answer:
         study, program = self._study, self._program

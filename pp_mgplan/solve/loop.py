@@ -121,7 +121,7 @@ class Loop:
             if (x := self._search.vary(self._best.trial.x)) is not None:
                 self._settle(x, Whole.ALL)
         # On a large model, the full search takes long to move a wide gap by a little.
-        wide = self._best and self._gap(self._best, self._bound) > 2 * self._target
+        wide = self._best and self._gap(self._best, self._bound) > 1.25 * self._target
         wide = wide or (long and self._best)
         hopeless = wide and self._master.program.rows > _LARGE and not self._clock.limited
         if not hopeless and not self._closed(self._best):
@@ -129,7 +129,10 @@ class Loop:
 
     def _improve(self, whole: Whole, prove: bool, best: Examined | None) -> Examined | None:
         """Reopen the builds until the best settled trial is within the gap of the bound."""
-        fruitless, clock = 0.0, self._clock
+        fruitless, clock, coarse = 0.0, self._clock, 0.0
+        if best and self._best and not best.trial.final:
+            # No proof about builds closes the part of the gap that whole commitment adds.
+            coarse = 0.3 * self._gap(self._best, best.cost)
         for _ in range(_MOST_DESIGNS):
             if clock.expired or (clock.hurried and (best or self._best)):
                 break
@@ -137,7 +140,7 @@ class Loop:
                 break
             self._enter(_PHASES[whole])
             self._reopen()
-            answer = self._search.solve(whole, prove, best.trial.x if best else None)
+            answer = self._search.solve(whole, prove, best.trial.x if best else None, coarse)
             if answer.infeasible and not self._best:
                 if not self._search.concede(whole):
                     self._diagnose(whole)

@@ -45,12 +45,12 @@ class Search:
         kept[[*self._master.built.values(), *self._master.switches]] = True
         return program.integer & ~kept
 
-    def solve(self, whole: Whole, prove: bool, start: Floats | None) -> Answer:
+    def solve(self, whole: Whole, prove: bool, start: Floats | None, coarse: float) -> Answer:
         problem = Matrices.of(self._program).relaxed(self.loose(whole))
         known = None if start is None else self._scaled(start)
         if self._master.study.options.method == "rolling":
             return self._unscaled(self._roll(problem))
-        return self._unscaled(self.solver.cheapest(problem, known, prove))
+        return self._unscaled(self.solver.cheapest(problem, known, prove, coarse))
 
     def _roll(self, problem: Matrices) -> Answer:
         """The rolling horizon proves nothing, so the bound is the LP's."""
