@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -48,13 +49,18 @@ def working_copy(net: Net) -> Net:
     return duplicate
 
 
+@cache
+def _empty_net() -> Net:
+    """Making one takes longer than planning a small net."""
+    return pp.create_empty_network(add_stdtypes=False)
+
+
 def compile_net(net: Net, lines: list[int]) -> Compiled:
     """Compile the passive network with exactly these `lines` in service."""
     net = working_copy(net)
     net.line["in_service"] = net.line.index.isin(lines)
-    empty = pp.create_empty_network(add_stdtypes=False)
     for table in ("gen", "sgen", "storage", "ext_grid", "dcline"):
-        net[table] = empty[table]
+        net[table] = _empty_net()[table].copy()
     # A reference at every bus keeps pandapower from dropping those that have no supply yet.
     buses = net.bus.index[net.bus["in_service"].astype(bool)]
     net.ext_grid = pd.DataFrame(

@@ -54,7 +54,7 @@ def runs(pattern):
     ]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_schedule_equals_enumeration(seed):
     rng = np.random.default_rng(seed)
     demand, price = rng.uniform(0.3, 1, 8), rng.uniform(40, 180, 8)

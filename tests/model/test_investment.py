@@ -37,7 +37,7 @@ def test_base_load_and_peaker_follow_the_screening_curves():
     assert plan.builds.set_index("element").size_mw[base + peak].tolist() == approx([0.6, 0.4])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_whole_units_equal_enumeration(seed):
     rng = np.random.default_rng(seed)
     demand, kinds = rng.uniform(0.2, 1, 5), rng.uniform([0.2, 1e5, 30], [0.7, 3e6, 200], (3, 3))

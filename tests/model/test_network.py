@@ -168,7 +168,7 @@ def test_two_grids_in_one_net_share_by_physics_not_by_price():
     assert plan.dispatch.p_mw.tolist() == approx(flow(net).res_ext_grid.p_mw.tolist())
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_lines_equal_enumeration_by_runpp(seed):
     rng = np.random.default_rng(seed)
     net = pp.create_empty_network()

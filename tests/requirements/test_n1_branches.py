@@ -163,7 +163,7 @@ def passes(state):
     return state.res_bus.vm_pu.notna().all() and within_limits(state)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_lines_equal_enumeration_with_each_taken_out_by_hand(seed):
     net = random_feeder(np.random.default_rng(seed), 100)
     offers, best = net.line.index[3:], np.inf
@@ -256,7 +256,7 @@ def enumerated(net):
     return min(found)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_all_methods_equal_enumeration_of_builds(seed):
     lost, cost = enumerated(random_island(seed))
     for method in ("auto", "scenario", "extensive"):

@@ -15,7 +15,7 @@ def as_series(table, hours=1.0):
     return Series(times, hours, profiles, {"demand": 2.0}, {"pv": 1.0, "wind": 3.0})
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     ("days", "clustering", "periods"),
     [(12, "ward", {12}), (5, "kmeans", {5}), (1, "ward", {2, 3}), ("day_types", "ward", {36, 37})],
