@@ -64,7 +64,7 @@ def oberrhein():
 
 def schutterwald():
     net = _with_profiles(pn.lv_schutterwald())
-    mg.set_options(net, min_vm_pu=0.9, max_vm_pu=1.1)
+    mg.set_options(net, min_vm_pu=0.89, max_vm_pu=1.1)  # the 30 sites cannot lift all to 0.9
     return _offer(net, _spread(net, 30), 0.03, "size_mw")
 
 
