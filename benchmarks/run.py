@@ -116,7 +116,7 @@ def one_bus():
 
 
 def cigre_mv():
-    run = measure(ours, studies.cigre_mv, days=None, gap=1e-3)
+    run = measure(ours, studies.cigre_mv, days=None)
     return faster(run, "PyPSA", measure(pypsa, studies.cigre_mv), 10)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..study.arrays import Floats
+from ..study.arrays import Flags, Floats
 from ..study.errors import SolverError
 from .matrices import Matrices
 
@@ -73,6 +73,28 @@ class Simplex:
         """A function that returns to the present basis, while only bounds have changed."""
         basis = self._highs.getBasis()
         return lambda: basis.valid and self._highs.setBasis(basis)
+
+    def basic(self) -> tuple[Flags, Flags]:
+        """Which columns and rows are in the basis."""
+        assert self._held is not None
+        height, width = self._held.matrix.shape
+        columns, rows = np.zeros(width, dtype=bool), np.zeros(height, dtype=bool)
+        if height:
+            found = self._highs.getBasicVariables()[1]
+            columns[found[found >= 0]], rows[-1 - found[found < 0]] = True, True
+        return columns, rows
+
+    def start_from(self, problem: Matrices, x: Floats, columns: Flags, rows: Flags) -> None:
+        """Take these as basic; all others rest on the bound that is nearer at `x`."""
+        self._update(problem)
+        kinds, basis, activity = highspy.HighsBasisStatus, highspy.HighsBasis(), problem.matrix @ x
+        states = np.array([kinds.kLower, kinds.kUpper, kinds.kBasic], dtype=object)
+        high = problem.upper - x < x - problem.lower
+        basis.col_status = states[np.where(columns, 2, high)].tolist()
+        high = problem.row_upper - activity < activity - problem.row_lower
+        basis.row_status = states[np.where(rows, 2, high)].tolist()
+        basis.valid, basis.alien = True, False
+        self._highs.setBasis(basis)  # one that HiGHS refuses only costs time
 
     def reduced_costs(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual)
@@ -149,6 +171,11 @@ def write_model(problem: Matrices, columns: list[str], rows: list[str], path: Pa
     highs.passModel(model)
     if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
         raise OSError(f"HiGHS could not write {path}")
+
+
+def release_thread() -> None:
+    """HiGHS keeps a scheduler for each thread, which on Windows may hang as the thread ends."""
+    highspy.Highs.resetGlobalScheduler(False)
 
 
 def _new() -> Any:

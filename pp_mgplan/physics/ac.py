@@ -12,6 +12,7 @@ from ..study.arrays import Complexes, Flags, Floats, Ints
 from ..study.grid import Grid
 
 _TOLERANCE = 1e-12  # pu of voltage
+_DENSE_NODES = 60
 _NEWTON_UNKNOWNS = 40_000  # a batch of states is solved as one block-diagonal system
 
 
@@ -124,12 +125,15 @@ class _System:
         """Current injection on one factorisation; NaN where it does not settle."""
         rows, voltage = self.ybus[self.free], start.copy()
         factors = splu(sparse.csc_array(rows[:, self.free]))
-        no_load = factors.solve(-(rows[:, self.fixed] @ start[self.fixed]))
+        solve = factors.solve
+        if len(self.free) <= min(_DENSE_NODES, start.shape[1]):  # a product is quicker then
+            solve = factors.solve(np.eye(len(self.free), dtype=complex)).__matmul__
+        no_load = solve(-(rows[:, self.fixed] @ start[self.fixed]))
         dependence = self.dependence[:, self.free]
         generation, passive, now = generation[self.free], passive[self.free], start[self.free]
         for _ in range(40):
             power = _injection(dependence, generation, passive, now)
-            before, now = now, no_load + factors.solve((power / now).conj())
+            before, now = now, no_load + solve((power / now).conj())
             moving = ~(np.abs(now - before).max(axis=0) < _TOLERANCE)
             if not moving.any():
                 break

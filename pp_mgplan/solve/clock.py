@@ -39,7 +39,7 @@ class Clock:
         self._limit = math.inf if limit_s is None else limit_s
         self._grace = max(_GRACE_S, limit_s or 0)
         self._shown: Progress | None = None
-        self._aborted = False
+        self._aborted, self._thread = False, threading.current_thread()
 
     @property
     def seconds(self) -> float:
@@ -60,6 +60,8 @@ class Clock:
 
     def report(self, phase: str, cost: float | None, gap: float | None) -> None:
         """Tell the caller, at once for a new phase or cost and else once a second."""
+        if threading.current_thread() is not self._thread:  # the caller's code stays on its own
+            return
         now, last = Progress(phase, self.seconds, cost, gap), self._shown
         fresh = (
             not last or (last.phase, last.cost) != (phase, cost) or now.seconds > last.seconds + 1

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..milp.effort import Effort
 from ..milp.matrices import Matrices
+from ..milp.threads import side_by_side
 from ..study.arrays import Flags, Floats, Ints
 from ..study.timeline import Timeline
 from ..workers import Workers
@@ -31,26 +32,24 @@ def commit_periods(
     timeline: Timeline,
     effort: Effort,
     workers: Workers,
-    stop: Callable[[bool], bool],
+    hurried: Callable[[], bool],
 ) -> Commitment:
-    """All periods start from the same `x`, so the result does not depend on who solves them."""
+    """All periods start from the same `x`, so the result does not depend on who solves them.
+
+    `hurried` may be asked from any thread.
+    """
     columns = [(step >= steps[0]) & (step <= steps[-1]) for steps in timeline.periods]
-    local = not workers.parallel or len(columns) == 1
-    tasks = [
-        (
-            problem.part(free, x),
-            x[free],
-            step[free] - steps[0],
-            len(steps),
-            effort,
-            stop if local else None,
-        )
+    tasks: list[tuple[Matrices, Floats, Ints, int, Effort]] = [
+        (problem.part(free, x), x[free], step[free] - steps[0], len(steps), effort)
         for free, steps in zip(columns, timeline.periods, strict=True)
     ]
+    if workers.parallel and len(tasks) > 1:
+        results = list(workers.map(_commit_period, tasks))
+    else:
+        results = side_by_side(lambda task: _commit_period(*task, hurried), tasks)
     x, failed, short = x.copy(), np.zeros(len(x), dtype=bool), 0.0
-    for free, found in zip(columns, workers.map(_commit_period, tasks), strict=True):
+    for free, found in zip(columns, results, strict=True):
         x[free], failed[free], short = found.x, found.failed, short + found.short
-        stop(True)
     return Commitment(x, failed, short)
 
 
@@ -60,7 +59,7 @@ def _commit_period(
     step: Ints,
     steps: int,
     effort: Effort,
-    stop: Callable[[bool], bool] | None,
+    hurried: Callable[[], bool] = lambda: False,
 ) -> Commitment:
     length = steps if steps <= 2 * _WINDOW else _WINDOW
     x, failed, short = x.copy(), np.zeros(len(x), dtype=bool), 0.0 if length == steps else math.inf
@@ -71,7 +70,7 @@ def _commit_period(
         if window.integral(x[free]) and window.holds(x[free]):
             continue
         # Once told to hurry it takes the first solution, but it does not stop without one.
-        answer = effort.solve(window, None, lambda found, _: bool(stop and found and stop(found)))
+        answer = effort.solve(window, None, lambda found, _: found and hurried())
         if answer.x is None:
             failed, short = failed | deciding, math.inf
         else:

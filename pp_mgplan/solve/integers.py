@@ -14,6 +14,7 @@ from ..milp.effort import Effort
 from ..milp.highs import Answer, Simplex
 from ..milp.matrices import Matrices
 from ..milp.program import DESIGN
+from ..milp.stretches import Stretches
 from ..model.master import Master
 from ..study.arrays import Flags, Floats
 from ..study.timeline import HOURS_PER_YEAR
@@ -36,11 +37,20 @@ class Solver:
             tell,
         )
         options = master.study.options
-        self.simplex = Simplex(lambda: clock.expired)
+        self._simplex = Simplex(lambda: clock.expired)
         self.gap = 0.7 * options.gap  # the rest is for what the checks correct
         self.long = len(master.study.timeline) >= LONG_RUN and options.method == "auto"
+        # A design that is only being evaluated gets its very best dispatch.
+        weekly = self.long and master.builds.columns and not master.coupled
+        self._stretches = Stretches(len(master.study.timeline)) if weekly else None
         self.have_plan = False
         self._design: Floats | None = None  # Benders' last, where its next run starts
+
+    @property
+    def simplex(self) -> Simplex:
+        if self._stretches:
+            self._stretches.hand_over(self._simplex)
+        return self._simplex
 
     def effort(self, gap: float, until_the_limit: bool = False) -> Effort:
         options = self._study.options
@@ -149,6 +159,10 @@ class Solver:
         Sizes held let the days part, so that the LP is much quicker. On a long run they are not
         freed but only grow, by as little as will do.
         """
+        if self._stretches and not self._clock.expired:
+            found = self._stretches.solve(problem, self._program.step, x)
+            if found is not None:
+                return Answer(found, problem.objective(found))
         design = self.free_design(problem)
         if (keep or self.long) and design.any():
             answer = self.simplex.solve(problem.fixed(design, x))

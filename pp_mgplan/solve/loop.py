@@ -65,6 +65,7 @@ class Loop:
         self._phase, self._bound = "", -math.inf
         self._best: Examined | None = None  # the cheapest plan that passed every check
         self._last: Examined | None = None  # the latest with whole units, passed or not
+        self._examined: Examined | None = None  # the latest of any kind
 
     def run(self, quick: bool = False) -> Outcome:
         """If `quick`, the first plan that passes will do."""
@@ -149,6 +150,9 @@ class Loop:
             if answer.x is None:
                 break
             promised = self._master.program.objective(answer.x)
+            if best and self._confirms(best, promised, answer.bound):
+                self._bound = answer.bound
+                break
             # While a new choice is cheap, builds that turn out dear are not worth settling.
             ceiling = math.inf if prove else promised + max(3 * self._target, 0.03) * abs(promised)
             settled = self._settle(answer.x, whole, ceiling)
@@ -221,9 +225,14 @@ class Loop:
             cut |= check.costly and verdicts[-1].changed
         costs = annual_costs(self._study, trial.solution) if final else {"all": trial.objective}
         extra = sum(sum(verdict.costs.values()) for verdict in verdicts) * final
-        return Examined(
-            trial, sum(costs.values()) + extra, verdicts, cut, len(verdicts) == len(self._checks)
-        )
+        complete = len(verdicts) == len(self._checks)
+        self._examined = Examined(trial, sum(costs.values()) + extra, verdicts, cut, complete)
+        return self._examined
+
+    def _confirms(self, best: Examined, promised: float, bound: float) -> bool:
+        """Whether the model, as corrected at `best` itself, has nothing better to offer."""
+        no_better = promised >= best.trial.objective - self._slack(best)
+        return best is self._examined and no_better and self._gap(best, bound) <= self._target
 
     def _doubted(self) -> bool:
         """Whether to choose again because the corrections have eased; a limit ends any cycle."""

@@ -109,7 +109,7 @@ class Search:
             return relaxed
         effort, timeline = solver.effort(solver.gap / 3), master.study.timeline
         found = commit_periods(
-            problem, x, program.step, timeline, effort, master.workers, solver.stop
+            problem, x, program.step, timeline, effort, master.workers, lambda: solver.stop(True)
         )
         if not solver.free_design(problem).any() and not master.coupled:
             self.committed_bound = (problem.objective(found.x) - found.short) * program.cost_scale

@@ -1,0 +1,31 @@
+"""Several solves at once. HiGHS lets go of Python's lock while it works."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from .highs import release_thread
+
+T = TypeVar("T")
+R = TypeVar("R")
+_MOST_THREADS = 4  # more only queue for the lock
+
+
+def side_by_side(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """The results in order. They do not depend on the number of threads."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = min(cores or 1, _MOST_THREADS, len(items))
+    if threads < 2:
+        return [function(item) for item in items]
+
+    def run(item: T) -> R:
+        try:
+            return function(item)
+        finally:
+            release_thread()
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(run, items))
