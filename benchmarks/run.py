@@ -70,7 +70,8 @@ def single_milp(path, target, limit_s):
 def demo():
     start = time.perf_counter()
     command = [sys.executable, "-m", "pp_mgplan", "demo", "--quiet"]
-    subprocess.run(command, check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(command, check=True, capture_output=True, cwd=folder)
     return Run(time.perf_counter() - start)
 
 
@@ -128,6 +129,14 @@ def extensive():
 
 def village():
     run = measure(ours, mg.load_case, "village", days=12, require=[])
+    options = {"method": "extensive", "time_limit_s": 11 * run.seconds}
+    other = measure(ours, mg.load_case, "village", days=12, require=[], **options)
+    *row, met = faster(run, "extensive", other, 10)
+    return *row, met and (other.cost is None or other.cost >= run.cost)
+
+
+def village_master():
+    run = measure(ours, mg.load_case, "village", days=12, require=[])
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "village.mps")
         measure(ours, mg.load_case, "village", days=12, require=[], export=path)
@@ -136,7 +145,7 @@ def village():
 
 
 BENCHMARKS = {
-    "demo: village, N-1, 8 days, whole process": lambda: within(measure(demo), 30, 1000),
+    "demo: village, N-1, 8 days, report, whole process": lambda: within(measure(demo), 30, 1000),
     "village, N-1, 12 days": lambda: within(measure(ours, mg.load_case, "village", days=12), 30),
     "ieee13, N-1, 96 steps": lambda: within(measure(ours, mg.load_case, "ieee13"), 20),
     "alaska, N-1": lambda: within(measure(ours, mg.load_case, "alaska"), 30),
@@ -144,6 +153,7 @@ BENCHMARKS = {
     "one bus, 8,760 h": one_bus,
     "CIGRE MV, 8,760 h": cigre_mv,
     "village, commitment, 12 days": village,
+    "the same, against its finished master": village_master,
     "mv_oberrhein, N-1 on units, 12 days": lambda: within(
         measure(ours, studies.oberrhein, days=12, require=[mg.N1(branches=False, grid=False)]), 60
     ),

@@ -25,15 +25,20 @@ BATTERY = {
 }
 DIESEL = {"capex_per_mw": 0.5e6, "om_per_mw_year": 20e3, "type": "diesel"}
 GALLONS_PER_MWH = 76
+CO2_T_PER_L = 2.697e-3
 
 
 def engine(size_mw, fuel_per_gallon, wear=1.0):
     """Running costs of a diesel set that burns 15 % of its full-load fuel when idle."""
     full_load = GALLONS_PER_MWH * fuel_per_gallon * wear
+    litres = GALLONS_PER_MWH * 3.7854 * wear
     return {
         "cost_per_mwh": round(0.85 * full_load, 2),
         "no_load_cost_per_h": round(0.15 * full_load * size_mw, 2),
         "min_load": 0.3,
+        "fuel_l_per_mwh": round(0.85 * litres, 1),
+        "no_load_fuel_l_per_h": round(0.15 * litres * size_mw, 2),
+        "co2_t_per_mwh": round(0.85 * litres * CO2_T_PER_L, 4),
     }
 
 
@@ -68,19 +73,8 @@ def paper_gen(net, bus, running, q_mvar, **offer):
 
 def weather(file, tilt):
     """The available shares of PV and of a wind turbine, from one of pvlib's TMY3 years."""
-    data, site = pvlib.iotools.read_tmy3(
-        Path(pvlib.__file__).parent / "data" / file, coerce_year=YEAR
-    )
-    data.index -= pd.Timedelta(minutes=30)  # a TMY3 stamp marks the end of its hour
-    sun = pvlib.solarposition.get_solarposition(data.index, site["latitude"], site["longitude"])
-    plane = pvlib.irradiance.get_total_irradiance(
-        tilt, 180, sun["apparent_zenith"], sun["azimuth"], data["dni"], data["ghi"], data["dhi"]
-    )["poa_global"]
-    cell = pvlib.temperature.faiman(plane, data["temp_air"], data["wind_speed"])
-    pv = 0.86 * pvlib.pvsystem.pvwatts_dc(plane, cell, 1.0, -0.004)
-    hub = data["wind_speed"].to_numpy() * (50 / 10) ** (1 / 7)
-    wind = 0.9 * np.clip((hub**3 - 3**3) / (11.5**3 - 3**3), 0, 1) * (hub < 25)
-    return {"pv": pv.fillna(0).clip(0, 1).to_numpy(), "wind": wind}
+    found = mg.profiles_from_weather(Path(pvlib.__file__).parent / "data" / file, tilt_deg=tilt)
+    return {name: found[name].to_numpy() for name in found}
 
 
 def table(**columns):

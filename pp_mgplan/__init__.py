@@ -1,7 +1,9 @@
 """Microgrid design for pandapower."""
 
+from .analysis.finance import Finance, finance
 from .analysis.year import Evaluation
 from .io.nets import load_case, read_net
+from .io.weather import profiles_from_weather
 from .net.accept import accept_builds
 from .net.create import (
     create_candidate_gens,
@@ -17,19 +19,29 @@ from .net.create_lines import (
 from .net.plan import Plan, read_plan
 from .net.profiles import set_profiles
 from .net.replay import create_controllers
+from .net.routes import create_candidate_routes
 from .net.state import net_at
+from .net.technologies import technologies, technology
+from .net.ties import suggest_lines
 from .planner import evaluate, run_plan, set_options
+from .report.charts import plot_convergence, plot_costs, plot_dispatch, plot_reserve, plot_voltages
+from .report.gis import to_geodataframes, write_gis
+from .report.map import plot_map
+from .report.page import write_report
+from .report.sweep_chart import plot_sweep
+from .report.workbook import write_results
 from .requirements.constraints import Constraints, Model
 from .requirements.n1 import N1
+from .sensitivity import sweep
 from .solve.clock import Progress
 from .study.errors import InfeasibleError, InputError, PlanError, PlanWarning, SolverError
-
-__version__ = "0.1.0"
+from .version import __version__
 
 __all__ = [
     "N1",
     "Constraints",
     "Evaluation",
+    "Finance",
     "InfeasibleError",
     "InputError",
     "Model",
@@ -38,21 +50,40 @@ __all__ = [
     "PlanWarning",
     "Progress",
     "SolverError",
+    "__version__",
     "accept_builds",
     "create_candidate_gens",
     "create_candidate_lines",
     "create_candidate_parallels",
+    "create_candidate_routes",
     "create_candidate_sgens",
     "create_candidate_storages",
     "create_candidate_upgrades",
     "create_controllers",
     "evaluate",
+    "finance",
     "load_case",
     "net_at",
+    "plot_convergence",
+    "plot_costs",
+    "plot_dispatch",
+    "plot_map",
+    "plot_reserve",
+    "plot_sweep",
+    "plot_voltages",
+    "profiles_from_weather",
     "read_net",
     "read_plan",
     "run_plan",
     "set_options",
     "set_profiles",
     "set_tariff",
+    "suggest_lines",
+    "sweep",
+    "technologies",
+    "technology",
+    "to_geodataframes",
+    "write_gis",
+    "write_report",
+    "write_results",
 ]

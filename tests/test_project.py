@@ -25,9 +25,10 @@ LAYERS = {
     "model": {"study", "physics", "milp", "workers"},
     "requirements": {"study", "physics", "milp", "model"},
     "solve": {"study", "milp", "model", "requirements", "workers"},
-    "analysis": {"study", "model", "requirements", "solve", "net", "workers"},
+    "analysis": {"study", "milp", "model", "requirements", "solve", "net", "workers"},
     "io": {"study"},
     "net": {"study", "physics", "io"},
+    "report": {"study", "io", "net", "analysis", "version"},
 }
 
 
@@ -38,7 +39,7 @@ def test_imports_go_one_way(package):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level == depth:
                 assert node.module.split(".")[0] in LAYERS[package] | {package}, path
-        assert package in ("net", "io") or not re.search(
+        assert package in ("net", "io", "report") or not re.search(
             "(import|from) pandapower", path.read_text()
         )
 
@@ -93,6 +94,6 @@ def test_the_wheel_holds_every_module_and_case(tmp_path):
     subprocess.run([*command, "-w", tmp_path, source], check=True)
     held = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
     modules = {path.relative_to(ROOT).as_posix() for path in (ROOT / "pp_mgplan").rglob("*.py")}
-    assert held >= modules | {"pp_mgplan/py.typed"} | {
+    assert held >= modules | {"pp_mgplan/py.typed", "pp_mgplan/report/page.html"} | {
         f"pp_mgplan/networks/{name}.json" for name in case_files()
     }

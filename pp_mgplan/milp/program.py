@@ -168,4 +168,6 @@ class Program:
 
 
 def _extended(array: Floats, values: ArrayLike, count: int) -> Floats:
-    return np.concatenate([array, np.broadcast_to(np.asarray(values, dtype=float), count)])
+    longer = np.empty(len(array) + count)
+    longer[: len(array)], longer[len(array) :] = array, values
+    return longer

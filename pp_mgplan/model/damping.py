@@ -6,7 +6,10 @@ may swing or creep for ever. A price on moving, raised until the state settles, 
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from ..milp.algebra import Algebra
 from ..study.arrays import Complexes, Flags, Floats, Ints
@@ -75,14 +78,16 @@ class Damping:
         shape = (2, 2, len(self._nodes), len(states))
         steps = np.broadcast_to(self._states.steps[states], shape).ravel()
         self._moves[..., states] = self._algebra.variables("move", steps).columns.reshape(shape)
-        for k, node in enumerate(self._nodes):
-            here = self._acting & (terms.node == node)
-            for kind, part in enumerate((np.real, np.imag)):
-                columns = np.vstack(
-                    [terms.columns[here][:, states], self._moves[:, kind, k][:, states]]
-                )
-                factors = np.vstack(
-                    [part(terms.factor[here][:, states]), np.tile([[-1], [1]], len(states))]
-                )
-                block = program.block(columns.T, factors.T)
-                self._rows[kind, k, states] = program.add_rows(block, -np.inf, np.inf)
+        place = np.arange(np.prod(shape[1:])).reshape(shape[1:])  # by (P or Q, node, state)
+        own = place[:, np.searchsorted(self._nodes, terms.node[self._acting])]
+        columns, factor = (a[self._acting][:, states] for a in (terms.columns, terms.factor))
+        parts: list[tuple[Any, ...]] = [(own, [columns] * 2, [factor.real, factor.imag])]
+        for moves, sign in zip(self._moves[..., states], (-1, 1), strict=True):
+            parts.append((place, moves, np.full(place.shape, sign)))
+        row, column, value = (
+            np.concatenate(arrays, axis=None) for arrays in zip(*parts, strict=True)
+        )
+        used = (column >= 0) & (value != 0)
+        entries = value[used], (row[used], column[used])
+        block = sparse.csr_array(entries, shape=(place.size, program.columns))
+        self._rows[..., states] = program.add_rows(block, -np.inf, np.inf).reshape(place.shape)

@@ -53,6 +53,7 @@ class Network:
         self._damping = Damping(algebra, states, self._flow)
         self._error = np.zeros((states.topology.grid.nodes, len(states)), dtype=complex)
         self.voltage: Complexes = np.full_like(self._error, np.nan)  # in the trial last compared
+        self.broken = np.zeros(len(states), dtype=bool)  # the same: outside a limit
         self._heavy = np.zeros(len(states), dtype=bool)  # converge only if gens hold voltage
 
     def energised(self, node: int) -> Amount:
@@ -102,7 +103,7 @@ class Network:
         leads = leading_units(study, topology, island, design, operation.online, steps)
         case = ac_case(study, topology, power, leads, expected.potential)
         ac, case = self._solve(closed, case, operation, wild)
-        self.voltage = ac.voltage
+        self.voltage, self.broken = ac.voltage, ac_limits.broken(grid, ac)
 
         allowed = allowed_mismatch(study, grid, closed, tolerance)
         found = ac_limits.violations(grid, ac, self._states.steps)
@@ -125,7 +126,7 @@ class Network:
         loss = topology.by_area(actual + ties + topology.shunt_power)
         alive = np.isfinite(estimate.voltage[topology.anchors])
         self._balance.correct(loss - self._losses.modelled(x), alive)
-        unsettled = ~balanced | ac_limits.broken(grid, ac)
+        unsettled = ~balanced | self.broken
         error = np.abs(ac.residual).max(axis=0) * unsettled * (not refined)
         self._damping.update(
             x, ac.residual, error, self._heavy | self._flow.detailed, ac.converged & ~wild

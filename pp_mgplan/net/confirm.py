@@ -14,6 +14,7 @@ from .rows import Net
 from .stand_ins import drop_stand_ins
 from .state import set_step
 
+_HOLDERS = ("ext_grid", "gen")
 _VOLTAGE, _LOADING, _POWER = 2e-5, 5e-2, 1e-5  # pu, per cent, share of the typical power
 
 
@@ -43,6 +44,16 @@ def confirm(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
     return found
 
 
+def run_power_flow(state: Net) -> str:
+    """Plain runpp; why it failed, or nothing."""
+    held = np.concatenate([state[et]["vm_pu"][state[et]["in_service"]] for et in _HOLDERS])
+    try:  # the start is runpp's own, which it takes long to work out
+        pp.runpp(state, numba=False, lightsim2grid=False, init_vm_pu=float(held.mean()))
+    except (pp.LoadflowNotConverged, UserWarning, ValueError, FloatingPointError) as error:
+        return f"pandapower's runpp fails ({error})"
+    return ""
+
+
 def disagreement(
     state: Net, dispatch: pd.DataFrame, promised: pd.Series, served_mw: float, scale: float
 ) -> str:
@@ -51,10 +62,8 @@ def disagreement(
     tolerance = _POWER * scale + 1e-8 * state.sn_mva * len(state.bus)
     if not (dispatch["slack"] & dispatch["on"]).any():
         return "" if served_mw <= tolerance else "there is no slack for runpp"
-    try:
-        pp.runpp(state, numba=False, lightsim2grid=False)
-    except (pp.LoadflowNotConverged, UserWarning, ValueError, FloatingPointError) as error:
-        return f"pandapower's runpp fails ({error})"
+    if failure := run_power_flow(state):
+        return failure
     vm_pu = state.res_bus["vm_pu"]
     loadings = [state[f"res_{et}"]["loading_percent"].max() for et in schema.BRANCHES]
     for name, value, sign, room in (

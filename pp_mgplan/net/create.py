@@ -42,6 +42,10 @@ def create_candidate_gens(
     max_mwh_per_day: float | None = None,
     efficiency_curve: Curve | None = None,
     standby_loss: float | None = None,
+    fuel_l_per_mwh: float | None = None,
+    no_load_fuel_l_per_h: float | None = None,
+    co2_t_per_mwh: float | None = None,
+    renewable: bool | None = None,
     profile: str | None = None,
     min_q_mvar: float | None = None,
     max_q_mvar: float | None = None,
@@ -84,6 +88,10 @@ def create_candidate_sgens(
     max_mwh_per_day: float | None = None,
     efficiency_curve: Curve | None = None,
     standby_loss: float | None = None,
+    fuel_l_per_mwh: float | None = None,
+    no_load_fuel_l_per_h: float | None = None,
+    co2_t_per_mwh: float | None = None,
+    renewable: bool | None = None,
     min_q_mvar: float | None = None,
     max_q_mvar: float | None = None,
     sn_mva: float | None = None,
@@ -149,12 +157,13 @@ def set_tariff(
     export_price_per_mwh: float | str = 0,
     max_import_mw: float | None = None,
     max_export_mw: float | None = None,
+    co2_t_per_mwh: float | None = None,
     ext_grids: Indices | None = None,
 ) -> None:
     """Price the exchange with all external grids, or with `ext_grids`.
 
-    A price is a number or a profile's name. The limits apply to each connection; one that is not
-    given stays as it is, and `math.inf` removes it.
+    A price is a number or a profile's name. The limits apply to each connection, and `math.inf`
+    removes one. A limit or `co2_t_per_mwh` that is not given stays as it is.
     """
     cells = {name: value for name, value in locals().items() if name not in ("net", "ext_grids")}
     cells = {name: value for name, value in cells.items() if value is not None or "price" in name}

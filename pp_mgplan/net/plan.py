@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -117,6 +119,26 @@ def warn_if_stale(net: Net, tables: Tables) -> str:
     text = f"the plan was made before a change to {', '.join(changed)}"
     warnings.warn(f"Run run_plan again: {text}.", PlanWarning, stacklevel=3)
     return text
+
+
+def current_tables(net: Net) -> Tables:
+    """The plan's tables, with a warning if the net has changed since."""
+    tables = stored_tables(net)
+    warn_if_stale(net, tables)
+    return tables
+
+
+def planned_tables(net: Net) -> Tables | None:
+    """The same, or None for a net without a plan."""
+    return current_tables(net) if PREFIX + "summary" in net else None
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work whose warnings have been given already."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PlanWarning)
+        yield
 
 
 def read_plan(net: Net) -> Plan:

@@ -15,7 +15,7 @@ from ..study.options import Options
 from ..study.study import Study
 from . import schema
 from .profiles import Profiles, stored_profiles
-from .read_costs import read_cost_tables
+from .read_costs import read_cost_tables, read_footprint
 from .read_grid import GridReading, read_grid
 from .read_loads import WARDS, read_connection, read_load, three_phase_power
 from .read_units import is_dispatchable, read_fixed_unit, read_unit, refuse_operating_columns
@@ -29,7 +29,6 @@ class _Assets:
     fixed_units: list[FixedUnit] = field(default_factory=list)
     loads: list[Load] = field(default_factory=list)
     connections: list[Connection] = field(default_factory=list)
-    existing_om: float = 0.0
 
 
 def read_study(
@@ -74,7 +73,6 @@ def read_study(
         options=options,
         max_new_units={bus: limit for bus, limit in limits.items() if limit is not None},
         taken_groups=frozenset(taken - {None}),
-        existing_om=assets.existing_om,
         line_om=reading.line_om,
     )
 
@@ -101,18 +99,16 @@ def _read_assets(
             listed = costs.get((table, row.index))
             if not is_dispatchable(row, listed):
                 refuse_operating_columns(row)
-                assets.fixed_units.append(fixed := read_fixed_unit(row, node))
-                assets.existing_om += row["om_per_mw_year"] * row.first(
-                    "size_mw", abs(fixed.power.real)
-                )
+                assets.fixed_units.append(read_fixed_unit(row, node))
             elif (unit := read_unit(row, node, listed)).size_mw:
                 assets.units.append(unit)
             else:  # such as a synchronous condenser
                 assets.fixed_units.append(replace(read_fixed_unit(row, node), power=0j))
     for row, node in _active(net, "asymmetric_sgen", grid, findings):
         power = three_phase_power(row)
+        fixed = FixedUnit(row.table, row.index, row.raw("bus"), node, power, row["profile"])
         assets.fixed_units.append(
-            FixedUnit(row.table, row.index, row.raw("bus"), node, power, row["profile"])
+            replace(fixed, size_mw=abs(power.real), footprint=read_footprint(row))
         )
     for table in (*schema.LOADS, *WARDS):
         for row, node in _active(net, table, grid, findings):

@@ -1,15 +1,17 @@
-"""Running costs, from our columns or from pandapower's poly_cost and pwl_cost."""
+"""Running costs, fuel and CO2, from our columns or from pandapower's poly_cost and pwl_cost."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
-from ..study.assets import CostCurve, CostPiece
+from ..study.assets import CostCurve, CostPiece, Footprint
 from . import schema
 from .rows import Findings, Net, Row, rows
 
 CostTable = dict[tuple[str, int], CostCurve]
+_FUELLED = re.compile(r"\b(diesel|gas|oil|coal|chp|fuel)", re.IGNORECASE)
 
 
 def read_cost_tables(net: Net, findings: Findings) -> CostTable:
@@ -78,6 +80,17 @@ def generator_cost(row: Row, listed: CostCurve | None) -> CostCurve:
     idle = row["no_load_cost_per_h"]
     pieces = tuple(replace(piece, per_unit_h=piece.per_unit_h + idle) for piece in curve.pieces)
     return replace(curve, pieces=pieces)
+
+
+def read_footprint(row: Row) -> Footprint:
+    if row.table == "storage":
+        return Footprint(fuel_l_per_mwh=0.0, co2_t_per_mwh=0.0)
+    fuel, idle, co2 = row["fuel_l_per_mwh"], row["no_load_fuel_l_per_h"], row["co2_t_per_mwh"]
+    if idle and not fuel:
+        row.fault("no_load_fuel_l_per_h", "it needs a fuel_l_per_mwh above 0", "Give one")
+    burning = row.table == "gen" or fuel or co2 or _FUELLED.search(str(row.raw("type")))
+    intake = CostCurve(tuple(CostPiece(a, 0, b) for a, b in _input_lines(row)))
+    return Footprint(row.first("renewable", not burning), intake, fuel, idle or 0.0, co2)
 
 
 def _input_lines(row: Row) -> list[tuple[float, float]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Container
 
-from ..study.assets import Connection, CostCurve, Load
+from ..study.assets import Connection, CostCurve, Footprint, Load
 from .rows import Row
 
 WARDS = ("ward", "xward")
@@ -62,6 +62,7 @@ def read_connection(row: Row, node: int, listed: CostCurve | None, angles: bool)
         max_p_mw=row.first("max_import_mw", row.first("max_p_mw", math.inf)),
         min_q_mvar=row.first("min_q_mvar", -math.inf),
         max_q_mvar=row.first("max_q_mvar", math.inf),
+        footprint=Footprint(fuel_l_per_mwh=0.0, co2_t_per_mwh=row["co2_t_per_mwh"]),
     )
     if connection.min_p_mw > connection.max_p_mw or connection.min_q_mvar > connection.max_q_mvar:
         row.fault(None, "a lower limit on its power is above the upper one", "Correct one of them")

@@ -20,15 +20,24 @@ from ..study.study import Study
 Tables = dict[str, pd.DataFrame]
 PREFIX = "res_mg_"
 
+SOURCE_FIGURES = (
+    "size_mw", "size_mwh", "output_mwh", "input_mwh", "curtailed_mwh", "online_h", "starts",
+    "fuel_l", "co2_t", "fixed_om", "running_cost",
+)  # fmt: skip
+
 # The tables that can be empty; Excel drops those, so they are made again on reading.
 _ELEMENT: dict[str, type] = {"et": object, "element": np.int64}
 LAYOUTS: dict[str, dict[str, type]] = {
     "build": _ELEMENT
     | {"bus": np.int64}
-    | dict.fromkeys(("size_mw", "size_mwh", "capex", "annual_cost"), float),
+    | dict.fromkeys(("size_mw", "size_mwh", "capex", "annual_cost"), float)
+    | {"lifetime_years": float},
     "unserved": {"step": np.int64, **_ELEMENT, "p_mw": float, "share": float},
     "violation": {"kind": object, "et": object, "element": float, "step": float, "text": object},
     "profile": {},
+    "branch": {**_ELEMENT, "max_loading_percent": float, "limit_percent": float},
+    "source": {**_ELEMENT, "bus": np.int64, "new": bool, "renewable": bool}
+    | dict.fromkeys(SOURCE_FIGURES, float),
     "contingency": {**_ELEMENT, "worst_step": np.int64}
     | dict.fromkeys(
         ("shed_mw", "min_vm_pu", "max_loading_percent", "max_vm_pu", "mean_shed_mw", "forced_mw"),
@@ -101,14 +110,15 @@ def _builds(study: Study, design: Design) -> pd.DataFrame:
             size_mw, size_mwh = design.size_mw[k], design.size_mwh[k]
             capex = unit.investment.capex(size_mw, size_mwh)
             annual = capex * unit.investment.annuity(rate) + size_mw * unit.om_per_mw_year
-            energy = size_mwh if unit.store else np.nan
+            energy, life = size_mwh if unit.store else np.nan, unit.investment.lifetime_years
             for element in unit.elements[: int(design.count[k])]:
-                rows.append((unit.et, element, unit.bus, size_mw, energy, capex, annual))
+                rows.append((unit.et, element, unit.bus, size_mw, energy, capex, annual, life))
     for branch, investment in grid.investments.items():
         if design.built[branch]:
             capex, bus = investment.capex(), grid.bus[grid.ends[0, branch]]
             annual = capex * investment.annuity(rate) + study.line_om.get(branch, 0)
-            rows.append(("line", grid.element[branch], bus, np.nan, np.nan, capex, annual))
+            life = investment.lifetime_years
+            rows.append(("line", grid.element[branch], bus, np.nan, np.nan, capex, annual, life))
     return table(rows, LAYOUTS["build"])
 
 

@@ -128,6 +128,16 @@ COLUMNS = (
     _operating("min_soc", STORAGE, "number", None, "share", _SHARE,
                "Lowest state of charge; else `min_e_mwh`, else 0."),
     _operating("max_soc", STORAGE, "number", 1.0, "share", _SHARE, "Highest state of charge."),
+    _own("fuel_l_per_mwh", GENERATORS, "number", None, "l/MWh", _ZERO_UP,
+         "Fuel for each MWh of output; of input with an `efficiency_curve`. It is only counted: "
+         "its price belongs in `cost_per_mwh`."),
+    _own("no_load_fuel_l_per_h", GENERATORS, "number", 0.0, "l/h", _ZERO_UP,
+         "Fuel that each unit burns while online, with CO2 in proportion."),
+    _own("co2_t_per_mwh", (*GENERATORS, *GRID), "number", None, "t/MWh", _ZERO_UP,
+         "Of output or import; of input with an `efficiency_curve`."),
+    _own("renewable", (*GENERATORS, "asymmetric_sgen"), "flag", None, "", "",
+         "If empty: true for an sgen that has no fuel or CO2, and whose `type` does not name "
+         "diesel, gas, oil, coal, CHP or fuel."),
     _own("voll_per_mwh", LOADS, "number", None, "money/MWh", _POSITIVE,
          "Price of not serving this load; else the option of this name."),
     _own("outage_price_per_mwh", LOADS, "number", None, "money/MWh", _ZERO_UP,

@@ -40,31 +40,31 @@ def net_at(net: Net, step: int, outage: tuple[str, int] | None = None) -> Net:
     tables = stored_tables(net)
     check_step(tables, step)
     warn_if_stale(net, tables)
-    number = None if outage is None else _outage_number(tables["contingency"], outage)
-    state = copy_without_plan(net)
+    number = None if outage is None else outage_number(tables["contingency"], outage)
+    return copy.deepcopy(state_at(net, tables, int(step), number))
+
+
+def state_at(net: Net, tables: Tables, step: int, outage: int | None) -> Net:
+    """A working copy in that state; `outage` is a row of the contingencies."""
+    state = working_copy(net)
     drop_stand_ins(state)
-    set_step(state, tables, int(step), number)
+    set_step(state, tables, step, outage)
     return state
 
 
-def _outage_number(contingencies: pd.DataFrame, outage: Any) -> int:
+def outage_number(contingencies: pd.DataFrame, outage: Any) -> int:
     known = list(zip(contingencies["et"], contingencies["element"], strict=True))
     if isinstance(outage, tuple | list) and tuple(outage) in known:
         return known.index(tuple(outage))
     remedy = "Give the et and element of a row of plan.contingencies, as in ('line', 3)"
-    cause = f"the plan does not cover {outage!r}"
-    raise InputError(Problem("net_at", None, "outage", cause, remedy if known else "Plan with N1"))
+    cause = f"it does not cover {outage!r}"
+    raise InputError(Problem("plan", None, "outage", cause, remedy if known else "Plan with N1"))
 
 
 def check_step(tables: Tables, step: Any) -> None:
     if not isinstance(step, Integral) or not 0 <= int(step) < len(tables["step"]):
         remedy = f"Give a step from 0 to {len(tables['step']) - 1}"
-        raise InputError(Problem("net_at", None, "step", f"the plan has no step {step!r}", remedy))
-
-
-def copy_without_plan(net: Net) -> Net:
-    """The long tables stay behind: a snapshot has no use for them, and is no study any more."""
-    return copy.deepcopy(working_copy(net))
+        raise InputError(Problem("plan", None, "step", f"there is no step {step!r}", remedy))
 
 
 def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> pd.DataFrame:

@@ -131,13 +131,18 @@ class _System:
         no_load = solve(-(rows[:, self.fixed] @ start[self.fixed]))
         dependence = self.dependence[:, self.free]
         generation, passive, now = generation[self.free], passive[self.free], start[self.free]
+        found, left = np.full_like(now, np.nan), np.arange(start.shape[1])
         for _ in range(40):
             power = _injection(dependence, generation, passive, now)
             before, now = now, no_load + solve((power / now).conj())
-            moving = ~(np.abs(now - before).max(axis=0) < _TOLERANCE)
-            if not moving.any():
+            done = np.abs(now - before).max(axis=0) < _TOLERANCE
+            found[:, left[done]] = now[:, done]
+            if done.all():
                 break
-        voltage[self.free] = np.where(moving, np.nan, now)
+            if done.mean() > 0.2:  # worth the copies
+                now, no_load, left = now[:, ~done], no_load[:, ~done], left[~done]
+                generation, passive = generation[:, ~done], passive[:, ~done]
+        voltage[self.free] = found
         return voltage
 
     def _newton(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from ..study.outages import Response
 from ..study.solution import Design, Operation
 from ..study.study import Study
 from .ac import AcResult, solve_ac
-from .limits import broken, extremes
+from .limits import broken, extremes, voltage_excess
 from .states import absorbed, ac_case, allowed_mismatch, leading_units, nodal_power, source_voltages
 from .topology import Topology
 
 _MOST_ROUNDS = 14
+_LEANINGS = (0.02, 0.15, 0.6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +55,51 @@ def respond(
     voltage: Complexes,
     tolerance: float,
 ) -> Response:
-    """`voltage` is that before the outage, which the unit that leads an island goes on holding."""
-    grid, steps = topology.grid, study.timeline.steps
+    """`voltage` is that before the outage, which the unit that leads an island goes on holding.
+
+    Where the grid's help alone breaks a limit, the units lean against it, a little and then more.
+    """
+    steps = study.timeline.steps
+    response, ac = _shared(study, topology, design, room, voltage, tolerance, steps)
+    low, high = (excess.any(axis=0) for excess in voltage_excess(topology.grid, ac))
+    down = high | (~low & (response.operation.exchange.real.sum(axis=0) < 0))
+    for share in _LEANINGS if room.connected.any() else ():
+        if not len(at := np.flatnonzero(~response.sound & ac.converged)):
+            break
+        leaning = _leaning(study, room.at(at), down[at], share)
+        other = _shared(study, topology, design, leaning, voltage[:, at], tolerance, at)[0]
+        kept = (other.operation.shed <= response.operation.shed[:, at] + 1e-12).all(axis=0)
+        better = np.flatnonzero(other.sound & kept)
+        response.fill(at[better], other.at(better))
+    return response
+
+
+def _leaning(study: Study, room: Room, down: Flags, share: float) -> Room:
+    """With all sources a share of the way to their least, or else to their most."""
+    now = room.power.real.clip(room.low, room.high)
+    power = now + share * (np.where(down, room.low, room.high) - now) + 1j * room.power.imag
+    turned = _turnable(study)[:, None] & down & (room.fixed_power.real > 0)
+    return replace(room, power=power, fixed_power=room.fixed_power * (1 - share * turned))
+
+
+def _turnable(study: Study) -> Flags:
+    return np.array([unit.et.endswith("sgen") for unit in study.fixed_units], dtype=bool)
+
+
+def _shared(
+    study: Study,
+    topology: Topology,
+    design: Design,
+    room: Room,
+    voltage: Complexes,
+    tolerance: float,
+    steps: Ints,
+) -> tuple[Response, AcResult]:
+    grid = topology.grid
     closed = grid.closed(design.built)
     island = grid.islands(closed)
     live = powered(study, topology, island, room)
-    sharing = _Sharing(study, room, island, live)
+    sharing = _Sharing(study, room, island, live, steps)
     leads = leading_units(study, topology, island, design, sharing.operation.online, steps)
     known = np.where(np.isfinite(voltage), voltage, 1)
     potential = np.abs(known) ** 2 / 2 + 1j * np.angle(known)
@@ -76,7 +116,7 @@ def respond(
         if not ((error > allowed) & (error < 0.8 * before)).any():
             break
     sound = (error <= allowed) & ~broken(grid, ac)
-    return summarise(study, topology, steps, sharing.operation, ac, leads, sound)
+    return summarise(study, topology, steps, sharing.operation, ac, leads, sound), ac
 
 
 def summarise(
@@ -101,7 +141,8 @@ def _by(labels: Ints, values: Complexes, count: int) -> Complexes:
 class _Sharing:
     """Spreads each island's imbalance over those who can take it, the least harmful first."""
 
-    def __init__(self, study: Study, room: Room, island: Ints, live: Flags) -> None:
+    def __init__(self, study: Study, room: Room, island: Ints, live: Flags, steps: Ints) -> None:
+        self._demand = study.demand[:, steps]
         self._study, self._room, self._islands = study, room, len(live)
         self._units, self._fixed, self._grids, self._loads = (
             island[[asset.node for asset in assets]]
@@ -135,17 +176,16 @@ class _Sharing:
 
     def _need(self, loss: Complexes) -> Complexes:
         now, count = self.operation, self._islands
-        served = self._study.demand * (1 - now.shed)
+        served = self._demand * (1 - now.shed)
         given = _by(self._units, now.power, count) + _by(self._fixed, now.fixed_power, count)
         given += _by(self._grids, now.exchange, count)
         return (loss + _by(self._loads, served, count) - given) * self._live
 
     def _active(self, need: Floats) -> None:
         study, room, now = self._study, self._room, self.operation
-        p, grid_p, demand = now.power.real, now.exchange.real, study.demand.real.clip(0) * self._lit
+        p, grid_p, demand = now.power.real, now.exchange.real, self._demand.real.clip(0) * self._lit
         shed, fixed = now.shed * demand, now.fixed_power.real.copy()
-        turnable = np.array([unit.et.endswith("sgen") for unit in study.fixed_units], dtype=bool)
-        full = self._fixed_power.real
+        turnable, full = _turnable(study), self._fixed_power.real
         least = np.where(turnable[:, None], np.minimum(full, 0), full)
         min_load = np.array([unit.min_load for unit in study.units])[:, None] * room.capacity
         usual = np.where(min_load > 0, min_load.clip(room.low, room.high), room.low) * self._on

@@ -29,11 +29,16 @@ def to_stored(requirements: list[Requirement], strict: bool = True) -> list[dict
     """Unless `strict`, one that holds code is kept by its name alone."""
     entries = []
     for entry in requirements:
-        storable = type(entry) in _STORABLE.values()
-        if strict and not storable:
+        plain = type(entry) in _STORABLE.values()
+        if strict and not plain:
             raise _refusal(f"a {type(entry).__name__} cannot be stored", "Pass it to run_plan")
-        entries.append({"type": type(entry).__name__, **(vars(entry) if storable else {})})
+        entries.append({"type": type(entry).__name__, **(vars(entry) if plain else {})})
     return entries
+
+
+def storable(entry: dict[str, Any]) -> bool:
+    """Whether `from_stored` can rebuild this entry."""
+    return entry["type"] in _STORABLE
 
 
 def from_stored(entries: Any) -> list[Requirement]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..model.master import Master
 from ..requirements.base import Check, Trial, Verdict
@@ -47,11 +48,21 @@ class Examined:
         return any(verdict.changed for verdict in self.verdicts)
 
 
+class Round(NamedTuple):
+    """How the search stood after a trial; NaN for what it did not have yet."""
+
+    kind: str  # "relaxed", "whole" or "done"
+    trial_cost: float
+    best_cost: float
+    bound: float
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     plan: Examined
     gap: float
     status: str
+    rounds: Sequence[Round]
 
 
 class Loop:
@@ -61,6 +72,7 @@ class Loop:
         self._search = Search(master, clock, self._tell)
         self._doubts, self._unsettled = _MOST_DOUBTS, 0
         self._quick = False
+        self._rounds: list[Round] = []
         self.broken: list[Violation] = []  # at every step, by the nearest design if infeasible
         self._phase, self._bound = "", -math.inf
         self._best: Examined | None = None  # the cheapest plan that passed every check
@@ -81,7 +93,8 @@ class Loop:
                 if self._clock.hurried
                 else "No plan was found, though none was ruled out. Try fewer days or candidates."
             )
-        return Outcome(plan, self._gap(plan, self._bound), self._status(plan))
+        self._note("done", plan.cost)
+        return Outcome(plan, self._gap(plan, self._bound), self._status(plan), self._rounds)
 
     def _climb(self) -> None:
         """Each stage is dearer than the last, and runs only while the gap is open."""
@@ -227,7 +240,13 @@ class Loop:
         extra = sum(sum(verdict.costs.values()) for verdict in verdicts) * final
         complete = len(verdicts) == len(self._checks)
         self._examined = Examined(trial, sum(costs.values()) + extra, verdicts, cut, complete)
+        self._note("whole" if final else "relaxed", self._examined.cost)
         return self._examined
+
+    def _note(self, kind: str, cost: float) -> None:
+        best, bound = self._best.cost if self._best else math.nan, self._bound
+        bound = min(bound, best) if math.isfinite(bound) else math.nan
+        self._rounds.append(Round(kind, cost, best, bound))
 
     def _confirms(self, best: Examined, promised: float, bound: float) -> bool:
         """Whether the model, as corrected at `best` itself, has nothing better to offer."""

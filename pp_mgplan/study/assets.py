@@ -60,6 +60,26 @@ class CostCurve:
 
 
 @dataclass(frozen=True)
+class Footprint:
+    """What a source burns and emits. None means that the net does not say."""
+
+    renewable: bool = False
+    intake: CostCurve = CostCurve((CostPiece(1.0),))  # the hourly MWh that the factors apply to
+    fuel_l_per_mwh: float | None = None
+    no_load_fuel_l_per_h: float = 0.0
+    co2_t_per_mwh: float | None = None
+
+    def hourly(self, p_mw: Floats, online: Floats, capacity_mw: Floats) -> tuple[Floats, Floats]:
+        """Litres and tonnes; NaN where not known."""
+        mwh = self.intake.hourly(p_mw.clip(0), online, capacity_mw)
+        if self.fuel_l_per_mwh:
+            mwh = mwh + online * self.no_load_fuel_l_per_h / self.fuel_l_per_mwh
+        unknown = 0.0 if self.renewable else math.nan
+        fuel, co2 = (unknown if f is None else f for f in (self.fuel_l_per_mwh, self.co2_t_per_mwh))
+        return fuel * mwh, co2 * mwh
+
+
+@dataclass(frozen=True)
 class Reactive:
     """Reactive limits, which all hold together. The first three are per MW of online size."""
 
@@ -118,6 +138,7 @@ class Unit:
     ramp_per_h: float = math.inf
     max_mwh_per_day: float = math.inf
     store: Store | None = None
+    footprint: Footprint = Footprint()
 
     @property
     def count(self) -> int:
@@ -146,6 +167,9 @@ class FixedUnit:
     vm_pu: float | None = None
     min_q_mvar: float = -math.inf
     max_q_mvar: float = math.inf
+    size_mw: float = 0.0
+    om_per_mw_year: float = 0.0
+    footprint: Footprint = Footprint()
 
 
 @dataclass(frozen=True)
@@ -179,3 +203,4 @@ class Connection:
     max_p_mw: float
     min_q_mvar: float
     max_q_mvar: float
+    footprint: Footprint

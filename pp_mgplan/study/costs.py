@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from .arrays import Floats
+from .assets import Unit
 from .solution import Design, Operation, Solution
 from .study import Study
+from .timeline import Timeline
 
 
 def annual_costs(study: Study, solution: Solution) -> dict[str, float]:
@@ -36,17 +39,21 @@ def _ownership(study: Study, design: Design) -> dict[str, float]:
 
 
 def _running(study: Study, solution: Solution) -> dict[str, float]:
-    timeline, operation = study.timeline, solution.operation
-    running, starts = 0.0, 0.0
+    operation, total = solution.operation, np.zeros(2)
     for k, unit in enumerate(study.units):
         p_mw, online = operation.power[k].real, operation.online[k]
-        hourly = unit.cost.hourly(p_mw, online, online * solution.design.size_mw[k])
-        if unit.store:
-            hourly = hourly + unit.store.cost_per_mwh * np.maximum(p_mw, 0)
-        running += float(hourly @ timeline.weight_h)
-        started = np.maximum(online - online[timeline.previous], 0)
-        starts += unit.start_cost * float(started @ timeline.weight_h) / timeline.duration_h
-    return {"operation": running, "starts": starts}
+        total += running_costs(study.timeline, unit, solution.design.size_mw[k], p_mw, online)
+    return {"operation": total[0], "starts": total[1]}
+
+
+def running_costs(
+    timeline: Timeline, unit: Unit, size_mw: float, p_mw: Floats, online: Floats
+) -> tuple[float, float]:
+    """A year's cost of operation, and of starts."""
+    hourly = unit.cost.hourly(p_mw, online, online * size_mw)
+    if unit.store:
+        hourly = hourly + unit.store.cost_per_mwh * np.maximum(p_mw, 0)
+    return float(hourly @ timeline.weight_h), unit.start_cost * timeline.starts(online)
 
 
 def _exchange(study: Study, operation: Operation) -> dict[str, float]:

@@ -28,7 +28,6 @@ class Study:
     options: Options
     max_new_units: Mapping[int, int]  # by bus
     taken_groups: frozenset[str]  # "at most one" groups that an existing asset fills
-    existing_om: float  # yearly, of the units that follow a profile
     line_om: Mapping[int, float]  # yearly, by branch
     unbuilt: frozenset[tuple[str, int]] = frozenset()  # candidates that a fixed design left out
 
@@ -57,6 +56,11 @@ class Study:
         """Of the units, the fixed units and the connections, in that order."""
         kinds = self.units, self.fixed_units, self.connections
         return [source.node for kind in kinds for source in kind]
+
+    @property
+    def existing_om(self) -> float:
+        """Yearly, of the units that follow a profile."""
+        return sum(unit.size_mw * unit.om_per_mw_year for unit in self.fixed_units)
 
     @property
     def peak_step(self) -> int:

@@ -56,6 +56,11 @@ class Timeline:
             return self.profiles[source]
         return np.full(len(self), 1.0 if source is None else source)
 
+    def starts(self, online: Floats) -> float:
+        """How often in a year a unit comes online."""
+        started = np.maximum(online - online[self.previous], 0)
+        return float(started @ self.weight_h) / self.duration_h
+
     def steps_in(self, hours: float) -> int:
         return math.ceil(hours / self.duration_h - 1e-9)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .redispatch import best_response
 from .room import room_after, room_of
 
 _BATCH = 12  # outages that go to a worker together
+_MAJOR = 2
 _FIRST_STATES = 3  # of an outage; the worst few often settle the rest
 
 
@@ -66,6 +67,7 @@ class _Case:
     conceded: Floats
     modelled: Flags
     tolerance: float
+    unripe: Flags  # steps at which a sketch breaks a limit even before the outage
 
     @property
     def excess(self) -> Floats:
@@ -79,7 +81,7 @@ class _Case:
 
     @property
     def failing(self) -> Flags:
-        return ((self.excess > 0) | ~self.response.sound) & ~self.modelled
+        return ((self.excess > 0) | ~(self.response.sound | self.unripe)) & ~self.modelled
 
     def worst(self, count: int) -> Ints:
         study, steps = self.ledger.aftermath.study, np.flatnonzero(self.failing)
@@ -100,36 +102,65 @@ class ScreeningCheck(Check):
         self._covered: set[Ledger] = set()  # their reserve rows have been given losses once
 
     def examine(self, trial: Trial) -> Verdict:
-        guard, method = self._guard, self._study.options.method
+        guard = self._guard
         room = room_of(self._study, guard.settings, trial.solution, guard.offers.shares(trial.x))
         standing = [w for w in guard.ledgers if w.aftermath.happens(trial.solution.design)]
-        designs = [self._design(ledger, trial, room) for ledger in standing]
-        work = [
-            (ledger.aftermath, design) for ledger, design in zip(standing, designs, strict=True)
-        ]
-        given = room, guard.master.network.voltage, trial.tolerance
-        tasks = [(work[first : first + _BATCH], *given) for first in range(0, len(work), _BATCH)]
-        responses = chain.from_iterable(guard.master.workers.map(_respond_to_all, tasks))
-        cases = [
-            self._case(*entry, trial, room)
-            for entry in zip(standing, designs, responses, strict=True)
-        ]
-        changed = method != "scenario" and any([self._add_reserve(case) for case in cases])  # noqa: C419
-        if not changed:
-            # A state means little while a fraction of a unit can fail or respond.
-            ripe = trial.final or not any(unit.committed for unit in self._study.units)
-            ripe_cases = [c for c in cases if ripe or c.ledger.aftermath.outage.branches]
-            failing = [case for case in ripe_cases if not self._rescue(case, trial.final)]
-            if method == "scenario" and failing:  # algorithm 1 of Chalil Madathil et al.
-                worst = max(failing, key=lambda case: case.excess.clip(0).sum())
-                guard.add_states(worst.ledger, self._study.timeline.steps)
-            for case in failing if method != "scenario" else ():
-                count = max(_FIRST_STATES, 2 * int(case.modelled.sum()))
-                guard.add_states(case.ledger, case.worst(count))
-            changed = bool(failing)
-        violations = [_violation(case) for case in cases if case.failing.any()] if changed else []
-        evidence = Security(tuple(self._survival(case) for case in cases))
+        largest, minor = self._minor(standing)
+        cases = self._screen([w for w in standing if w not in minor], trial, room, room)
+        changed = self._mend(list(cases.values()), trial, len(cases))
+        if minor and trial.final and not changed:
+            more = self._screen(minor, trial, room, _following(room, cases[largest[0]]))
+            changed = self._mend(list(more.values()), trial, _MAJOR)
+            cases |= more
+        ordered = [cases[ledger] for ledger in standing if ledger in cases]
+        violations = [_violation(c) for c in ordered if c.failing.any()] if changed else []
+        if trial.final and len(ordered) < len(standing):
+            text = "some outages were not reached"
+            violations.append(Violation("unchecked", "net", None, None, 0.0, text))
+        evidence = Security(tuple(self._survival(case) for case in ordered))
         return Verdict(changed, violations, evidence, costs=guard.offers.costs(trial.x))
+
+    def _minor(self, standing: list[Ledger]) -> tuple[list[Ledger], list[Ledger]]:
+        """The largest, and the rest, of many units that follow a profile. The rest tend to fail
+        as the largest do, so they wait until those have been mended."""
+        size = np.abs(self._study.fixed_output).max(axis=1)
+        alone = [(w, w.aftermath.outage) for w in standing if len(w.aftermath.outage.members) == 1]
+        sizes = {w: size[outage.fixed_units[0]] for w, outage in alone if outage.fixed_units}
+        ranked = sorted(sizes, key=lambda ledger: -sizes[ledger])
+        if len(ranked) <= _BATCH or self._study.options.method in ("scenario", "extensive"):
+            return ranked, []
+        return ranked[:_MAJOR], ranked[_MAJOR:]
+
+    def _screen(
+        self, ledgers: list[Ledger], trial: Trial, room: Room, start: Room
+    ) -> dict[Ledger, _Case]:
+        """The obvious responses, with the units moving on from `start`."""
+        master = self._guard.master
+        work = [(ledger.aftermath, self._design(ledger, trial, room)) for ledger in ledgers]
+        given = start, master.network.voltage, trial.tolerance
+        tasks = [(work[first : first + _BATCH], *given) for first in range(0, len(work), _BATCH)]
+        responses = chain.from_iterable(master.workers.map(_respond_to_all, tasks))
+        return {
+            ledger: self._case(ledger, design, response, trial, room)
+            for ledger, (_, design), response in zip(ledgers, work, responses, strict=True)
+        }
+
+    def _mend(self, cases: list[_Case], trial: Trial, most: int) -> bool:
+        """Whether the master had to change. At `most` outages add states to it."""
+        guard, scenario = self._guard, self._study.options.method == "scenario"
+        if not scenario and any([self._add_reserve(case) for case in cases]):  # noqa: C419
+            return True
+        # A state means little while a fraction of a unit can fail or respond.
+        ripe = trial.final or not any(unit.committed for unit in self._study.units)
+        ripe_cases = (case for case in cases if ripe or case.ledger.aftermath.outage.branches)
+        failing = list(islice((c for c in ripe_cases if not self._rescue(c, trial.final)), most))
+        if scenario and failing:  # algorithm 1 of Chalil Madathil et al.
+            worst = max(failing, key=lambda case: case.excess.clip(0).sum())
+            guard.add_states(worst.ledger, self._study.timeline.steps)
+        for case in () if scenario else failing:
+            count = max(_FIRST_STATES, 2 * int(case.modelled.sum()))
+            guard.add_states(case.ledger, case.worst(count))
+        return bool(failing)
 
     def _design(self, ledger: Ledger, trial: Trial, before: Room) -> Design:
         design = ledger.design(trial.solution.design, trial.x)
@@ -149,11 +180,11 @@ class ScreeningCheck(Check):
             ledger.conceded(),
             self._guard.modelled(ledger),
             trial.tolerance,
+            self._guard.master.network.broken & (not trial.final),
         )
         obvious = (case.excess <= 0) & response.sound
-        for block in self._guard.blocks[
-            ledger
-        ]:  # the master's response, where the obvious one will not do
+        # The master's response, where the obvious one will not do.
+        for block in self._guard.blocks[ledger]:
             if block in self._guard.responses:
                 needed = np.flatnonzero(~obvious[block.steps])
                 response.fill(block.steps[needed], self._guard.responses[block].at(needed))
@@ -241,6 +272,14 @@ class ScreeningCheck(Check):
         unpaid = (case.response.operation.shed - room.offered).clip(0)
         forced = (unpaid * study.demand.real.clip(0)).sum(axis=0)
         return Survival(case.ledger.aftermath.outage, closed, case.response, forced, reserve)
+
+
+def _following(room: Room, case: _Case) -> Room:
+    """With the units where they stand after that outage, which is within their room."""
+    after, lost = case.response.operation, case.ledger.aftermath.fixed_lost[:, None]
+    fixed_power = np.where(lost | ~case.response.sound, room.fixed_power, after.fixed_power)
+    power = np.where(case.response.sound, after.power, room.power)
+    return replace(room, power=power, fixed_power=fixed_power)
 
 
 def _respond_to_all(

@@ -1,0 +1,97 @@
+"""The same net with nothing built, at the same steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from threadpoolctl import threadpool_limits
+
+from ..net.plan import money, quietly
+from ..net.results import Tables
+from ..net.rows import Net
+from ..requirements.base import Requirement
+from ..requirements.catalogue import from_stored, storable
+from ..solve.assembly import assemble
+from ..solve.loop import Loop
+from ..study.errors import InfeasibleError, SolverError
+from ..study.timeline import Timeline
+from .fixed_design import with_builds
+from .job import Job, planned_with
+from .tables import outcome_tables
+
+_ALIKE = 0.01  # of the load: a base that leaves more than this unserved beyond the plan is none
+
+
+@dataclass(frozen=True, eq=False)
+class Base:
+    """`tables` is None if it is no alternative to the plan."""
+
+    tables: Tables | None
+    notes: tuple[str, ...] = ()
+
+
+def base_case(net: Net, plan: Tables) -> Base:
+    """Run by the plan's own rules, or without its requirements if it cannot meet them."""
+    if plan["build"].empty:
+        return Base(plan, ("The plan builds nothing, so there is no investment to repay.",))
+    stored = planned_with(net, plan)[1]
+    kept = [entry for entry in stored if storable(entry)]
+    notes = ["The net with nothing built is run without your own constraints."] * (kept != stored)
+    try:
+        try:
+            tables = _run(net, plan, from_stored(kept))
+        except InfeasibleError as error:
+            if not kept:
+                raise
+            tables = _run(net, plan, [])
+            notes.append(
+                "With nothing built, the requirements cannot be met, so it is run without "
+                f"them: {error.violations[0]}."
+            )
+    except InfeasibleError as error:
+        return _none(f"the net cannot serve the load within its limits: {error.violations[0]}")
+    except SolverError as error:
+        return _none(f"no dispatch was found: {str(error).rstrip('.')}")
+    load, short = (_energy(tables, name) for name in ("load_mw", "unserved_mw"))
+    if short - _energy(plan, "unserved_mw") > _ALIKE * load:
+        amount = f"{money(short)} MWh a year, or {short / load:.1%}, go unserved"
+        return _none(f"the net cannot serve the load: {amount}")
+    if short > 1e-6 * load:
+        notes.append(f"With nothing built, {short:.4g} MWh a year go unserved, at their price.")
+    if "contingency" in tables and (losing := (tables["contingency"]["shed_mw"] > 0).sum()):
+        count = len(tables["contingency"])
+        notes.append(
+            f"With nothing built, the net is not secure: {losing} of {count} outages lose load."
+        )
+    return Base(tables, tuple(notes))
+
+
+def _none(cause: str) -> Base:
+    return Base(None, (f"There is no base to compare with. With nothing built, {cause}.",))
+
+
+def _energy(tables: Tables, column: str) -> float:
+    return float(tables["step"][column] @ tables["step"]["weight_h"])
+
+
+def _run(net: Net, plan: Tables, requirements: list[Requirement]) -> Tables:
+    options = replace(planned_with(net, plan)[0], verify_year=False, method="auto")
+    job, steps = Job(net, options, requirements), plan["step"]
+    with quietly():
+        study = job.read(options)
+    if list(study.timeline.times) != steps["time"].tolist():  # verify_year has added days
+        profiles = {name: plan["profile"][name].to_numpy(float) for name in study.timeline.profiles}
+        timeline = Timeline(
+            times=tuple(steps["time"]),
+            period=steps["period"].to_numpy(),
+            duration_h=study.timeline.duration_h,
+            weight_h=steps["weight_h"].to_numpy(float),
+            profiles=profiles,
+        )
+        study = replace(study, timeline=timeline)
+    study = with_builds(study, plan["build"].iloc[:0])
+    with threadpool_limits(1, "blas"):
+        outcome = Loop(*assemble(study, requirements), job.clock).run()
+    if outcome.plan.violations:
+        raise InfeasibleError(study.timeline.summarise(outcome.plan.violations))
+    return outcome_tables(study, outcome)

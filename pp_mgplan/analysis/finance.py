@@ -1,0 +1,155 @@
+"""What a plan costs over the years, what it saves, and what it burns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from ..net.options import option_values
+from ..net.plan import money, stored_tables, warn_if_stale
+from ..net.results import Tables
+from ..net.rows import Net
+from ..study.errors import InputError, Problem
+from .base_case import Base, base_case
+from .cash import discounted, internal_rate, payback_years, yearly_costs
+
+YEARS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Finance:
+    """docs/finance.md defines each figure. One that does not exist is NaN, and `notes` says why."""
+
+    years: int
+    discount_rate: float
+    capital: float
+    net_present_cost: float
+    lcoe_per_mwh: float
+    base_net_present_cost: float
+    net_present_value: float
+    irr: float
+    payback_years: float
+    discounted_payback_years: float
+    served_mwh: float
+    unserved_mwh: float
+    curtailed_mwh: float
+    renewable_share: float
+    fuel_l: float
+    co2_t: float
+    cash_flows: pd.DataFrame
+    comparison: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        figures = (
+            ("capital", self.capital, money),
+            ("net present cost", self.net_present_cost, money),
+            ("cost of energy per MWh", self.lcoe_per_mwh, money),
+            ("net present value of building", self.net_present_value, money),
+            ("internal rate of return", self.irr, "{:.1%}".format),
+            ("payback in years", self.payback_years, "{:.1f}".format),
+            ("renewable share", self.renewable_share, "{:.1%}".format),
+            ("litres of fuel a year", self.fuel_l, money),
+            ("tonnes of CO2 a year", self.co2_t, money),
+            ("MWh curtailed a year", self.curtailed_mwh, money),
+            ("MWh unserved a year", self.unserved_mwh, money),
+        )
+        lines = [f"  {name:<32}{show(v):>14}" for name, v, show in figures if math.isfinite(v)]
+        title = f"Over {self.years} years at {100 * self.discount_rate:g} %"
+        return "\n".join([title, *lines, *self.notes])
+
+
+def finance(net: Net, *, years: int = YEARS, compare: bool = True) -> Finance:
+    """The finance of the plan in `net` over `years`, at the discount rate that it was made with.
+
+    With `compare`, the net is also dispatched with nothing built, for savings, IRR and payback.
+    The net is not changed.
+    """
+    check_years(years)
+    plan = stored_tables(net)
+    if stale := warn_if_stale(net, plan):
+        base = Base(None, (f"There is no base to compare with, as {stale}.",))
+    else:
+        base = base_case(net, plan) if compare else Base(None)
+    rate = option_values(plan["setting"])["discount_rate"]
+    flows, figures = _appraise(plan, years, rate)
+    flows["base_total"], before = np.nan, dict.fromkeys(figures, math.nan)
+    if base.tables is not None:
+        base_flows, before = _appraise(base.tables, years, rate)
+        flows["base_total"] = base_flows["total"]
+    flows["saving"] = flows["base_total"] - flows["total"]
+    savings = flows["saving"].to_numpy()
+    repaying = savings + flows["salvage"].to_numpy()  # a book value repays nothing
+    comparison = pd.DataFrame({"plan": figures, "base": before}).rename_axis("figure")
+    del figures["running_cost"]
+    return Finance(
+        years=int(years),
+        discount_rate=rate,
+        base_net_present_cost=before["net_present_cost"],
+        net_present_value=before["net_present_cost"] - figures["net_present_cost"],
+        irr=internal_rate(savings),
+        payback_years=payback_years(repaying),
+        discounted_payback_years=payback_years(discounted(repaying, rate)),
+        cash_flows=flows.rename_axis("year").reset_index(),
+        comparison=comparison.reset_index(),
+        notes=(*base.notes, *_notes(plan, repaying)),
+        **figures,
+    )
+
+
+def check_years(years: object) -> None:
+    if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= int(years) <= 200:
+        cause = f"{years!r} is not a whole number from 1 to 200"
+        raise InputError(Problem("finance", None, "years", cause, "Give the project's length"))
+
+
+def _appraise(tables: Tables, years: int, rate: float) -> tuple[pd.DataFrame, dict[str, float]]:
+    flows = yearly_costs(tables["build"], tables["cost"], years)
+    flows["total"] = flows.sum(axis=1)
+    flows["discounted"] = discounted(flows["total"].to_numpy(), rate)
+    steps, sources, costs = tables["step"], tables["source"], tables["cost"]
+    unserved = float(steps["unserved_mw"] @ steps["weight_h"])
+    served = float(steps["load_mw"] @ steps["weight_h"]) - unserved
+    paid = flows["discounted"].sum() / discounted(np.r_[0, np.ones(years)], rate).sum()
+    paid -= flows["unserved_load"].iloc[-1]
+    supply = sources.loc[sources["et"] != "storage", "output_mwh"]
+    green = supply[sources["renewable"].astype(bool)].sum()
+    figures = {
+        "capital": flows["capital"].sum(),
+        "running_cost": costs.loc[costs["item"] != "capital", "annual_cost"].sum(),
+        "net_present_cost": flows["discounted"].sum(),
+        "lcoe_per_mwh": paid / served if served > 1e-9 else math.nan,
+        "served_mwh": served,
+        "unserved_mwh": unserved,
+        "curtailed_mwh": sources["curtailed_mwh"].sum(),
+        "renewable_share": green / supply.sum() if supply.sum() > 0 else math.nan,
+    }
+    for column in ("fuel_l", "co2_t"):
+        total = sources[column].sum()
+        figures[column] = math.nan if total == 0 and len(_unknown(sources, column)) else total
+    return flows, {name: float(value) for name, value in figures.items()}
+
+
+def _unknown(sources: pd.DataFrame, column: str) -> pd.DataFrame:
+    return sources[sources[column].isna() & (sources["output_mwh"] > 1e-9)]
+
+
+def _notes(plan: Tables, repaying: np.ndarray) -> Iterator[str]:
+    if repaying[0] < 0 and math.isnan(payback_years(repaying)):
+        yield f"The savings do not repay the capital within {len(repaying) - 1} years."
+    for column, what, factor in (
+        ("fuel_l", "Fuel", "fuel_l_per_mwh"),
+        ("co2_t", "CO2", "co2_t_per_mwh"),
+    ):
+        unknown = _unknown(plan["source"], column)
+        names = [f"{et} {k}" for et, k in zip(unknown["et"], unknown["element"], strict=True)]
+        if names:
+            listed = ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
+            yield f"{what} is not counted for {listed}, for lack of a {factor}."
+    if not plan["summary"]["verified"].iloc[0]:
+        yield "The plan is not verified by AC power flow."

@@ -1,0 +1,107 @@
+"""One call's work: read the study, solve it, and try the design on the whole year."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any
+
+from ..milp.other_solvers import find_solver
+from ..model.master import Master
+from ..net.options import (
+    STORED,
+    option_values,
+    resolve_options,
+    setting_table,
+    stored_requirements,
+)
+from ..net.plan import quietly
+from ..net.read import read_study
+from ..net.results import Tables
+from ..net.rows import Net
+from ..requirements.catalogue import from_stored, listed, to_stored
+from ..solve.assembly import assemble
+from ..solve.clock import Clock, Progress
+from ..solve.loop import Loop, Outcome
+from ..study.errors import InputError, Problem
+from ..study.options import Options
+from ..study.study import Study
+from ..workers import Workers
+from .tables import outcome_tables
+from .year import Evaluation, evaluate_design
+
+Reporter = Callable[[Progress], None] | bool | None
+_YEAR_ROUNDS, _DAYS_A_ROUND = 12, 3
+
+
+class Job:
+    def __init__(
+        self,
+        net: Net,
+        options: Options,
+        require: Any,
+        executor: Any = None,
+        progress: Reporter = None,
+    ) -> None:
+        self.net, self.options, self.workers = net, options, Workers(executor)
+        self.requirements = (
+            from_stored(stored_requirements(net)) if require is STORED else listed(require)
+        )
+        self.clock = Clock(options.time_limit_s, print if progress is True else progress or None)
+        if options.solver != "highs":
+            find_solver(options.solver)
+        if options.verify_year and not all(entry.daily for entry in self.requirements):
+            cause = "it cannot check constraints that span the year"
+            raise InputError(
+                Problem("options", None, "verify_year", cause, "Use days=None instead")
+            )
+
+    def read(self, options: Options, also: Collection[int] = ()) -> Study:
+        named = {element for entry in self.requirements for element in entry.named_elements()}
+        merging = all(entry.merges_twins for entry in self.requirements)
+        return read_study(self.net, options, named if merging else None, also)
+
+    def solve(self) -> tuple[Master, Outcome, Tables, Evaluation | None]:
+        """With `verify_year`, the worst failing days join the representative ones each round."""
+        also: set[int] = set()
+        for _ in range(_YEAR_ROUNDS):
+            with quietly() if also else nullcontext():
+                study = self.read(self.options, also)
+            master, checks = assemble(study, self.requirements, self.workers)
+            outcome = Loop(master, checks, self.clock).run()
+            tables, year = outcome_tables(study, outcome), None
+            tables["setting"] = setting_table(
+                self.options, to_stored(self.requirements, strict=False)
+            )
+            if not (self.options.verify_year and study.timeline.calendar):
+                break
+            with quietly():
+                year = self.evaluate(tables, None)
+            failing = year.steps[year.steps["failing"] & ~year.steps["step"].isin(also)]
+            failing = failing.sort_values("short_mw", ascending=False, kind="stable")
+            days = (failing["step"] * study.timeline.duration_h) // 24
+            if failing.empty or self.clock.hurried:
+                break
+            also.update(failing["step"][~days.duplicated()].head(_DAYS_A_ROUND).tolist())
+        return master, outcome, tables, year
+
+    def evaluate(self, plan: Tables, in_order: bool | None) -> Evaluation:
+        if in_order is None:
+            in_order = self.options.link_storage or plan["step"]["period"].max() == 0
+        if not all(entry.daily for entry in self.requirements):
+            cause = "constraints of your own cannot be evaluated"
+            raise InputError(Problem("evaluate", None, "require", cause, "Leave them out"))
+
+        def tell(phase: str) -> None:
+            self.clock.report(phase, None, None)
+
+        study = self.read(replace(self.options, days=None))
+        return evaluate_design(study, plan, self.requirements, in_order, self.workers, tell)
+
+
+def planned_with(net: Net, plan: Tables) -> tuple[Options, list[dict[str, Any]]]:
+    """The options of a plan, and its requirements as they are stored."""
+    used = option_values(plan["setting"])
+    stored = used.pop("require")
+    return resolve_options(net, used), stored

@@ -1,0 +1,45 @@
+"""What to call the elements of a net."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from .rows import Net
+from .values import is_empty
+
+_NO_TECHNOLOGY = ("wye", "delta", "sync", "async", "nan", "none")  # pandapower's own types
+_PLAIN = {"gen": "generator", "storage": "storage", "ext_grid": "grid", "line": "line"}
+
+
+def cell_text(net: Net, et: str, element: int, column: str) -> str:
+    frame = net[et]
+    cell = frame.at[element, column] if column in frame and element in frame.index else None
+    return "" if is_empty(cell) else str(cell).strip()
+
+
+def label(net: Net, et: str, element: int) -> str:
+    """As in "line 3 (harbour)"."""
+    name = cell_text(net, et, element, "name") if et in net else ""
+    return f"{et} {element}" + f" ({name})" * (name not in ("", str(element)))
+
+
+def technology(net: Net, et: str, element: int) -> str:
+    """A unit's `type`, else an sgen's profile, else what its table holds."""
+    kind = "" if et in ("ext_grid", "line") else cell_text(net, et, element, "type")
+    if kind and kind.lower() not in _NO_TECHNOLOGY:
+        return kind
+    return _PLAIN.get(et) or cell_text(net, et, element, "profile") or "static generator"
+
+
+def technologies(net: Net, table: pd.DataFrame) -> list[str]:
+    """For each row of a table with `et` and `element`."""
+    return [technology(net, et, k) for et, k in zip(table["et"], table["element"], strict=True)]
+
+
+def named(net: Net, table: pd.DataFrame) -> pd.DataFrame:
+    """With each element's `name` after its index."""
+    pairs = list(zip(table["et"], table["element"], strict=True))
+    names = {(et, k): cell_text(net, et, k, "name") if et in net else "" for et, k in set(pairs)}
+    table = table.copy()
+    table.insert(list(table).index("element") + 1, "name", [names[pair] for pair in pairs])
+    return table

@@ -1,0 +1,1 @@
+"""Pictures, the HTML page and exports, from the result tables in a net."""

@@ -1,0 +1,289 @@
+"""A plan's dispatch, costs, voltages, reserve and convergence as plotly figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from ..net.labels import label, technologies
+from ..net.plan import current_tables
+from ..net.results import Tables
+from ..net.rows import Net
+from ..net.state import check_step
+from ..study.errors import InputError, Problem
+from . import style
+from .figures import short
+from .style import plain, styled
+from .time_axis import TimeAxis
+
+_FROM_THE_BOTTOM = {"ext_grid": 0, "gen": 1, "sgen": 2, "asymmetric_sgen": 2, "storage": 3}
+
+
+def plot_dispatch(net: Net, *, steps: Iterable[int] | None = None) -> go.Figure:
+    """Supply by technology against the load, and the state of charge; at all `steps` by default."""
+    tables = current_tables(net)
+    chosen = tables["step"]
+    if steps is not None:
+        wanted = list(steps) if isinstance(steps, Iterable) else [steps]
+        for step in wanted or [-1]:
+            check_step(tables, step)
+        chosen = chosen[chosen["step"].isin(wanted)]
+    axis, sources = TimeAxis(chosen), _sources(net, tables)
+    dispatch = tables["dispatch"].merge(sources[["et", "element", "technology"]])
+    dispatch = dispatch[dispatch["step"].isin(chosen["step"])]
+    given = dispatch["p_mw"] * np.where(dispatch["et"] == "storage", -1, 1)
+    shades, stored = style.colours(sources["technology"]), dispatch.dropna(subset="e_mwh")
+    rows = [0.76, 0.24] if len(stored) else [1]
+    figure = make_subplots(len(rows), shared_xaxes=True, row_heights=rows, vertical_spacing=0.05)
+    factor, unit = _power_unit(chosen["load_mw"].max())
+
+    def area(values: pd.Series, name: str, colour: str, **more: Any) -> None:
+        if values.abs().max() > 1e-6 * chosen["load_mw"].max():
+            fill = {"fillcolor": colour, "line": {"width": 0, "shape": "hv", "color": colour}}
+            figure.add_scatter(
+                **axis.held(values * factor), name=name, mode="lines", **fill, **more
+            )
+
+    order = sources.sort_values("et", key=lambda et: et.map(_FROM_THE_BOTTOM), kind="stable")
+    for kind in order["technology"].unique():
+        mine = given[dispatch["technology"] == kind]
+        name, grid = plain(kind), kind == "grid"
+        area(
+            mine.clip(lower=0).groupby(dispatch["step"]).sum(),
+            name + " import" * grid,
+            shades[kind],
+            stackgroup="up",
+        )
+        area(
+            mine.clip(upper=0).groupby(dispatch["step"]).sum(),
+            name + (" export" if grid else " charging"),
+            style.lighter(shades[kind]),
+            stackgroup="down",
+        )
+    by_step = chosen.set_index("step")
+    area(by_step["unserved_mw"], "unserved", style.BAD, stackgroup="up")
+    line = {"color": style.INK, "width": 1.4, "shape": "hv"}
+    figure.add_scatter(
+        **axis.held(by_step["load_mw"] * factor), name="load", mode="lines", line=line
+    )
+    for kind, group in stored.groupby("technology"):
+        capacity = sources.loc[sources["technology"] == kind, "size_mwh"].sum()
+        charge = 100 * group.groupby("step")["e_mwh"].sum() / (capacity or np.nan)
+        line = {"color": shades[kind], "width": 1.6}
+        figure.add_scatter(
+            **axis.at_ends(charge),
+            name=f"{plain(kind)}, % charged",
+            mode="lines",
+            line=line,
+            showlegend=False,
+            row=2,
+            col=1,
+        )
+    styled(figure, 340 + 120 * (len(rows) - 1), yaxis_title=unit)
+    return axis.dress(figure.update_yaxes(title_text="charge, %", range=[-3, 103], row=2, col=1))
+
+
+def _power_unit(peak_mw: float) -> tuple[float, str]:
+    return (1e3, "kW") if peak_mw < 1 else (1.0, "MW")
+
+
+def _sources(net: Net, tables: Tables) -> pd.DataFrame:
+    return tables["source"].assign(technology=technologies(net, tables["source"]))
+
+
+def plot_costs(net: Net) -> go.Figure:
+    """The annual cost by technology and kind. Revenue is negative."""
+    tables = current_tables(net)
+    items = tables["cost"].set_index("item")["annual_cost"]
+    sources = _sources(net, tables).merge(
+        tables["build"][["et", "element", "annual_cost"]], how="left"
+    )
+    sources["capital"] = (sources["annual_cost"] - sources["fixed_om"]).fillna(0)
+    parts = sources.groupby("technology")[["capital", "fixed_om", "running_cost"]].sum()
+    rest = {("lines", item): items[item] - parts[item].sum() for item in ("capital", "fixed_om")}
+    for item, cost in items.drop(["capital", "fixed_om", "operation", "starts"]).items():
+        rest[str(item).replace("_", " "), "running_cost"] = cost
+    parts = (
+        pd.concat([parts.stack(), pd.Series(rest)])
+        .groupby(level=[0, 1])
+        .sum()
+        .unstack(fill_value=0)
+    )
+    parts = parts[parts.abs().sum(axis=1) > 1e-7 * items.abs().sum()]
+    parts = parts.loc[parts.sum(axis=1).sort_values().index]
+    names, figure = [plain(name) for name in parts.index], go.Figure()
+    for item, name, colour in (
+        ("capital", "capital, as an annuity", style.ACCENT),
+        ("fixed_om", "fixed O&amp;M", "#8fb8d4"),
+        ("running_cost", "fuel, energy and other running cost", "#d9a05b"),
+    ):
+        figure.add_bar(
+            x=parts[item].tolist(), y=names, name=name, orientation="h", marker_color=colour
+        )
+    figure.add_scatter(
+        x=parts.clip(lower=0).sum(axis=1).tolist(),
+        y=names,
+        text=[f" {short(total)}" for total in parts.sum(axis=1)],
+        mode="text",
+        textposition="middle right",
+        cliponaxis=False,
+        hoverinfo="skip",
+        showlegend=False,
+    )
+    styled(
+        figure,
+        110 + 32 * max(len(parts), 2),
+        barmode="relative",
+        margin_r=70,
+        yaxis_type="category",
+    )
+    return figure.update_xaxes(title_text="cost a year", hoverformat=",.0f").update_yaxes(
+        showgrid=False, ticksuffix=" "
+    )
+
+
+def plot_voltages(net: Net) -> go.Figure:
+    """The lowest and highest bus voltage at each step, with the widest limits."""
+    tables = current_tables(net)
+    axis, steps, figure = TimeAxis(tables["step"]), tables["step"].set_index("step"), go.Figure()
+    for column, name, fill in (
+        ("max_vm_pu", "highest bus", None),
+        ("min_vm_pu", "lowest bus", "tonexty"),
+    ):
+        line = {"color": style.ACCENT if fill else "#67a9cf", "width": 1.3, "shape": "hv"}
+        figure.add_scatter(
+            **axis.held(steps[column]),
+            name=name,
+            mode="lines",
+            line=line,
+            fill=fill,
+            fillcolor="rgba(103, 169, 207, 0.25)",
+        )
+    bus, outages = tables["bus"], tables["contingency"]
+    for name, levels, colour, dash in (
+        ("limits", (bus["lower_limit_pu"].min(), bus["upper_limit_pu"].max()), style.BAD, "dash"),
+        (
+            "extremes after any outage",
+            (outages["min_vm_pu"].min(), outages["max_vm_pu"].max()),
+            style.MUTED,
+            "dot",
+        ),
+    ):
+        if kept := [level for level in levels if 0.5 < level < 1.5]:
+            x, y = (
+                [*axis.span, None] * len(kept),
+                [v for level in kept for v in (level, level, None)],
+            )
+            line = {"color": colour, "width": 1.2, "dash": dash}
+            figure.add_scatter(x=x, y=y, name=name, mode="lines", line=line, hoverinfo="skip")
+    return axis.dress(styled(figure, 290, yaxis_title="voltage, pu"))
+
+
+def plot_reserve(net: Net) -> go.Figure:
+    """At each step, the largest source that could fail against what the others could add."""
+    tables = current_tables(net)
+    if tables["reserve"].empty:
+        cause, remedy = "the plan covers no outage of a unit or grid", "Plan with mg.N1()"
+        raise InputError(Problem("plot_reserve", None, None, cause, remedy))
+    axis, reserve, figure = (
+        TimeAxis(tables["step"]),
+        tables["reserve"].set_index("step"),
+        go.Figure(),
+    )
+    factor, unit = _power_unit(tables["step"]["load_mw"].max())
+    if reserve["reserve_mw"].notna().any():  # a grid without a limit has no figure
+        line = {"color": style.GOOD, "width": 1.2, "shape": "hv"}
+        figure.add_scatter(
+            **axis.held(reserve["reserve_mw"] * factor),
+            name="reserve of all other sources",
+            mode="lines",
+            line=line,
+            fill="tozeroy",
+            fillcolor="rgba(71, 168, 120, 0.25)",
+        )
+    names = {
+        key: plain(label(net, *key))
+        for key in set(zip(reserve["et"], reserve["element"], strict=True))
+    }
+    lost = [names[key] for key in zip(reserve["et"], reserve["element"], strict=True)]
+    figure.add_scatter(
+        **axis.held(reserve["largest_loss_mw"].clip(lower=0) * factor),
+        hovertext=[*lost, lost[-1]],
+        name="largest loss",
+        mode="lines",
+        line={"color": style.BAD, "width": 1.6, "shape": "hv"},
+    )
+    return axis.dress(
+        styled(figure, 290, yaxis_title=unit, yaxis_rangemode="tozero", showlegend=True)
+    )
+
+
+def plot_convergence(net: Net) -> go.Figure:
+    """The cost of each trial, the best plan that passed every check, and the proven bound."""
+    rounds, figure = current_tables(net)["round"], go.Figure()
+    x = (rounds["round"] + 1).tolist()
+    for kind, name, symbol in (
+        ("relaxed", "trial with relaxed units", "circle-open"),
+        ("whole", "trial with whole units", "circle"),
+    ):
+        mine, marker = rounds[rounds["kind"] == kind], {"color": style.MUTED, "symbol": symbol}
+        figure.add_scatter(
+            x=(mine["round"] + 1).tolist(),
+            y=mine["trial_cost"].tolist(),
+            name=name,
+            mode="markers",
+            marker=marker,
+        )
+    for column, name, colour in (
+        ("best_cost", "best plan", style.GOOD),
+        ("bound", "lower bound", style.ACCENT),
+    ):
+        line = {"color": colour, "shape": "hv"}
+        figure.add_scatter(
+            x=x,
+            y=rounds[column].tolist(),
+            name=name,
+            mode="lines+markers",
+            line=line,
+            marker_size=4,
+        )
+    styled(figure, 290, xaxis_title="round", yaxis_title="annual cost", hovermode="x unified")
+    return figure.update_yaxes(hoverformat=",.0f").update_xaxes(dtick=max(len(x) // 12, 1))
+
+
+def plot_cash_flows(flows: pd.DataFrame) -> go.Figure:
+    figure, years = go.Figure(), flows["year"].tolist()
+    once = ["capital", "replacement", "salvage"]
+    for values, name, colour in (
+        (flows["capital"], "capital", style.ACCENT),
+        (flows["total"] - flows[once].sum(axis=1), "running cost", "#d9a05b"),
+        (flows["replacement"], "replacement", "#8fb8d4"),
+        (flows["salvage"], "salvage", "#8fe0b4"),
+    ):
+        if values.any():
+            figure.add_bar(x=years, y=values.tolist(), name=name, marker_color=colour)
+    if flows["saving"].fillna(0).any():
+        line = {"color": style.MUTED, "dash": "dash", "width": 1.4}
+        figure.add_scatter(
+            x=years[1:],
+            y=flows["base_total"][1:].tolist(),
+            name="cost with nothing built",
+            mode="lines",
+            line=line,
+        )
+        figure.add_scatter(
+            x=years,
+            y=flows["saving"].cumsum().tolist(),
+            name="saving so far",
+            mode="lines",
+            line_color=style.GOOD,
+        )
+    styled(
+        figure, 320, barmode="relative", xaxis_title="year", hovermode="x unified", showlegend=True
+    )
+    return figure.update_yaxes(hoverformat=",.0f").update_xaxes(zeroline=False, showgrid=False)

@@ -1,0 +1,143 @@
+"""The report's sections on the map, dispatch, finance and security."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ..net.labels import technologies
+from .blocks import Block, Chart, Heading, Subject, Table, Text
+from .charts import plot_cash_flows, plot_costs, plot_dispatch, plot_reserve, plot_voltages
+from .figures import NONE, counted, number, percent, power
+from .map import plot_map
+from .states import by_severity, outage_name
+
+_OUTAGE_ROWS, _MOST_OUTAGE_ROWS = 20, 200
+
+
+def the_map(subject: Subject) -> Iterator[Block]:
+    if "stale" in subject.plan.violations["kind"].tolist():
+        yield Text("The net has changed since it was planned, so there is no map.")
+        return
+    text = "A marker's area grows with its power. Colours show the worst voltage and loading."
+    text += " On screen, the menu shows the state after an outage." * bool(
+        len(subject.plan.contingencies)
+    )
+    yield Chart(plot_map(subject.net, crs=subject.crs), text)
+
+
+def dispatch(subject: Subject) -> Iterator[Block]:
+    net, steps, money = subject.net, subject.plan.steps, subject.finance
+    losses = steps["loss_mw"] @ steps["weight_h"]
+    yield Text(
+        f"The load peaks at {power(steps['load_mw'].max())}. In a year, {number(money.served_mwh)} "
+        f"MWh are served and {number(losses)} MWh are lost in the network."
+    )
+    shown, caption = None, "Supply against load. Charging and export are below zero."
+    week = round(168 / steps["duration_h"].iloc[0])
+    if steps["period"].nunique() > 1:
+        caption += " Each representative day is marked with how many days it stands for."
+    elif len(steps) > 2 * week:
+        first = min(max(int(steps["load_mw"].argmax()) - week // 2, 0), len(steps) - week)
+        shown, caption = range(first, first + week), f"{caption} This is the week of the peak."
+    yield Chart(plot_dispatch(net, steps=shown), caption)
+    sources = subject.tables["source"]
+    columns = {
+        "size_mw": "Size, MW", "output_mwh": "Gives, MWh", "input_mwh": "Takes, MWh",
+        "curtailed_mwh": "Curtailed, MWh", "fuel_l": "Fuel, l", "co2_t": "CO\N{SUBSCRIPT TWO}, t",
+    }  # fmt: skip
+    sums = sources.groupby(technologies(net, sources))[list(columns)].sum(min_count=1)
+    sums = sums.loc[:, sums.abs().max() > 1e-7].sort_index(key=lambda names: names.str.lower())
+    rows = [[str(kind), *map(number, row)] for kind, row in sums.iterrows()]
+    yield Table(["In a year", *(columns[name] for name in sums)], rows)
+
+
+def finance(subject: Subject) -> Iterator[Block]:
+    money = subject.finance
+    text = (
+        f"Over {counted(money.years, 'year')}, discounted at {100 * money.discount_rate:g} %, "
+        f"the net present cost is {subject.money(money.net_present_cost)}."
+    )
+    if math.isfinite(money.payback_years):
+        text += (
+            f" Against building nothing, the capital is repaid in {money.payback_years:.1f} years"
+        )
+        if math.isfinite(later := money.discounted_payback_years):
+            text += f", or {later:.1f} with discounting"
+        text += "."
+    yield Text(" ".join([text, *money.notes]))
+    yield Chart(plot_costs(subject.net), "Where the annual cost goes.")
+    figures = money.comparison.set_index("figure")
+    sides = ["plan", "base"] if math.isfinite(money.base_net_present_cost) else ["plan"]
+    titles = {
+        "capital": "Capital",
+        "running_cost": "Running cost a year",
+        "net_present_cost": "Net present cost",
+        "lcoe_per_mwh": "Levelised cost per MWh",
+        "renewable_share": "Renewable share of supply",
+        "fuel_l": "Fuel, litres a year",
+        "co2_t": "CO\N{SUBSCRIPT TWO}, tonnes a year",
+        "curtailed_mwh": "Curtailed, MWh a year",
+        "unserved_mwh": "Unserved, MWh a year",
+    }
+    rows = [
+        [title, *map(percent if "share" in name else number, figures.loc[name, sides])]
+        for name, title in titles.items()
+    ]
+    yield Table(["", "This plan", "Nothing built"][: len(sides) + 1], rows)
+    caption = "Cash flows, not discounted. What has life left at the end is credited as salvage."
+    yield Chart(plot_cash_flows(money.cash_flows), caption)
+    yield _cash_table(money.cash_flows)
+
+
+def _cash_table(flows: pd.DataFrame) -> Table:
+    """Years that are alike share a row."""
+    once = flows["capital"] + flows["replacement"] + flows["salvage"]
+    columns = {"Investment": once, "Running": flows["total"] - once, "Total": flows["total"]}
+    columns |= {"Nothing built": flows["base_total"], "Saving": flows["saving"]}
+    table, rows = pd.DataFrame(columns).dropna(axis=1).round(2), []
+    for _, run in table.groupby(table.diff().ne(0).any(axis=1).cumsum()):
+        years = f"{run.index[0]}" + f" to {run.index[-1]}, each" * (len(run) > 1)
+        rows.append([years, *map(number, run.iloc[0])])
+    return Table(["Year", *table], rows)
+
+
+def security(subject: Subject) -> Iterator[Block]:
+    net, plan, steps = subject.net, subject.plan, subject.plan.steps
+    yield Heading("Normal operation")
+    yield Text(
+        f"By AC power flow at {counted(len(steps), 'step')}, voltages run from "
+        f"{steps['min_vm_pu'].min():.3f} to {steps['max_vm_pu'].max():.3f} pu, and no branch is "
+        f"loaded above {steps['max_loading_percent'].max():.1f} %."
+    )
+    if len(plan.violations):
+        yield Table(["What is not met"], [[text] for text in plan.violations["text"]])
+    yield Chart(plot_voltages(net), "The lowest and highest bus voltage at each step.")
+    if plan.contingencies.empty:
+        return
+    yield Heading("Outages")
+    outages = by_severity(plan.contingencies)
+    count = min(max((outages["shed_mw"] > 0).sum(), _OUTAGE_ROWS), _MOST_OUTAGE_ROWS)
+    yield Text(
+        f"Each of {counted(len(outages), 'outage')} was put through AC power flow at every step, "
+        "after the response of the units that are online. That is the steady state: it says "
+        "nothing of frequency or protection."
+    )
+    if len(plan.reserve):
+        caption = "The largest source that could fail, and what all others could add at once."
+        yield Chart(plot_reserve(net), caption)
+    rows = [
+        [
+            outage_name(net, subject.tables, k),
+            f"{row['worst_step']}",
+            power(row["shed_mw"]) if row["shed_mw"] else "none",
+            f"{row['min_vm_pu']:.3f} to {row['max_vm_pu']:.3f}" if row["min_vm_pu"] > 0 else NONE,
+            percent(row["max_loading_percent"] / 100),
+        ]
+        for k, row in outages.head(count).iterrows()
+    ]
+    yield Table(["Outage, worst first", "Worst step", "Load lost", "Voltage, pu", "Loading"], rows)
+    if len(outages) > count:
+        yield Text(f"The other {len(outages) - count:,} are milder.", "note")

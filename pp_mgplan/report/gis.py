@@ -1,0 +1,119 @@
+"""The net and its plan as GIS layers."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..io.nets import check_output, replacing
+from ..net.geography import WGS84, Crs, Geography, read_geography
+from ..net.labels import cell_text, named
+from ..net.plan import planned_tables
+from ..net.results import Tables
+from ..net.rows import Net, flagged
+from ..study.errors import InputError, PlanWarning, Problem
+from .layout import branches
+from .scene import unit_table
+
+SUFFIXES = (".gpkg", ".geojson")
+
+
+def to_geodataframes(net: Net, *, crs: Crs = None) -> dict[str, Any]:
+    """The layers "bus", "line", "trafo", "unit" and "load", with the plan's results if it has one.
+
+    They are in the net's own coordinates, whose system `crs` names unless they are longitude and
+    latitude. Schematic ones have no CRS.
+    """
+    import geopandas
+    import shapely
+
+    tables, geography = planned_tables(net), read_geography(net, crs)
+    if (missing := geography.points["x"].isna()).all():
+        raise InputError(
+            Problem("bus", None, "geo", "no bus has coordinates", "Give the buses geodata")
+        )
+    if missing.any():
+        text = f"{missing.sum()} buses have no coordinates, so what is at them has no geometry."
+        warnings.warn(text, PlanWarning, stacklevel=2)
+    layers = {}
+    for name, table in _attributes(net, tables).items():
+        if name == "line":
+            paths = _paths(table, geography)
+            shapes = [
+                shapely.LineString(path) if np.isfinite(path).all() else None for path in paths
+            ]
+        else:
+            places = geography.points.reindex(
+                table["hv_bus" if name == "trafo" else "bus"]
+            ).to_numpy()
+            shapes = [shapely.Point(xy) if np.isfinite(xy).all() else None for xy in places]
+        geometry = geopandas.GeoSeries(shapes, crs=geography.crs)
+        layers[name] = geopandas.GeoDataFrame(table.reset_index(drop=True), geometry=geometry)
+    return layers
+
+
+def write_gis(net: Net, path: str | PathLike[str], *, crs: Crs = None) -> None:
+    """Write a GeoPackage in the net's CRS, or one GeoJSON file in longitude and latitude."""
+    path = Path(path)
+    check_output(path, SUFFIXES)
+    system = read_geography(net, crs).placed("a GIS file").crs
+    layers = {
+        name: layer for name, layer in to_geodataframes(net, crs=system).items() if len(layer)
+    }
+    with replacing(path) as draft:
+        try:
+            if path.suffix.lower() == ".gpkg":
+                for name, layer in layers.items():
+                    layer.to_file(draft, layer=name, driver="GPKG")
+            else:
+                features = [
+                    feature
+                    for name, layer in layers.items()
+                    for feature in layer.to_crs(WGS84)
+                    .assign(layer=name)
+                    .iterfeatures("drop", drop_id=True)
+                ]
+                draft.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        except RuntimeError as error:  # GDAL's, for a full disk and the like
+            raise OSError(f"{path} could not be written ({error})") from error
+
+
+def _paths(lines: pd.DataFrame, geography: Geography) -> list[np.ndarray]:
+    ends = np.stack([geography.at(lines[side]) for side in ("from_bus", "to_bus")], axis=1)
+    return [geography.paths.get(k, path) for k, path in zip(lines["element"], ends, strict=True)]
+
+
+def _attributes(net: Net, tables: Tables | None) -> dict[str, pd.DataFrame]:
+    def own(et: str, *columns: str) -> pd.DataFrame:
+        table = (
+            net[et].reindex(columns=list(columns)).assign(in_service=flagged(net[et], "in_service"))
+        )
+        return named(net, table.rename_axis("element").reset_index().assign(et=et))
+
+    bus = own("bus", "vn_kv").drop(columns="et").rename(columns={"element": "bus"})
+    line = own("line", "from_bus", "to_bus", "length_km", "parallel")
+    line["std_type"] = [cell_text(net, "line", k, "std_type") for k in line["element"]]
+    closed = line["element"].isin(branches(net).query("et == 'line' and closed")["element"])
+    candidate = flagged(net.line, "candidate").to_numpy()
+    line["status"] = np.select(
+        [candidate & closed, candidate, closed], ["new", "candidate", "existing"], "open"
+    )
+    windings = [own(et, "hv_bus", "lv_bus") for et in ("trafo", "trafo3w")]
+    trafo = pd.concat([frame for frame in windings if len(frame)] or windings)
+    unit = named(net, unit_table(net, tables).drop(columns="new", errors="ignore"))
+    layers = {"bus": bus, "line": line, "trafo": trafo, "unit": unit}
+    if tables is not None:
+        capex = tables["build"][["et", "element", "capex"]]
+        layers = {
+            "bus": bus.merge(tables["bus"], how="left"),
+            "line": line.merge(tables["branch"], how="left").merge(capex, how="left"),
+            "trafo": trafo.merge(tables["branch"], how="left"),
+            "unit": unit.merge(capex, how="left"),
+        }
+    return layers | {"load": own("load", "bus", "p_mw", "q_mvar", "scaling")}

@@ -1,0 +1,83 @@
+"""Places for buses that have no coordinates."""
+
+from __future__ import annotations
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from ..net.rows import Net, flagged
+
+_SPRUNG = 150  # buses, up to which a meshed net is laid out by springs
+ENDS = {
+    "line": [("from_bus", "to_bus")],
+    "impedance": [("from_bus", "to_bus")],
+    "trafo": [("hv_bus", "lv_bus")],
+    "trafo3w": [("hv_bus", "mv_bus"), ("hv_bus", "lv_bus")],
+    "switch": [("bus", "element")],
+}
+
+
+def branches(net: Net) -> pd.DataFrame:
+    """`et, element, start, end, closed` for all that joins two buses."""
+    frames, switch = [], net.switch
+    shut = switch["closed"].astype(bool)
+    for et, sides in ENDS.items():
+        frame = switch[switch["et"] == "b"] if et == "switch" else net[et]
+        kind = {"line": "l", "trafo": "t", "trafo3w": "t3"}.get(et)
+        closed = flagged(frame, "closed" if et == "switch" else "in_service")
+        closed &= ~frame.index.isin(switch.loc[(switch["et"] == kind) & ~shut, "element"])
+        for start, end in sides:
+            columns = {"start": frame[start], "end": frame[end], "closed": closed}
+            frames.append(pd.DataFrame({"et": et, "element": frame.index, **columns}))
+    found = pd.concat(frames, ignore_index=True).astype({"start": int, "end": int, "closed": bool})
+    return found[found["start"].isin(net.bus.index) & found["end"].isin(net.bus.index)]
+
+
+def complete(net: Net, points: pd.DataFrame) -> pd.DataFrame:
+    """`points` with every gap filled: beside known neighbours, or else from nothing."""
+    if points["x"].notna().all():
+        return points
+    graph, joins = nx.Graph(), branches(net)
+    graph.add_nodes_from(net.bus.index)
+    for start, end, closed in joins.sort_values("closed")[["start", "end", "closed"]].to_numpy():
+        graph.add_edge(start, end, cost=1 if closed else len(graph))
+    places = {bus: np.array(xy) for bus, *xy in points.dropna().itertuples()}
+    places = _beside(graph, places) if places else _from_nothing(net, graph)
+    return pd.DataFrame([places[bus] for bus in points.index], points.index, ["x", "y"])
+
+
+def _beside(graph: nx.Graph, places: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+    known = np.array(list(places.values()))
+    reach, corner = 0.04 * (np.ptp(known, axis=0).max() or 1e-2), known.min(axis=0)
+    order = [bus for layer in nx.bfs_layers(graph, list(places)) for bus in layer]
+    for turn, bus in enumerate(bus for bus in dict.fromkeys([*order, *graph]) if bus not in places):
+        near = [places[other] for other in graph[bus] if other in places] or [corner]
+        aside = reach * np.array([np.cos(2.4 * turn + 1), np.sin(2.4 * turn + 1)])
+        places[bus] = np.mean(near, axis=0) + aside
+    return places
+
+
+def _from_nothing(net: Net, graph: nx.Graph) -> dict[int, np.ndarray]:
+    """Each part hangs from its source as a tree, with its leaves side by side."""
+    sources = [*net.ext_grid["bus"], *net.gen["bus"], *net.bus.index]
+    places: dict[int, np.ndarray] = {}
+    leaves = 0.0
+    for root in (bus for bus in sources if bus in graph and bus not in places):
+        parents = nx.dijkstra_predecessor_and_distance(graph, root, weight="cost")[0]
+        tree = nx.DiGraph((above[0], bus) for bus, above in parents.items() if above)
+        tree.add_node(root)
+        depth = nx.single_source_shortest_path_length(tree, root)
+        for bus in nx.dfs_postorder_nodes(tree, root):
+            below = [places[child][0] for child in tree[bus]]
+            leaves += not below
+            places[bus] = np.array([(below[0] + below[-1]) / 2 if below else leaves, -depth[bus]])
+    drawn = np.array(list(places.values()))
+    drawn = (drawn - drawn.min(axis=0)) / np.ptp(drawn, axis=0).clip(1) * [1.6, 1]
+    places = dict(zip(places, drawn, strict=True))
+    if len(graph) <= _SPRUNG and nx.is_connected(graph) and not nx.is_forest(graph):
+        nudged = {bus: xy + 1e-3 * np.sin([bus, 2 * bus]) for bus, xy in places.items()}
+        drawn = np.array(list(nx.kamada_kawai_layout(graph, pos=nudged, weight=None).values()))
+        turned = drawn @ np.linalg.svd(drawn, full_matrices=False)[2].T  # its long side across
+        return dict(zip(graph, turned, strict=True))
+    return places

@@ -1,0 +1,70 @@
+"""The plan on a map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import plotly.graph_objects as go
+
+from ..net.geography import Crs, read_geography
+from ..net.plan import planned_tables
+from ..net.rows import Net
+from ..study.errors import InputError, Problem
+from .canvas import Trace, on_plane, on_tiles
+from .layers import draw_branches, draw_buses, draw_failed, draw_ground, draw_units, voltage_span
+from .scene import set_scene
+from .states import states, unplanned
+from .style import plain
+
+
+def plot_map(
+    net: Net,
+    *,
+    outage: tuple[str, int] | None = None,
+    step: int | None = None,
+    tiles: bool | str = False,
+    crs: Crs = None,
+) -> go.Figure:
+    """The net with its builds, and its worst voltages and loadings, as a plotly figure.
+
+    A menu offers the worst outages. `outage` shows any one, at its worst step or at `step`.
+    `tiles` is True or a plotly map style, and needs the internet. `crs` names the system of
+    coordinates that are not longitude and latitude. A net without a plan shows its candidates.
+    """
+    tables, geography = planned_tables(net), read_geography(net, crs)
+    if tables is None and (outage is not None or step is not None):
+        raise InputError(Problem("net", None, None, "it holds no plan", "Call run_plan first"))
+    scene = set_scene(net, tables, geography)
+    shown = [unplanned()] if tables is None else states(net, tables, outage, step)
+    span = voltage_span(shown)
+    under, over = draw_ground(scene), draw_units(scene)
+    layers = [
+        [*draw_branches(scene, s), *draw_buses(scene, s, span), draw_failed(scene, s)]
+        for s in shown
+    ]
+    traces = [*under, *layers[0][:-1], *over, layers[0][-1]]
+    if tiles:
+        figure, convert = on_tiles(traces, scene, geography.placed("a base map"), tiles)
+    else:
+        figure, convert = on_plane(traces, scene)
+    if len(shown) == 1:
+        return figure.update_layout(
+            title={"text": plain(shown[0].title), "x": 0.01, "font_size": 14}
+        )
+    changing = [*range(len(under), len(under) + len(layers[0]) - 1), len(traces) - 1]
+    buttons = [
+        {
+            "label": plain(state.title if len(state.title) < 90 else state.title[:87] + "..."),
+            "method": "restyle",
+            "args": [_restyle([convert(trace) for trace in layer]), changing],
+        }
+        for state, layer in zip(shown, layers, strict=True)
+    ]
+    menu = {"x": 0, "xanchor": "left", "y": 1.01, "yanchor": "bottom", "bgcolor": "white"}
+    return figure.update_layout(updatemenus=[menu | {"buttons": buttons}])
+
+
+def _restyle(traces: list[Trace]) -> dict[str, list[Any]]:
+    names = [name for name in ("x", "y", "lon", "lat", "hovertext", "visible") if name in traces[0]]
+    shades = [trace.get("marker", {}).get("color") for trace in traces]
+    return {name: [trace[name] for trace in traces] for name in names} | {"marker.color": shades}

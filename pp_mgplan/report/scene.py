@@ -1,0 +1,142 @@
+"""What stands where on a map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..net.geography import Geography
+from ..net.labels import cell_text, label, technologies
+from ..net.results import Tables
+from ..net.rows import STAND_IN, Net, flagged
+from ..net.schema import UNITS
+from ..study.arrays import Floats
+from .crowd import Crowd
+from .figures import number, size
+from .layout import branches, complete
+
+_NAMED_BUSES, LABELLED_BUILDS = 40, 12
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Places are in metres on a plane if `to_scale`, and else as drawn."""
+
+    buses: pd.DataFrame  # x, y, label; in a small net also a short name and its side
+    branches: pd.DataFrame  # et, element, closed, new, offered, path, middle, label, detail
+    sites: pd.DataFrame  # x, y, bus, technology, status, size_mw, members, lines
+    to_scale: bool
+    extent: float
+
+
+def set_scene(net: Net, tables: Tables | None, geography: Geography) -> Scene:
+    full = replace(geography, points=complete(net, geography.points))
+    buses = pd.DataFrame(geography.metres(full.points.to_numpy()), net.bus.index, ["x", "y"])
+    buses["label"] = [f"{label(net, 'bus', k)}, {kv:g} kV" for k, kv in net.bus["vn_kv"].items()]
+    extent = float(np.ptp(buses[["x", "y"]].to_numpy(), axis=0).max()) or 100.0
+    joins = _branches(net, geography, buses, extent)
+    crowd = Crowd(buses[["x", "y"]].to_numpy(), joins["path"] if len(joins) <= 300 else (), extent)
+    sites = _sites(net, tables, buses, crowd)
+    if len(buses) <= _NAMED_BUSES:
+        buses["short"] = [cell_text(net, "bus", k, "name")[:24] or str(k) for k in buses.index]
+        buses["side"] = [
+            crowd.label(np.array([x, y]), len(name), 9)
+            for x, y, name in buses[["x", "y", "short"]].to_numpy()
+        ]
+    return Scene(buses, joins, sites, geography.to_scale, extent)
+
+
+def unit_table(net: Net, tables: Tables | None) -> pd.DataFrame:
+    """Units and grids with their `status`: those of the plan, or else all on offer."""
+    if tables is not None:
+        units = tables["source"].assign(status=np.where(tables["source"]["new"], "new", "existing"))
+        return units.assign(technology=technologies(net, units))
+    frames = []
+    for et in (*UNITS, "ext_grid"):
+        frame = net[et][net[et].get(STAND_IN, pd.Series(None, net[et].index, object)).isna()]
+        offered = flagged(frame, "candidate")
+        names = ["size_mw", "max_size_mw", "max_p_mw", "p_mw"] * (et != "ext_grid")
+        sizes = frame.reindex(columns=[*names, "none"]).apply(pd.to_numeric, errors="coerce")
+        columns = {"et": et, "element": frame.index, "bus": frame["bus"], "size_mwh": np.nan}
+        columns |= {"size_mw": sizes.astype(float).bfill(axis=1).iloc[:, 0].abs()}
+        columns |= {"status": np.where(offered, "candidate", "existing")}
+        frames.append(pd.DataFrame(columns)[offered | flagged(frame, "in_service")])
+    units = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+    return units.assign(technology=technologies(net, units))
+
+
+def _branches(net: Net, geography: Geography, buses: pd.DataFrame, extent: float) -> pd.DataFrame:
+    joins, places = branches(net), dict(zip(buses.index, buses[["x", "y"]].to_numpy(), strict=True))
+    candidate = (joins["et"] == "line") & joins["element"].isin(
+        net.line.index[flagged(net.line, "candidate")]
+    )
+    joins = joins.assign(new=candidate & joins["closed"], offered=candidate & ~joins["closed"])
+    joins = joins.sort_values(["offered", "new"], kind="stable")
+    paths, details, taken = [], [], dict[frozenset[int], int]()
+    lines = net.line.reindex(columns=["length_km", "std_type", "parallel", "replaces"]).to_dict(
+        "index"
+    )
+    for et, k, start, end in joins[["et", "element", "start", "end"]].to_numpy():
+        own = geography.paths.get(k) if et == "line" else None
+        path = np.array([places[start], places[end]]) if own is None else geography.metres(own)
+        rank = taken[frozenset((start, end))] = taken.get(frozenset((start, end)), -1) + 1
+        paths.append(_bowed(path if start < end else path[::-1], rank, extent))
+        details.append(f"bus {start} to {end}" + (_line_detail(lines[k]) if et == "line" else ""))
+    return joins.assign(
+        path=pd.Series(paths, joins.index, object),
+        middle=pd.Series([_middle(path) for path in paths], joins.index, object),
+        label=[label(net, et, k) for et, k in joins[["et", "element"]].to_numpy()],
+        detail=details,
+    )
+
+
+def _line_detail(line: dict[str, object]) -> str:
+    words = [f"{number(pd.to_numeric(line['length_km']))} km"]
+    words += [str(line["std_type"])] * isinstance(line["std_type"], str)
+    words += [f"{line['parallel']} circuits"] * (line["parallel"] != 1)
+    words += [f"replaces line {line['replaces']:.0f}"] if pd.notna(line["replaces"]) else []
+    return "".join(f", {word}" for word in words)
+
+
+def _bowed(path: Floats, rank: int, extent: float) -> Floats:
+    """Branches between the same buses are drawn side by side."""
+    along = path[-1] - path[0]
+    if not rank or not along.any():
+        return path
+    length = float(np.hypot(*along))
+    aside = along[::-1] * [-1, 1] / length * min(0.028 * extent, 0.2 * length)
+    inner = path[1:-1] if len(path) > 2 else path[0] + np.outer([0.15, 0.85], along)
+    return np.vstack([path[0], inner + aside * ((rank + 1) // 2) * (-1) ** rank, path[-1]])
+
+
+def _middle(path: Floats) -> Floats:
+    way = np.r_[0, np.hypot(*np.diff(path, axis=0).T).cumsum()]
+    return np.array([np.interp(way[-1] / 2, way, values) for values in path.T])
+
+
+def _sites(net: Net, tables: Tables | None, buses: pd.DataFrame, crowd: Crowd) -> pd.DataFrame:
+    """One for each bus, technology and status, set off from its bus where there is most room."""
+    units, rows = unit_table(net, tables), []
+    units = units[units["bus"].isin(buses.index)]
+    for (bus, status, kind), group in units.groupby(["bus", "status", "technology"]):
+        members = list(zip(group["et"], group["element"], strict=True))
+        total = size(group["size_mw"].sum(), group["size_mwh"].sum(min_count=1))
+        lines = [f"{kind}, {status}" + f": {total}" * (members[0][0] != "ext_grid")]
+        lines += [f"at {buses.at[bus, 'label']}", *(label(net, *member) for member in members[:6])]
+        lines += [f"and {len(members) - 6} more"] * (len(members) > 6)
+        if "output_mwh" in group:
+            lines.append(f"gives {number(group['output_mwh'].sum())} MWh a year")
+        rows.append((bus, kind, status, group["size_mw"].sum(), members, lines))
+    sites = pd.DataFrame(
+        rows, columns=["bus", "technology", "status", "size_mw", "members", "lines"]
+    )
+    places = buses.loc[sites["bus"], ["x", "y"]].to_numpy()
+    apart = (sites["status"] != "existing") | (sites["technology"] == "grid") | (len(sites) <= 40)
+    sides, reach = ["top center"] * len(sites), 40 if apart.sum() <= 12 else 24
+    for k in np.flatnonzero(apart) if apart.sum() <= 150 else ():
+        places[k] = crowd.marker(places[k], reach)
+    for k in np.flatnonzero(sites["status"] == "new")[:LABELLED_BUILDS]:
+        sides[k] = crowd.label(places[k], 8, 16)
+    return sites.assign(x=places[:, 0], y=places[:, 1], side=sides, apart=apart)

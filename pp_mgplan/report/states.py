@@ -1,0 +1,98 @@
+"""The voltages and loadings that a map shows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..net.confirm import run_power_flow
+from ..net.labels import label
+from ..net.results import Tables
+from ..net.rows import Net
+from ..net.schema import BRANCHES
+from ..net.state import check_step, outage_number, state_at
+from .figures import power
+
+Element = tuple[str, int]
+_MOST_OUTAGES, _MOST_VALUES = 40, 12_000  # in a menu, to keep a figure quick to make and small
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    title: str
+    voltage: pd.DataFrame  # min_vm_pu and max_vm_pu by bus; NaN without supply
+    loading: dict[Element, float] = field(default_factory=dict)
+    out: frozenset[Element] = frozenset()
+    closed: frozenset[Element] = frozenset()  # by switching
+
+
+def unplanned() -> State:
+    return State("Not planned yet", pd.DataFrame(columns=["min_vm_pu", "max_vm_pu"], dtype=float))
+
+
+def states(net: Net, tables: Tables, outage: Element | None, step: int | None) -> list[State]:
+    """The one asked for; or normal operation, and then the outages from the worst on."""
+    if step is not None:
+        check_step(tables, step)
+    if outage is not None:
+        return [_solved(net, tables, outage_number(tables["contingency"], outage), step)]
+    if step is not None:
+        return [_solved(net, tables, None, step)]
+    branch = tables["branch"].set_index(["et", "element"])["max_loading_percent"]
+    voltage = tables["bus"].set_index("bus")[["min_vm_pu", "max_vm_pu"]]
+    normal = State("Normal operation, worst of all steps", voltage, branch.to_dict())
+    count = min(_MOST_OUTAGES, max(_MOST_VALUES // (len(net.bus) + len(net.line)), 2))
+    worst = by_severity(tables["contingency"]).index[:count]
+    return [normal, *(_solved(net, tables, number, None) for number in worst)]
+
+
+def by_severity(outages: pd.DataFrame) -> pd.DataFrame:
+    off = np.fmax(1 - outages["min_vm_pu"], outages["max_vm_pu"] - 1) / 0.05
+    stress = np.fmax(off, outages["max_loading_percent"] / 100)
+    ranked = outages.assign(stress=stress).sort_values(["shed_mw", "stress"], ascending=False)
+    return ranked.drop(columns="stress")
+
+
+def outage_name(net: Net, tables: Tables, number: int) -> str:
+    members = tables["outage"].query("outage == @number and action == 'out'")
+    return " and ".join(label(net, et, k) for et, k in members[["et", "element"]].to_numpy())
+
+
+def _solved(net: Net, tables: Tables, number: int | None, step: int | None) -> State:
+    title, actions = "Normal operation", tables["outage"][tables["outage"]["outage"] == number]
+    if number is not None:
+        row, title = (
+            tables["contingency"].loc[number],
+            f"Without {outage_name(net, tables, number)}",
+        )
+        if step is None:
+            step = int(row["worst_step"])
+            title += f": {power(row['shed_mw'])} lost" * bool(row["shed_mw"] > 0)
+    assert step is not None
+    state = state_at(net, tables, step, number)
+    voltage, loading = pd.Series(np.nan, net.bus.index), dict[Element, float]()
+    if state.ext_grid["in_service"].any() or (state.gen["slack"] & state.gen["in_service"]).any():
+        if run_power_flow(state):
+            title += ": NO AC SOLUTION"
+        else:
+            voltage = state.res_bus["vm_pu"]
+            for et in BRANCHES:
+                loading |= {(et, k): v for k, v in state[f"res_{et}"]["loading_percent"].items()}
+    out = actions.loc[actions["action"] == "out", ["et", "element"]].to_numpy()
+    switches = net.switch.loc[actions.loc[actions["action"] == "close", "element"]]
+    tables_of = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+    closed = [
+        (tables_of[et], element) if et in tables_of else ("switch", k)
+        for k, et, element in switches[["et", "element"]].itertuples()
+    ]
+    return State(
+        f"{title} (step {step})",
+        pd.DataFrame({"min_vm_pu": voltage, "max_vm_pu": voltage})[
+            net.bus["in_service"].astype(bool)
+        ],
+        loading,
+        frozenset((et, k) for et, k in out),
+        frozenset(closed),
+    )

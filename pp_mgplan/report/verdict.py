@@ -1,0 +1,149 @@
+"""The report's first section: what to build, what it costs, and what has been shown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ..net.labels import cell_text, technologies
+from ..net.rows import Net
+from .blocks import Block, Finding, KeyFigures, Subject, Table, Text
+from .figures import NONE, counted, listing, number, percent, power, short, size
+from .states import by_severity, outage_name
+
+_ENDINGS = {
+    "stalled": "The search ended because it had stopped making progress.",
+    "time_limit": "The search was stopped at its time limit.",
+    "interrupted": "The search was interrupted.",
+}
+
+
+def verdict(subject: Subject) -> Iterator[Block]:
+    net, plan, money = subject.net, subject.plan, subject.finance
+    builds = plan.builds[
+        [k in net[et].index for et, k in plan.builds[["et", "element"]].to_numpy()]
+    ]
+    builds = builds.assign(kind=technologies(net, builds))
+    yield Text(_lead(subject, builds), "lead")
+    unit = subject.currency
+    figures = [
+        (short(money.capital), f"{unit} of capital".removeprefix(" of ")),
+        (short(plan.annual_cost), f"{unit or 'cost'} a year"),
+        (number(money.lcoe_per_mwh), f"{unit or 'cost'} per MWh"),
+        (percent(money.renewable_share, 0), "renewable"),
+    ]
+    if math.isfinite(money.payback_years):
+        figures.append((f"{money.payback_years:.1f} years", "payback"))
+    if math.isfinite(money.irr):
+        figures.append((percent(money.irr), "internal rate of return"))
+    yield KeyFigures(figures)
+    yield from (_verified(subject), _secure(subject), _optimal(subject))
+    if money.unserved_mwh > 1e-6 * money.served_mwh:
+        share = percent(money.unserved_mwh / (money.unserved_mwh + money.served_mwh), 2)
+        text = f"{number(money.unserved_mwh)} MWh a year, or {share}, go unserved at their price."
+        yield Finding("open", "Load is shed", text)
+    if len(builds):
+        total = [
+            "Total",
+            "",
+            "",
+            *(number(builds[name].sum()) for name in ("capex", "annual_cost")),
+        ]
+        head = ["Build", "Where", "Size", "Capital", "Annuity and O&M"]
+        yield Table(head, [*_build_rows(net, builds), total], words=2, total=True)
+
+
+def _lead(subject: Subject, builds: pd.DataFrame) -> str:
+    parts, money = [], subject.finance
+    for kind, group in builds[builds["et"] != "line"].groupby("kind", sort=False):
+        parts.append(
+            f"{size(group['size_mw'].sum(), group['size_mwh'].sum(min_count=1))} of {kind}"
+        )
+    if len(lines := builds.loc[builds["et"] == "line", "element"]):
+        parts.append(f"{number(subject.net.line.loc[lines, 'length_km'].sum())} km of line")
+    yearly = f"Supply then costs {subject.money(subject.plan.annual_cost)} a year"
+    if not parts:
+        return f"Build nothing. {yearly}."
+    text = (
+        f"Build {listing(parts)}, for {subject.money(money.capital)}. {yearly}, capital included."
+    )
+    if math.isfinite(value := money.net_present_value):
+        change = (
+            f"saves {subject.money(value)} against"
+            if value >= 0
+            else f"costs {subject.money(-value)} more than"
+        )
+        text += f" Over {counted(money.years, 'year')}, discounted, that {change} building nothing."
+    return text
+
+
+def _verified(subject: Subject) -> Finding:
+    plan, steps = subject.plan, subject.plan.steps
+    if not plan.verified:
+        causes = "; ".join(plan.violations["text"].iloc[:5])
+        return Finding("bad", "Not verified", f"Do not rely on this plan: {causes}.")
+    text = f"AC power flow finds every limit met at all {counted(len(steps), 'modelled step')}."
+    if math.isfinite(subject.tables["summary"]["year_cost"].iloc[0]):
+        text += " The design also holds at every other step of the profiles."
+    elif steps["period"].nunique() > 1:
+        days = steps["period"].nunique()
+        text += f" They are {days} representative days; other days have not been checked."
+    return Finding("good", "Verified", text)
+
+
+def _secure(subject: Subject) -> Finding:
+    outages = by_severity(subject.plan.contingencies)
+    if outages.empty:
+        text = "No outage was asked for, so a failing unit or line may cut off load."
+        return Finding("open", "Security not studied", text)
+    if subject.plan.secure:
+        text = f"At those steps, none of {counted(len(outages), 'outage')} loses any load."
+        return Finding("good", "Secure", text)
+    if not (losing := (outages["shed_mw"] > 0).sum()):
+        return Finding("bad", "Not secure", "A plan that is not verified cannot count as secure.")
+    worst = outage_name(subject.net, subject.tables, outages.index[0])
+    text = f"Load is lost in {losing} of {counted(len(outages), 'outage')}."
+    return Finding(
+        "bad", "Not secure", f"{text} The worst is {worst}: {power(outages['shed_mw'].iloc[0])}."
+    )
+
+
+def _optimal(subject: Subject) -> Finding:
+    plan = subject.plan
+    if plan.gap >= 1:
+        return Finding("open", "Cost not bounded", _ENDINGS.get(plan.status, ""))
+    gap = percent(math.ceil(plan.gap * 1e4 - 1e-6) / 1e4, 2)
+    text = f"No plan among the candidates is more than {gap} cheaper, in the model."
+    if plan.status == "optimal":
+        return Finding("good", "Least cost", text)
+    return Finding("open", "Cost bounded", f"{text} {_ENDINGS.get(plan.status, '')}")
+
+
+def _build_rows(net: Net, builds: pd.DataFrame) -> Iterator[list[str]]:
+    """Like units at a bus share a row."""
+
+    def place(bus: int) -> str:
+        name = cell_text(net, "bus", bus, "name")
+        return f"{name} (bus {bus})" if name not in ("", str(bus), f"Bus {bus}") else f"bus {bus}"
+
+    named = builds.assign(
+        name=[cell_text(net, et, k, "name") for et, k in builds[["et", "element"]].to_numpy()],
+        own=builds["element"].where(builds["et"] == "line", -1),
+    )
+    keys = ["et", "own", "kind", "name", "bus", "size_mw", "size_mwh"]
+    for _, group in named.groupby(keys, sort=False, dropna=False):
+        first, indices = group.iloc[0], ", ".join(map(str, group["element"]))
+        what, where = first["name"] or first["kind"], place(first["bus"])
+        amount = f"{len(group)} \N{MULTIPLICATION SIGN} " * (len(group) > 1)
+        amount += size(first["size_mw"], first["size_mwh"]).replace(NONE, "")
+        if first["et"] == "line":
+            line = net.line.loc[first["element"]]
+            where = f"{place(line['from_bus'])} to {place(line['to_bus'])}"
+            where += (
+                f", replacing line {line['replaces']:.0f}" if pd.notna(line.get("replaces")) else ""
+            )
+            amount = f"{number(line['length_km'])} km"
+        costs = (number(group[name].sum()) for name in ("capex", "annual_cost"))
+        yield [f"{what} ({first['et']} {indices})", where, amount, *costs]

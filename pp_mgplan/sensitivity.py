@@ -1,0 +1,145 @@
+"""Planning a study again for each of some values."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import time
+import warnings
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from .analysis.finance import finance
+from .analysis.job import Reporter
+from .net.labels import technologies
+from .net.parameters import OPTIONS, change
+from .net.plan import Plan
+from .net.rows import Net
+from .net.write import drop_results
+from .planner import run_plan
+from .solve.clock import Progress
+from .study.errors import InfeasibleError, InputError, PlanError, PlanWarning, Problem
+from .workers import Workers
+
+Change = tuple[str, Any, bool]  # a parameter, its value, and whether that is a factor
+FINANCE = ("lcoe_per_mwh", "renewable_share", "fuel_l", "co2_t", "unserved_mwh")
+FIGURES = ("annual_cost", "gap", "verified", "secure", "capital", *FINANCE)
+_FAILURES = {InfeasibleError: "infeasible", InputError: "invalid"}
+_MOST_POINTS = 10_000
+
+
+def sweep(
+    net: Net,
+    values: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    scale: Mapping[str, Iterable[float]] | None = None,
+    grid: bool = True,
+    executor: Executor | None = None,
+    progress: Reporter = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Plan a copy of `net` at each point, and return one row for each.
+
+    `values` and `scale` map parameters to their values and to their factors. A parameter is an
+    option, "gen.cost_per_mwh", "gen[diesel].cost_per_mwh" or "profile.demand"; "+" joins those
+    that move together. With `grid` every combination is a point, and else the lists run side by
+    side. `options` are those of `run_plan`. A point that fails says why in its row.
+    """
+    for name in (name for name in options if name not in OPTIONS):
+        _refuse(name, "there is no such option", "Give an option of run_plan")
+    axes = _axes(values, False) + _axes(scale, True)
+    points, study = _points(axes, grid), copy.deepcopy(net)
+    drop_results(study)
+    for axis in axes:  # a wrong name or factor shows before any work is done
+        for name, value, factor in axis if axis[0][2] else axis[:1]:
+            change(copy.deepcopy(study), dict(options), name, value, factor)
+    tell, start = print if progress is True else progress or None, time.monotonic()
+    rows: list[dict[str, Any]] = []
+    try:
+        for row in Workers(executor).map(_plan_point, [(study, options, p) for p in points]):
+            rows.append(row)
+            if tell:
+                phase, seconds = f"point {len(rows)} of {len(points)}", time.monotonic() - start
+                tell(Progress(phase, seconds, row.get("annual_cost"), row.get("gap")))
+            if row["status"] == "interrupted":
+                break
+    except KeyboardInterrupt:
+        if not rows:
+            raise
+    if all(row["status"] == "invalid" for row in rows):
+        raise rows[0]["error"]
+    return _table(points, rows + [{"status": "not_run"}] * (len(points) - len(rows)))
+
+
+def _axes(given: Any, factor: bool) -> list[list[Change]]:
+    if given is not None and not isinstance(given, Mapping):
+        _refuse(None, "its parameters are not a mapping", 'Write {"discount_rate": [0.04, 0.08]}')
+    axes = []
+    for name, listed in (given or {}).items():
+        many = isinstance(listed, Iterable) and not isinstance(listed, str)
+        axes.append([(str(name), value, factor) for value in listed] if many else [])
+        if not axes[-1]:
+            _refuse(str(name), "it has no list of values", "Give at least one, in a list")
+    return axes
+
+
+def _points(axes: list[list[Change]], grid: bool) -> list[tuple[Change, ...]]:
+    if not axes:
+        _refuse(None, "nothing is varied", "Give values or a scale")
+    if not grid and len({len(axis) for axis in axes}) > 1:
+        _refuse("grid", "lists that run side by side differ in length", "Make them equal")
+    points = itertools.product(*axes) if grid else zip(*axes, strict=True)
+    if len(found := list(itertools.islice(points, _MOST_POINTS + 1))) > _MOST_POINTS:
+        _refuse("grid", f"there are more than {_MOST_POINTS:,} points", "Vary less at a time")
+    return found
+
+
+def _plan_point(study: Net, options: dict[str, Any], point: tuple[Change, ...]) -> dict[str, Any]:
+    net, options = copy.deepcopy(study), dict(options)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PlanWarning)
+        try:
+            notes = [note for entry in point for note in change(net, options, *entry)]
+            plan = run_plan(net, **options)
+        except PlanError as error:
+            status = _FAILURES.get(type(error), "failed")
+            return {"status": status, "message": " ".join(str(error).split()), "error": error}
+    notes += [str(entry.message) for entry in caught if entry.category is PlanWarning]
+    money = finance(net, compare=False)
+    row = {name: getattr(plan if hasattr(plan, name) else money, name) for name in FIGURES}
+    return row | {"status": plan.status, "message": " ".join(notes), "built": _built(net, plan)}
+
+
+def _built(net: Net, plan: Plan) -> dict[str, float]:
+    builds = plan.builds.assign(kind=technologies(net, plan.builds))
+    lines = builds.loc[builds["et"] == "line", "element"]
+    sizes = {"built_line_km": float(net.line.loc[lines, "length_km"].sum())} if len(lines) else {}
+    for unit in ("mw", "mwh"):
+        total = builds.dropna(subset=f"size_{unit}").groupby("kind")[f"size_{unit}"].sum()
+        sizes |= {f"built_{kind}_{unit}": size for kind, size in total.items()}
+    return sizes
+
+
+def _table(points: list[tuple[Change, ...]], rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """The parameters come first, then `status`."""
+    varied = pd.DataFrame(
+        {name + " factor" * factor: _cell(value) for name, value, factor in point}
+        for point in points
+    )
+    found = pd.DataFrame(rows).reindex(columns=["status", *FIGURES, "message"])
+    for flag in ("verified", "secure"):
+        found[flag] = found[flag].eq(True)
+    built = pd.DataFrame([row.get("built", {}) for row in rows]).sort_index(axis=1).fillna(0)
+    parts = [varied, found.drop(columns="message"), built[found["annual_cost"].notna()]]
+    return pd.concat([*parts, found["message"].astype(object).fillna("")], axis=1)
+
+
+def _cell(value: Any) -> Any:
+    return value if value is not None and pd.api.types.is_scalar(value) else repr(value)
+
+
+def _refuse(name: str | None, cause: str, remedy: str) -> NoReturn:
+    raise InputError(Problem("sweep", None, name, cause, remedy))
