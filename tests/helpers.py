@@ -13,6 +13,7 @@ YEAR = 8760
 EXACT = {"days": None, "gap": 0, "discount_rate": 0}
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
 BIG_CABLE = "NA2XS2Y 1x240 RM/25 12/20 kV"
+NASTY = "=1+1 </script><img src=x onerror=alert(1)><a href='//x'>$x$ %{y}</a> \"&amp; é"
 
 
 def profiles(net, freq="h", **columns):

@@ -1,6 +1,7 @@
 """The docs, examples, cases and layering stay true."""
 
 import ast
+import copy
 import re
 import runpy
 import shutil
@@ -9,13 +10,14 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pandapower as pp
 import pandas as pd
 import pytest
 
 import pp_mgplan as mg
 from pp_mgplan.io.nets import case_files
 
-from helpers import audit, year
+from helpers import CABLE, EMPTY, audit, year
 
 ROOT = Path(__file__).parent.parent
 LAYERS = {
@@ -55,6 +57,24 @@ def test_the_readme_runs(tmp_path, monkeypatch):
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
     exec(code, {})
     assert mg.read_plan(mg.read_net("planned.json")).verified
+
+
+def test_the_tutorial_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    year().rename_axis("time").to_csv("year.csv")
+    net = copy.deepcopy(EMPTY)
+    pp.create_buses(net, 3, 20, geodata=[(7.81, 48.41), (7.83, 48.41), (7.82, 48.42)])
+    pp.create_lines(net, [0, 1], [1, 2], 1.5, CABLE)
+    pp.create_loads(net, [1, 2], 0.5)
+    pp.create_ext_grid(net, 0)
+    pp.to_json(net, "my_net.json")
+    names = {}
+    for code in re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.S
+    ):
+        exec(code, names)
+    assert names["plan"].secure and names["table"].annual_cost.is_monotonic_increasing
+    assert "<b>Secure</b>" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)

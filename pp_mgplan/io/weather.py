@@ -108,7 +108,7 @@ def _turbine(speed: Floats, curve: Any) -> Floats:
         speeds, power = np.array(sorted(pairs), dtype=float).T
     except (TypeError, ValueError):
         speeds = power = np.zeros(1)
-    if not (len(speeds) > 1 and min(*power, *speeds) >= 0 and 0 < power.max() < np.inf):
+    if not (speeds.size > 1 and min(*power, *speeds) >= 0 and 0 < power.max() < np.inf):
         remedy = "Give pairs of m/s and output, as [(3, 0), (12, 250), (25, 250)]"
         _refuse("power_curve", "it is not a power curve", remedy)
     return np.interp(speed, speeds, power / power.max(), left=0, right=0)

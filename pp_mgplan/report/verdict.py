@@ -22,7 +22,7 @@ _ENDINGS = {
 
 def verdict(subject: Subject) -> Iterator[Block]:
     net, plan, money = subject.net, subject.plan, subject.finance
-    builds = plan.builds[
+    builds = plan.builds.loc[
         [k in net[et].index for et, k in plan.builds[["et", "element"]].to_numpy()]
     ]
     builds = builds.assign(kind=technologies(net, builds))

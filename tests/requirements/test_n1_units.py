@@ -6,7 +6,7 @@ from pytest import approx
 
 import pp_mgplan as mg
 
-from helpers import EXACT, YEAR, audit_outages, built, feeder, gen, one_bus, series
+from helpers import EXACT, YEAR, audit_outages, built, feeder, gen, one_bus, profiles, series
 
 
 def secure(net, n1=None, **options):
@@ -197,3 +197,18 @@ def test_requirement_and_evidence_are_kept_in_the_file(tmp_path, suffix):
     assert len(mg.run_plan(loaded, require=[]).builds) == 3
     with pytest.raises(mg.InputError, match="does not cover"):
         mg.net_at(loaded, 0, ("gen", 0))
+
+
+def test_many_small_sgens_are_all_covered_though_only_the_largest_come_first():
+    """At step 1 the largest two are dark, so only a small one can set the reserve."""
+    net = feeder(2, price=None)
+    profiles(net, day=[1, 0], night=[0, 1], demand=[0.3, 1])
+    net.load["profile"] = "demand"
+    pp.create_sgens(
+        net, [1] * 14, [0.1, 0.1, *[0.01] * 11, 0.09], profile=["day"] * 2 + ["night"] * 12
+    )
+    mg.create_candidate_gens(net, 0, max_size_mw=5, capex_per_mw=1e5, cost_per_mwh=100)
+    plan = mg.run_plan(net, require=[mg.N1(branches=False, exclude=[("gen", 0)])], **EXACT)
+    assert plan.secure and len(plan.contingencies) == 14
+    assert plan.builds.size_mw[0] == approx(2 - 0.11 + 1.89**2 / 400, abs=2e-3)
+    audit_outages(net, plan, steps=[1])
