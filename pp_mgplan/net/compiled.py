@@ -38,15 +38,18 @@ class Compiled:
     angles: bool  # whether runpp will take angles and phase shifts into account
 
 
-def working_copy(net: Net) -> Net:
-    """A net with tables of its own, but without pp_mgplan's or SimBench's long ones."""
+def working_copy(net: Net, deep: bool = False) -> Net:
+    """A net with tables of its own, but without pp_mgplan's or SimBench's long ones.
+
+    Unless `deep`, it shares objects such as controllers and standard types.
+    """
     duplicate = copy.copy(net)
     for name, value in net.items():
         if name.startswith(("mg_", "res_mg_")) or name == "profiles":
             del duplicate[name]
-        elif isinstance(value, pd.DataFrame | dict) and name != "std_types":
+        elif not deep and isinstance(value, pd.DataFrame | dict) and name != "std_types":
             duplicate[name] = value.copy()
-    return duplicate
+    return copy.deepcopy(duplicate) if deep else duplicate
 
 
 @cache

@@ -25,12 +25,14 @@ def fingerprints(net: Net) -> pd.DataFrame:
 
 
 def changed_tables(net: Net, planned: pd.DataFrame) -> list[str]:
-    now = fingerprints(net).set_index("table")["checksum"]
-    same = np.isclose(now[planned["table"]], planned["checksum"], rtol=1e-8, atol=1e-5)
+    now = [_checksum(net[name], name) if name in net else 0.0 for name in planned["table"]]
+    same = np.isclose(now, planned["checksum"], rtol=1e-8, atol=1e-5)
     return planned["table"][~same].tolist()
 
 
 def _checksum(frame: pd.DataFrame, table: str) -> float:
+    if frame.empty:
+        return 0.0
     if STAND_IN in frame:
         frame = frame[frame[STAND_IN].isna()]
     ours = {column.name for column in schema.COLUMNS if table in column.tables}
@@ -46,8 +48,10 @@ def _checksum(frame: pd.DataFrame, table: str) -> float:
                 cells = cells.map(
                     lambda cell: zlib.crc32(cell.encode()) if isinstance(cell, str) else 0
                 )
-            values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+            if cells.dtype.kind == "O":
+                cells = pd.to_numeric(cells, errors="coerce")
+            values = cells.to_numpy(dtype=float, na_value=np.nan)
             # Flattened, so that a large cost does not drown a small load.
-            flat = np.arcsinh(1e3 * np.nan_to_num(values, posinf=0, neginf=0))
+            flat = np.arcsinh(1e3 * np.where(np.isfinite(values), values, 0))
             total += float(weights @ flat) * (1 + zlib.crc32(name.encode()) / 2**32)
     return total

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 
 import pandas as pd
 
@@ -103,13 +104,18 @@ def money(amount: float) -> str:
     return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
 
 
+@cache
+def _empty(name: str) -> pd.DataFrame:
+    return table([], LAYOUTS[name])
+
+
 def stored_tables(net: Net) -> Tables:
     summary = net.get(PREFIX + "summary")
     if not isinstance(summary, pd.DataFrame) or summary.empty:
         raise InputError(Problem("net", None, None, "it holds no plan", "Call run_plan first"))
     check_format(summary["format_version"].iloc[0])
     found = {name.removeprefix(PREFIX): net[name] for name in net if name.startswith(PREFIX)}
-    return {name: table([], columns) for name, columns in LAYOUTS.items()} | found
+    return {name: _empty(name).copy() for name in LAYOUTS if name not in found} | found
 
 
 def warn_if_stale(net: Net, tables: Tables) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from numbers import Integral
 from typing import Any
 
@@ -41,12 +40,11 @@ def net_at(net: Net, step: int, outage: tuple[str, int] | None = None) -> Net:
     check_step(tables, step)
     warn_if_stale(net, tables)
     number = None if outage is None else outage_number(tables["contingency"], outage)
-    return copy.deepcopy(state_at(net, tables, int(step), number))
+    return state_at(working_copy(net, deep=True), tables, int(step), number)
 
 
-def state_at(net: Net, tables: Tables, step: int, outage: int | None) -> Net:
-    """A working copy in that state; `outage` is a row of the contingencies."""
-    state = working_copy(net)
+def state_at(state: Net, tables: Tables, step: int, outage: int | None) -> Net:
+    """Put a copy of the net in that state; `outage` is a row of the contingencies."""
     drop_stand_ins(state)
     set_step(state, tables, step, outage)
     return state

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ..net.compiled import working_copy
 from ..net.confirm import run_power_flow
 from ..net.labels import label
 from ..net.results import Tables
@@ -71,7 +72,7 @@ def _solved(net: Net, tables: Tables, number: int | None, step: int | None) -> S
             step = int(row["worst_step"])
             title += f": {power(row['shed_mw'])} lost" * bool(row["shed_mw"] > 0)
     assert step is not None
-    state = state_at(net, tables, step, number)
+    state = state_at(working_copy(net), tables, step, number)
     voltage, loading = pd.Series(np.nan, net.bus.index), dict[Element, float]()
     if state.ext_grid["in_service"].any() or (state.gen["slack"] & state.gen["in_service"]).any():
         if run_power_flow(state):

@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 import pp_mgplan as mg
-from pp_mgplan import planner
 from pp_mgplan.requirements.base import Check, Verdict
+from pp_mgplan.solve import loop
 from pp_mgplan.study.errors import Violation
 
 from helpers import audit, feeder, gen, one_bus, year
@@ -40,8 +40,8 @@ def test_a_loose_gap_is_a_true_bound(seed):
 
 
 def test_the_models_objective_is_the_reported_cost(monkeypatch):
-    outcomes, run = [], planner.Loop.run
-    monkeypatch.setattr(planner.Loop, "run", lambda self: outcomes.append(run(self)) or outcomes[0])
+    outcomes, run = [], loop.Loop.run
+    monkeypatch.setattr(loop.Loop, "run", lambda self: outcomes.append(run(self)) or outcomes[0])
     plan = mg.run_plan(island(20), days=3, gap=0.1, voll_per_mwh=900)
     assert outcomes[0].plan.trial.objective == approx(plan.annual_cost, rel=2e-4)
 
