@@ -77,6 +77,33 @@ def weather(file, tilt):
     return {name: found[name].to_numpy() for name in found}
 
 
+def thesis_units(net, existing, engines, virtual, droop, feeding, scale=1):
+    """The units of Nakiganda's table 6.1 at these buses, `scale` times as large and as dear."""
+    machine = {"inertia_h_s": 7, "damping_pu": 0.9}
+    governor = {"droop_pu": 0.03, "turbine_fraction": 0.35, "turbine_time_s": 8}
+    engine = {"cost_per_mwh": 60, "type": "engine", **machine, **governor}
+    size = 0.28 * scale
+    limits = {"max_p_mw": size, "min_q_mvar": -0.75 * size, "max_q_mvar": 0.75 * size}
+    pp.create_gen(net, existing, 0.0, name="SG1", **limits, **engine)
+    offer = {"size_mw": 0.35 * scale, "lifetime_years": 1}
+    mg.create_candidate_gens(net, engines, capex_per_mw=40e3 / 0.35, name="SG2", **offer, **engine)
+    offer |= {"profile": "pv", "min_q_mvar": -0.15 * scale, "max_q_mvar": 0.15 * scale}
+    for name, buses, annual, control, more in (
+        ("PV1", virtual, 70e3, "virtual_synchronous", machine),
+        ("PV2", droop, 65e3, "droop", {"droop_pu": 0.05}),
+        ("PV3", feeding, 60e3, "grid_feeding", {}),
+    ):
+        mg.create_candidate_sgens(
+            net, buses, capex_per_mw=annual / 0.35, converter_control=control, name=name,
+            type="PV", **offer, **more,
+        )  # fmt: skip
+    pv = weather(GREENSBORO, 30)["pv"]
+    mg.set_profiles(net, table(demand=demand("h0_dyn"), pv=pv))
+    mg.set_tariff(net, price_per_mwh=30, export_price_per_mwh=15)
+    limits = mg.FrequencyLimits(rocof_hz_per_s=2, nadir_hz=0.6, steady_hz=0.2)
+    mg.set_options(net, days=4, discount_rate=0, require=[mg.Islanding(hours=1), limits])
+
+
 def table(**columns):
     index = pd.date_range(f"{YEAR}-01-01", periods=8760, freq="h")
     return pd.DataFrame(columns, index=index).round(4)

@@ -31,6 +31,9 @@ from .report.page import write_report
 from .report.sweep_chart import plot_sweep
 from .report.workbook import write_results
 from .requirements.constraints import Constraints, Model
+from .requirements.firm_capacity import FirmCapacity
+from .requirements.frequency import FrequencyLimits
+from .requirements.islanding import Islanding
 from .requirements.n1 import N1
 from .sensitivity import sweep
 from .solve.clock import Progress
@@ -42,8 +45,11 @@ __all__ = [
     "Constraints",
     "Evaluation",
     "Finance",
+    "FirmCapacity",
+    "FrequencyLimits",
     "InfeasibleError",
     "InputError",
+    "Islanding",
     "Model",
     "Plan",
     "PlanError",

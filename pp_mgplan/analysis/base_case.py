@@ -14,7 +14,6 @@ from ..requirements.catalogue import from_stored, storable
 from ..solve.assembly import assemble
 from ..solve.loop import Loop
 from ..study.errors import InfeasibleError, SolverError
-from ..study.timeline import Timeline
 from .fixed_design import with_builds
 from .job import Job, planned_with
 from .tables import outcome_tables
@@ -76,19 +75,9 @@ def _energy(tables: Tables, column: str) -> float:
 
 def _run(net: Net, plan: Tables, requirements: list[Requirement]) -> Tables:
     options = replace(planned_with(net, plan)[0], verify_year=False, method="auto")
-    job, steps = Job(net, options, requirements), plan["step"]
+    job, added = Job(net, options, requirements), plan["added_day"]["step"].tolist()
     with quietly():
-        study = job.read(options)
-    if list(study.timeline.times) != steps["time"].tolist():  # verify_year has added days
-        profiles = {name: plan["profile"][name].to_numpy(float) for name in study.timeline.profiles}
-        timeline = Timeline(
-            times=tuple(steps["time"]),
-            period=steps["period"].to_numpy(),
-            duration_h=study.timeline.duration_h,
-            weight_h=steps["weight_h"].to_numpy(float),
-            profiles=profiles,
-        )
-        study = replace(study, timeline=timeline)
+        study = job.read(options, added)
     study = with_builds(study, plan["build"].iloc[:0])
     with threadpool_limits(1, "blas"):
         outcome = Loop(*assemble(study, requirements), job.clock).run()

@@ -7,6 +7,8 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from ..milp.other_solvers import find_solver
 from ..model.master import Master
 from ..net.options import (
@@ -20,6 +22,7 @@ from ..net.plan import quietly
 from ..net.read import read_study
 from ..net.results import Tables
 from ..net.rows import Net
+from ..requirements.base import combined
 from ..requirements.catalogue import from_stored, listed, to_stored
 from ..solve.assembly import assemble
 from ..solve.clock import Clock, Progress
@@ -59,7 +62,7 @@ class Job:
 
     def read(self, options: Options, also: Collection[int] = ()) -> Study:
         named = {element for entry in self.requirements for element in entry.named_elements()}
-        merging = all(entry.merges_twins for entry in self.requirements)
+        merging = all(entry.merges_twins for entry in combined(self.requirements))
         return read_study(self.net, options, named if merging else None, also)
 
     def solve(self) -> tuple[Master, Outcome, Tables, Evaluation | None]:
@@ -71,6 +74,7 @@ class Job:
             master, checks = assemble(study, self.requirements, self.workers)
             outcome = Loop(master, checks, self.clock).run()
             tables, year = outcome_tables(study, outcome), None
+            tables["added_day"] = pd.DataFrame({"step": sorted(also)}, dtype="int64")
             tables["setting"] = setting_table(
                 self.options, to_stored(self.requirements, strict=False)
             )

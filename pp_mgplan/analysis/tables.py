@@ -8,10 +8,11 @@ import pandas as pd
 
 from ..model.network import Comparison
 from ..net.annual import branch_table, bus_table, source_table
+from ..net.resilience import frequency_tables, island_survivals, island_table
 from ..net.results import Tables, result_tables
 from ..net.security import security_tables
 from ..solve.loop import Outcome
-from ..study.outages import Security
+from ..study.outages import Endurance, Frequency, Security, Survival
 from ..study.study import Study
 
 
@@ -22,8 +23,17 @@ def outcome_tables(study: Study, outcome: Outcome) -> Tables:
     for verdict in verdicts:
         added.update(verdict.costs)
     tables = result_tables(study, solution, flow.ac, flow.leads, added)
-    for security in (v.evidence for v in verdicts if isinstance(v.evidence, Security)):
-        tables |= security_tables(study, solution, security, tables)
+    survivals: list[Survival] = []
+    for evidence in (verdict.evidence for verdict in verdicts):
+        if isinstance(evidence, Security):
+            survivals += evidence.survivals
+        elif isinstance(evidence, Endurance):
+            survivals += island_survivals(study, evidence)
+            tables["island"] = island_table(study, solution, evidence)
+        elif isinstance(evidence, Frequency):
+            tables |= frequency_tables(study, evidence)
+    if survivals:
+        tables |= security_tables(study, solution, Security(tuple(survivals)), tables)
     return tables | {
         "source": source_table(study, solution),
         "bus": bus_table(study.grid, flow.ac),

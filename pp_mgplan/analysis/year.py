@@ -15,6 +15,7 @@ from ..solve.assembly import assemble
 from ..solve.clock import Clock
 from ..solve.loop import Loop
 from ..study.arrays import Ints
+from ..study.costs import demand_charges
 from ..study.errors import InfeasibleError
 from ..study.outages import Security
 from ..study.study import Study
@@ -100,14 +101,21 @@ def evaluate_design(
         else pd.Series({"operation": np.nan})
     )
     costs["capital"] = plan["cost"].set_index("item")["annual_cost"]["capital"]
+    dispatch = pd.concat([part.dispatch for part in priced] or [pd.DataFrame()], ignore_index=True)
+    if "demand_charge" in costs:  # the days were solved apart, but a month has one peak
+        bought = dispatch[dispatch["et"] == "ext_grid"].pivot(
+            index="element", columns="step", values="p_mw"
+        )
+        bought = bought.reindex(
+            [grid.element for grid in study.connections], columns=timeline.steps
+        )
+        costs["demand_charge"] = demand_charges(study, bought.fillna(0).to_numpy())
     return Evaluation(
         annual_cost=float(costs.sum(skipna=False)),
         unserved_mwh=float((steps["unserved_mw"] * timeline.weight_h).sum()),
         failing_hours=float(steps["failing"].sum() * timeline.duration_h),
         steps=steps,
-        dispatch=pd.concat(
-            [part.dispatch for part in priced] or [pd.DataFrame()], ignore_index=True
-        ),
+        dispatch=dispatch,
         costs=costs.rename_axis("item").reset_index(name="annual_cost"),
     )
 
@@ -133,7 +141,7 @@ def _dispatch(
 
     tables = outcome_tables(study, outcome)  # at the user's prices, where firm load has none
     firm = np.array([load.voll_per_mwh is None for load in study.loads], dtype=bool)
-    shed = outcome.plan.trial.solution.operation.shed * study.demand.real.clip(0)
+    shed = outcome.plan.trial.solution.operation.unserved_mw
     short, cause = shed[firm].sum(axis=0), np.full(len(steps), "", dtype=object)
     severity = np.zeros(len(steps))
     for evidence in (verdict.evidence for verdict in outcome.plan.verdicts):

@@ -7,14 +7,16 @@ expressions and goes to the program as one block, which for a year of steps is m
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ..study.arrays import Floats, Ints
 from .algebra import Algebra, Expression, Variables
-from .program import Soft
+from .program import DESIGN, Soft
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,11 @@ class Amount:
         if isinstance(single, int | float):
             return cls(np.full(states, float(single)))
         return cls.of(Variables(algebra, np.full(states, algebra.column(single))))
+
+    @classmethod
+    def total(cls, amounts: Sequence[Amount], states: int) -> Amount:
+        constant = sum((amount.constant for amount in amounts), np.zeros(states))
+        return cls(constant, tuple(part for amount in amounts for part in amount.parts))
 
     @property
     def columns(self) -> Ints:
@@ -76,12 +83,31 @@ def require(
     soft: Soft | None = None,
 ) -> Ints:
     """lower <= amount <= upper at each state. Returns the rows."""
+    block = _block(algebra, amount)
+    low, high = (np.subtract(bound, amount.constant) for bound in (lower, upper))
+    return algebra.program.add_rows(block, low, high, soft, name)
+
+
+def require_sums(
+    algebra: Algebra,
+    name: str,
+    amount: Amount,
+    groups: Ints,
+    lower: float = -math.inf,
+    upper: float = math.inf,
+    soft: Soft | None = None,
+) -> None:
+    """The same for the sum over each group of states. Groups count from 0."""
+    summing = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+    constant, block = summing @ amount.constant, summing @ _block(algebra, amount)
+    algebra.program.add_rows(block, lower - constant, upper - constant, soft, name)
+
+
+def _block(algebra: Algebra, amount: Amount) -> sparse.csr_array:
     shape = len(amount.parts), len(amount)
     columns = np.reshape([variables.columns for _, variables in amount.parts], shape)
     factors = np.reshape([factor for factor, _ in amount.parts], shape)
-    block = algebra.program.block(columns.T.astype(np.int64), factors.T)
-    low, high = (np.subtract(bound, amount.constant) for bound in (lower, upper))
-    return algebra.program.add_rows(block, low, high, soft, name)
+    return algebra.program.block(columns.T.astype(np.int64), factors.T)
 
 
 def minimise(algebra: Algebra, amount: Amount) -> None:
@@ -105,10 +131,25 @@ def limit(
         require(algebra, name, (amount - capacity * shares).at(rows), upper=0)
 
 
+class Highest:
+    """Pays `prices[group]` for the highest value in each group, or for 0 if that is more."""
+
+    def __init__(self, algebra: Algebra, name: str, prices: Floats, scale: float) -> None:
+        self._algebra, self._name, self._prices, self._scale = algebra, name, prices, scale
+        self.level = Amount.of(algebra.variables(name, np.full(len(prices), DESIGN), scale=scale))
+        minimise(algebra, self.level * prices)
+
+    def include(self, amount: Amount, steps: Ints, groups: Ints) -> None:
+        # A step may also pay for its own excess, so that it can be solved with the level held.
+        excess = Amount.of(self._algebra.variables("above_level", steps, scale=self._scale))
+        minimise(self._algebra, excess * (1.001 * self._prices[groups]))
+        require(self._algebra, self._name, amount - self.level.at(groups) - excess, upper=0)
+
+
 def one_way(
     algebra: Algebra, steps: Ints, first: Amount, second: Amount, most: float, other_most: float
 ) -> None:
-    """At these steps, let only one of two opposite flows be above zero."""
+    """Let only one of two opposite flows be above zero. They are given at these steps."""
     way = Amount.of(algebra.variables("direction", steps, 0, 1, integer=True))
-    limit(algebra, "one_way", first.at(steps), way, most)
-    limit(algebra, "other_way", second.at(steps), Amount(np.ones(len(steps))) - way, other_most)
+    limit(algebra, "one_way", first, way, most)
+    limit(algebra, "other_way", second, Amount(np.ones(len(steps))) - way, other_most)

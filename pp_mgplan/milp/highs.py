@@ -124,13 +124,17 @@ class Simplex:
         highs.changeRowsBounds(len(where), where, new.row_lower[where], new.row_upper[where])
 
 
-def solve_mip(problem: Matrices, gap: float, watch: Watcher, start: Floats | None = None) -> Answer:
+def solve_mip(
+    problem: Matrices, gap: float, watch: Watcher, start: Floats | None = None, small: bool = False
+) -> Answer:
     if not problem.matrix.shape[1]:
         return _without_columns(problem)
     highs = _new()
     highs.setOptionValue("mip_rel_gap", gap)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
-    if start is not None:  # the search for a first solution, and strong branching, take longest
+    if (
+        start is not None or small
+    ):  # the search for a first solution, and strong branching, take longest
         for heuristic in ("rins", "rens", "root_reduced_cost", "feasibility_jump"):
             highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         highs.setOptionValue("mip_pscost_minreliable", 0)

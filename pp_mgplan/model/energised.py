@@ -12,6 +12,8 @@ from ..study.errors import Violation
 from .injections import Injections, Source
 from .states import States
 
+_NEED_VOLTAGE = (Source.UNIT, Source.FIXED_UNIT, Source.DRAW)
+
 
 class Energised:
     """A 0/1 amount for each area; a variable only where the plan has the choice."""
@@ -99,7 +101,7 @@ class Energised:
         program, live = self._algebra.program, self.live[area]
         here = self._states.topology.area[injections.node] == area
         switch = live.columns
-        active = np.isin(injections.source, [Source.UNIT.value, Source.FIXED_UNIT.value])
+        active = np.isin(injections.source, [kind.value for kind in _NEED_VOLTAGE])
         if (here & active).any():
             most = 2 * self._states.study.power_bound
             columns = np.vstack([injections.columns[here & active], switch]).T

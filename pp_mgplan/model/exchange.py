@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..milp.algebra import Algebra
-from ..milp.amount import Amount, one_way, require
+from ..milp.amount import Amount, Highest, one_way, require
 from ..milp.program import Soft
 from ..study.arrays import Ints
 from ..study.assets import Connection
@@ -65,11 +65,26 @@ class Exchange:
         pay_hourly(algebra, study, self._sold, -sell)
         most_in = min(max(connection.max_p_mw, 0), study.power_bound)
         most_out = min(max(-connection.min_p_mw, 0), study.power_bound)
-        if (sell > buy).any():  # else it would buy only to sell
-            one_way(
-                algebra, np.flatnonzero(sell > buy), self._bought, self._sold, most_in, most_out
-            )
+        gainful = sell + connection.reactive_price * connection.free_reactive_share > buy
+        if len(steps := np.flatnonzero(gainful)):  # else it would buy only to sell
+            one_way(algebra, steps, self._bought.at(steps), self._sold.at(steps), most_in, most_out)
+        if connection.demand_charge:
+            self._pay_for_peaks()
+        if connection.reactive_price and self.q.parts:
+            billed = Amount.of(algebra.variables("billed_mvar", self._steps))
+            allowed = billed + self._bought * connection.free_reactive_share
+            for sign in (1, -1):
+                require(algebra, "reactive_bill", allowed - self.q * sign, lower=0)
+            pay_hourly(algebra, study, billed, connection.reactive_price)
         span = (-min(most_out, study.power_scale), min(most_in, study.power_scale))
         always = Amount(np.ones(len(self.p)))
         parabola = pay(algebra, study, connection.cost, self.p, always, always * 0, span)
         return [parabola] if parabola else []
+
+    def _pay_for_peaks(self) -> None:
+        algebra, months = self._algebra, self._study.timeline.months
+        charge = self._connection.demand_charge * np.array([count for _, count in months])
+        month = np.concatenate([np.full(len(steps), k) for k, (steps, _) in enumerate(months)])
+        steps = np.concatenate([steps for steps, _ in months])
+        peaks = Highest(algebra, "monthly_peak", charge, self._study.power_scale)
+        peaks.include(self.p.at(steps), steps, month)

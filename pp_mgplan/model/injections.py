@@ -22,6 +22,7 @@ class Source(Enum):
     CONNECTION = 2
     SHED = 3
     BRANCH = 4
+    DRAW = 5
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,12 @@ from ..study.arrays import Floats
 from ..study.solution import Solution
 from ..study.study import Study
 from ..workers import Workers
+from .cost_curves import pay_hourly
 from .exchange import Exchange
 from .injections import Source, Term, terms
 from .investment import Builds
 from .network import Network
+from .shifting import Draw, draw, shifted_demand
 from .states import States, shedding, voltage_support
 from .units import UnitModel
 
@@ -27,6 +29,7 @@ class Master:
     def __init__(self, study: Study, workers: Workers | None = None) -> None:
         self.study, self.workers, steps = study, workers or Workers(), study.timeline.steps
         self.coupled = False  # whether rows tie the periods together directly
+        self.restricted = False  # whether a heuristic has cut off plans that may be good
         self.algebra = algebra = new_algebra(study)
         self.program = algebra.program
         self.builds = Builds(algebra, study)
@@ -46,25 +49,35 @@ class Master:
         for k, exchange in enumerate(self.exchanges):
             acting += terms(Source.CONNECTION, k, study.connections[k].node, exchange.p, exchange.q)
         self.shed = self._unserved_load()
-        acting += self.shed
+        self.draws = {
+            k: self._draw(k) for k, load in enumerate(study.loads) if load.shiftable_share
+        }
+        acting += self.shed + [own.term for own in self.draws.values()]
         self.topology = Topology(study.grid, study.connections, study.fixed_units, study.units)
         forming = [(model.unit.node, model.forming) for model in self.units if model.forming]
         self.built = {branch: algebra.column(line) for branch, line in self.builds.lines.items()}
         self.switches: list[int] = []  # other columns that decide a topology
         states = States(
-            study, self.topology, steps, acting, forming, self.built, study.fixed_output
+            study, self.topology, steps, acting, forming, self.built, study.fixed_output, self.draws
         )
         self.network = Network(algebra, states, priced_losses=True)
 
     def _unserved_load(self) -> list[Term]:
         study, found = self.study, []
         for k, load in enumerate(study.loads):
-            if load.voll_per_mwh is not None:
+            if load.voll_per_mwh is not None and not load.shiftable_share:
                 term = shedding(self.algebra, study, k, study.timeline.steps)
                 cost = load.voll_per_mwh * study.demand[k].real * study.timeline.weight_h
                 self.program.cost[term.columns[term.columns >= 0]] = cost[term.columns >= 0]
                 found.append(term)
         return found
+
+    def _draw(self, k: int) -> Draw:
+        algebra, study, price = self.algebra, self.study, self.study.loads[k].voll_per_mwh
+        wanted = shifted_demand(algebra, study, k)
+        own = draw(algebra, study, k, study.timeline.steps, wanted, firm=price is None)
+        pay_hourly(algebra, study, own.short, price or 0)
+        return own
 
     def solution(self, x: Floats) -> Solution:
         design, shape = self.builds.design(x), (len(self.units), len(self.study.timeline))

@@ -70,12 +70,20 @@ class Network:
             x, Source.FIXED_UNIT, len(study.fixed_units)
         )
         shed = terms.by_owner(x, Source.SHED, len(study.loads)).real.clip(0, 1)
+        demand = study.demand[:, self._states.steps]
+        for k, own in self._states.draws.items():
+            wanted = own.wanted.values(x).clip(0)
+            demand[k] = -wanted * own.term.factor
+            shed[k] = (own.short.values(x) / wanted.clip(1e-7 * study.power_scale)).clip(
+                0, 1 - own.firm
+            )
         online = online * live[[unit.node for unit in study.units]]
         return Operation(
             power=terms.by_owner(x, Source.UNIT, len(study.units)) * (online > 0),
             online=online,
             fixed_power=fixed * live[[unit.node for unit in study.fixed_units]],
             exchange=terms.by_owner(x, Source.CONNECTION, len(study.connections)),
+            demand=demand,
             shed=np.where(live[[load.node for load in study.loads]], shed * (shed > 1e-9), 1.0),
         )
 
@@ -89,7 +97,7 @@ class Network:
         """
         study, topology, grid = self._study, self._topology, self._topology.grid
         closed = grid.closed(design.built)
-        power = nodal_power(study, operation, self._states.steps)
+        power = nodal_power(study, operation)
         planned = power[0] + power[1] - topology.shunt_power
         planned_ties = self._tie_injection(
             {k: x[self._flow.transfer[k]].T @ [1, 1j] for k in topology.ties}

@@ -13,8 +13,9 @@ from ..milp.amount import Amount
 from ..physics.topology import Topology
 from ..study.arrays import Complexes, Flags, Ints
 from ..study.study import Study
-from .injections import Source, Term, terms
+from .injections import Source, Term, discourage, terms
 from .reactive import two_way
+from .shifting import Draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class States:
     forming: Sequence[tuple[int, Amount]]  # by node: 1 or more if a unit there can lead an island
     built: Mapping[int, int]  # the column that says whether a candidate branch stands
     fixed_output: Complexes  # (fixed units, states)
+    draws: Mapping[int, Draw]  # by load, for those whose demand is not the study's
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -43,7 +45,10 @@ class States:
     def firm(self) -> Flags:
         """(loads, states): those that must be served."""
         demand = self.study.demand[:, self.steps]
-        return ~self.sheddable & (demand != 0) & (demand.real >= 0)
+        found = ~self.sheddable & (demand != 0) & (demand.real >= 0)
+        for load, own in self.draws.items():
+            found[load] = own.firm
+        return found
 
     @cached_property
     def consumption(self) -> Complexes:
@@ -61,6 +66,7 @@ class States:
     def _loads(self, chosen: Flags) -> Complexes:
         nodal = np.zeros((self.topology.grid.nodes, len(self)), dtype=complex)
         demand = self.study.demand[:, self.steps] * chosen
+        demand[list(self.draws)] = 0
         for load, power in zip(self.study.loads, demand, strict=True):
             nodal[load.node] += power
         return nodal
@@ -76,12 +82,29 @@ def voltage_support(algebra: Algebra, study: Study, steps: Ints, without: Flags)
     return found
 
 
-def shedding(algebra: Algebra, study: Study, load: int, steps: Ints) -> Term:
+def curtailment(
+    algebra: Algebra, study: Study, topology: Topology, steps: Ints, output: Complexes
+) -> list[Term]:
+    """In an emergency, sgens that follow a profile can be turned down, an area's by one share."""
+    found, shares = [], {}
+    for k, unit in enumerate(study.fixed_units):
+        if unit.et.endswith("sgen") and (output[k].real > 0).any():
+            if (area := topology.area[unit.node]) not in shares:
+                shares[area] = algebra.variables("curtailed", steps, 0, 1, scale=1).columns
+                discourage(algebra, study, shares[area], 3)
+            factor = -output[k] * (output[k].real > 0)
+            found.append(Term(Source.FIXED_UNIT, k, unit.node, shares[area], factor))
+    return found
+
+
+def shedding(algebra: Algebra, study: Study, load: int, steps: Ints, whole: bool = False) -> Term:
     """The share of a load that is not served, at the states where it consumes."""
     demand = study.demand[load, steps]
     consumes = (demand != 0) & (demand.real >= 0)
     columns = np.full(len(steps), -1)
     # Scaled so that 1 in the solver is a typical power, as for all other injections.
     scale = min(study.power_scale / max(np.abs(demand).max(), 1e-12), 1e3)
-    columns[consumes] = algebra.variables("shed", steps[consumes], 0, 1, scale=scale).columns
+    columns[consumes] = algebra.variables(
+        "shed", steps[consumes], 0, 1, integer=whole, scale=scale
+    ).columns
     return Term(Source.SHED, load, study.loads[load].node, columns, demand)

@@ -57,5 +57,12 @@ class Storage:
             return False
         steps = np.concatenate(days)
         self._one_way[steps] = True
-        one_way(self._algebra, steps, self.charge, self.discharge, self._size_mw, self._size_mw)
+        one_way(
+            self._algebra,
+            steps,
+            self.charge.at(steps),
+            self.discharge.at(steps),
+            self._size_mw,
+            self._size_mw,
+        )
         return True

@@ -12,7 +12,7 @@ from .compiled import working_copy
 from .results import Tables
 from .rows import Net
 from .stand_ins import drop_stand_ins
-from .state import set_step
+from .state import moment, set_step
 
 _HOLDERS = ("ext_grid", "gen")
 _VOLTAGE, _LOADING, _POWER = 2e-5, 5e-2, 1e-5  # pu, per cent, share of the typical power
@@ -20,20 +20,27 @@ _VOLTAGE, _LOADING, _POWER = 2e-5, 5e-2, 1e-5  # pu, per cent, share of the typi
 
 def confirm(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
     """Run the steps of the highest and lowest load and voltage and of the highest loading, and the
-    worst step of each outage."""
+    worst step of each outage; of a long island, only the first, the last and the worst."""
     steps, found = tables["step"], []
     scores = [steps[name] for name in ("load_mw", "max_vm_pu", "max_loading_percent")]
     scores += [-steps["load_mw"], -steps["min_vm_pu"]]
     chosen = sorted({int(np.nan_to_num(score, nan=-np.inf).argmax()) for score in scores})
     states = [(step, None, steps.loc[step].rename({"unserved_mw": "shed_mw"})) for step in chosen]
     outages = tables.get("contingency", pd.DataFrame())
+    if len(outages) and len(islands := outages[outages["et"] == "island"].fillna(0)):
+        worst = [islands[name].idxmax() for name in ("shed_mw", "max_vm_pu", "max_loading_percent")]
+        kept = [*islands.index[[0, -1]], *worst, islands["min_vm_pu"].idxmin()]
+        outages = outages.drop(islands.index.difference(kept))
     states += [(row["worst_step"], number, row) for number, row in outages.iterrows()]
     base = working_copy(net)
     drop_stand_ins(base)
     for step, outage, promised in states:
         state = working_copy(base)
         dispatch = set_step(state, tables, step, outage)
-        served = steps.at[step, "load_mw"] - promised["shed_mw"]
+        served = (
+            steps.at[step if outage is None else moment(tables, step, outage), "load_mw"]
+            - promised["shed_mw"]
+        )
         if cause := disagreement(state, dispatch, promised, served, power_scale):
             setting = (
                 ""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -16,6 +16,7 @@ from .rows import Findings, Net, Row, flagged, put
 from .values import as_cell
 
 Indices = int | Iterable[int]
+Price = float | str | Mapping[str, float]
 Curve = str | Sequence[tuple[float, float]]
 
 
@@ -52,6 +53,11 @@ def create_candidate_gens(
     sn_mva: float | None = None,
     min_power_factor: float | None = None,
     grid_forming: bool = True,
+    inertia_h_s: float | None = None,
+    damping_pu: float | None = None,
+    droop_pu: float | None = None,
+    turbine_fraction: float | None = None,
+    turbine_time_s: float | None = None,
     exclusive_group: str | None = None,
     name: str | None = None,
     type: str | None = None,
@@ -97,6 +103,10 @@ def create_candidate_sgens(
     sn_mva: float | None = None,
     min_power_factor: float | None = None,
     grid_forming: bool = False,
+    inertia_h_s: float | None = None,
+    damping_pu: float | None = None,
+    droop_pu: float | None = None,
+    converter_control: str | None = None,
     exclusive_group: str | None = None,
     name: str | None = None,
     type: str | None = None,
@@ -138,6 +148,10 @@ def create_candidate_storages(
     sn_mva: float | None = None,
     min_power_factor: float | None = None,
     grid_forming: bool = True,
+    inertia_h_s: float | None = None,
+    damping_pu: float | None = None,
+    droop_pu: float | None = None,
+    converter_control: str | None = None,
     exclusive_group: str | None = None,
     name: str | None = None,
     type: str | None = None,
@@ -153,20 +167,26 @@ def create_candidate_storages(
 def set_tariff(
     net: Net,
     *,
-    price_per_mwh: float | str,
-    export_price_per_mwh: float | str = 0,
+    price_per_mwh: Price,
+    export_price_per_mwh: Price = 0,
     max_import_mw: float | None = None,
     max_export_mw: float | None = None,
+    demand_charge_per_mw_month: float | None = None,
+    reactive_price_per_mvarh: float | None = None,
+    free_reactive_share: float | None = None,
     co2_t_per_mwh: float | None = None,
     ext_grids: Indices | None = None,
 ) -> None:
     """Price the exchange with all external grids, or with `ext_grids`.
 
-    A price is a number or a profile's name. The limits apply to each connection, and `math.inf`
-    removes one. A limit or `co2_t_per_mwh` that is not given stays as it is.
+    A price is a number, a profile's name, or a schedule such as
+    `{"default": 120, "mon-fri 07:00-22:00": 220}`. Limits and charges apply to each connection,
+    and `math.inf` removes a limit. What is not given, but for the export price, stays as it is.
     """
     cells = {name: value for name, value in locals().items() if name not in ("net", "ext_grids")}
-    cells = {name: value for name, value in cells.items() if value is not None or "price" in name}
+    cells = {
+        name: value for name, value in cells.items() if value is not None or "price_per_mwh" in name
+    }
     findings = Findings()
     chosen = existing(
         net, "ext_grid", net.ext_grid.index if ext_grids is None else ext_grids, findings

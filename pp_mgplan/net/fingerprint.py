@@ -15,6 +15,13 @@ _TABLES = (
     *schema.LOADS, *schema.UNITS, "asymmetric_sgen", "mg_profile",
 )  # fmt: skip
 _PLAIN = {"in_service", "closed", "parallel", "df", "tap_pos", "step", "scaling"}
+_WORDS = (
+    "profile",
+    "price_per_mwh",
+    "export_price_per_mwh",
+    "converter_control",
+    "efficiency_curve",
+)
 _ENDINGS = ("_mw", "_mvar", "_mva", "_kv", "_km", "_ka", "_pu", "_ohm", "bus")
 
 
@@ -44,9 +51,9 @@ def _checksum(frame: pd.DataFrame, table: str) -> float:
             or (table == "mg_profile" and name != "time")
         ):
             cells = frame[name]
-            if name == "profile":
+            if name in _WORDS:
                 cells = cells.map(
-                    lambda cell: zlib.crc32(cell.encode()) if isinstance(cell, str) else 0
+                    lambda c: zlib.crc32(c.encode()) if isinstance(c, str) and c else c
                 )
             if cells.dtype.kind == "O":
                 cells = pd.to_numeric(cells, errors="coerce")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -15,6 +15,7 @@ from . import schema
 from .options import resolve_options
 from .profiles import TABLE, stored_profiles
 from .rows import STAND_IN, Findings, Net, flagged, put
+from .schedules import as_text
 from .values import as_cell, is_empty
 
 OPTIONS = (*(column.name for column in schema.OPTIONS), "require")
@@ -64,13 +65,15 @@ def _change_cells(
     filled = cells[[not is_empty(cell) for cell in cells]]
     if not scale:
         chosen = cells if rows or filled.empty else filled
+        value = as_text(value) if isinstance(value, Mapping) else value
         value = as_cell(entry, value) if isinstance(value, list | tuple) else value
         put(frame, chosen.index, column, float("nan") if value is None else _plain(value))
         return
     numbers = pd.to_numeric(filled, errors="coerce")
     if numbers.isna().any():
         word = filled[numbers.isna()].iloc[0]
-        remedy = f"Scale profile.{word}" if entry.kind in ("price", "text") else "Give values"
+        named = entry.kind in ("price", "text") and "=" not in word
+        remedy = f"Scale profile.{word}" if named else "Give its values instead"
         _refuse(name, f"it holds {word!r}, which is not a number", remedy)
     if isinstance(entry.default, float) and 0 < entry.default < float("inf"):
         numbers = numbers.reindex(cells.index, fill_value=entry.default)

@@ -42,6 +42,9 @@ class Plan:
     violations: pd.DataFrame
     contingencies: pd.DataFrame
     reserve: pd.DataFrame
+    islanding: pd.DataFrame
+    frequency: pd.DataFrame
+    shifts: pd.DataFrame
     _year_cost: float = math.nan
     _names: dict[tuple[str, int], str] = field(default_factory=dict)
 
@@ -49,7 +52,7 @@ class Plan:
         gap = f"gap {self.gap:.2%}{_ENDINGS.get(self.status, '')}"
         lines = [f"Annual cost {money(self.annual_cost)} ({gap})"]
         lines += [
-            f"  {item.replace('_', ' '):<14}{money(cost):>16}"
+            f"  {item.replace('_', ' '):<18}{money(cost):>14}"
             for item, cost in zip(self.costs["item"], self.costs["annual_cost"], strict=True)
             if abs(cost) > 1e-9 * abs(self.annual_cost)
         ]
@@ -79,12 +82,13 @@ class Plan:
             f"{steps['min_vm_pu'].min():.3f} to {steps['max_vm_pu'].max():.3f} pu, "
             f"loading up to {steps['max_loading_percent'].max():.0f} %",
             *self._security_lines(),
+            *self._resilience_lines(),
             *[f"Holds at every step of the profiles, where it costs {money(self._year_cost)}"]
             * math.isfinite(self._year_cost),
         ]
 
     def _security_lines(self) -> list[str]:
-        outages = self.contingencies
+        outages = self.contingencies[self.contingencies["et"] != "island"]
         losing = outages[outages["shed_mw"] > 0].sort_values(
             "shed_mw", ascending=False, kind="stable"
         )
@@ -98,6 +102,26 @@ class Plan:
             for row in losing.head(10).to_dict("records")
         ]
         return lines + [f"  ... and {len(losing) - 10} more"] * (len(losing) > 10)
+
+    def _resilience_lines(self) -> list[str]:
+        islands, lines = self.islanding, []
+        if len(islands):
+            hours = (self.contingencies["et"] == "island").sum() * self.steps["duration_h"].iloc[0]
+            shedding = (islands["shed_mwh"] > 0).sum()
+            lines.append(
+                f"Islanding for {hours:g} h SHEDS priced load from {shedding} of {len(islands)} "
+                f"steps, up to {islands['shed_mwh'].max():.4g} MWh"
+                if shedding
+                else f"Secure: all load is carried for {hours:g} h if the grid fails at any step"
+            )
+        if len(self.frequency):
+            worst = self.frequency[["rocof_hz_per_s", "nadir_hz", "steady_hz"]].max(skipna=False)
+            lines.append(
+                "Frequency at worst: RoCoF {:.3g} Hz/s, nadir {:.3g} Hz, steady {:.3g} Hz".format(
+                    *worst.fillna(math.inf)
+                )
+            )
+        return lines
 
 
 def money(amount: float) -> str:
@@ -168,6 +192,9 @@ def read_plan(net: Net) -> Plan:
         violations=violations,
         contingencies=tables["contingency"].copy(),
         reserve=tables["reserve"].copy(),
+        islanding=tables["island"].copy(),
+        frequency=tables["frequency"].copy(),
+        shifts=tables["shift"].copy(),
         _year_cost=float(summary["year_cost"]),
         _names={(et, k): _describe(net, et, k) for et, k in built if k in net[et].index},
     )

@@ -20,6 +20,7 @@ from .read_grid import GridReading, read_grid
 from .read_loads import WARDS, read_connection, read_load, three_phase_power
 from .read_units import is_dispatchable, read_fixed_unit, read_unit, refuse_operating_columns
 from .rows import Findings, Net, Row, rows
+from .schedules import prices_at
 from .screening import screen
 
 
@@ -74,6 +75,7 @@ def read_study(
         max_new_units={bus: limit for bus, limit in limits.items() if limit is not None},
         taken_groups=frozenset(taken - {None}),
         line_om=reading.line_om,
+        f_hz=float(net.f_hz),
     )
 
 
@@ -146,6 +148,11 @@ def _series(assets: _Assets, profiles: Profiles, findings: Findings) -> Series:
             load.q_profile, load.et, load.element
         ):
             load_mw[str(load.p_profile)] += load.power.real
+            if load.shiftable_share and used[str(load.p_profile)].min() < 0:
+                cause, remedy = "its profile goes below zero", "Give generation a row of its own"
+                findings.problems.append(
+                    Problem(load.et, load.element, "shiftable_share", cause, remedy)
+                )
     for fixed in assets.fixed_units:
         if use(fixed.profile, fixed.et, fixed.element) and fixed.et != "storage":
             renewable_mw[str(fixed.profile)] += fixed.power.real
@@ -159,8 +166,15 @@ def _series(assets: _Assets, profiles: Profiles, findings: Findings) -> Series:
                     Problem(unit.et, unit.elements[0], "profile", cause, remedy)
                 )
     for grid in assets.connections:
-        use(grid.import_price, "ext_grid", grid.element, "price_per_mwh")
-        use(grid.export_price, "ext_grid", grid.element, "export_price_per_mwh")
+        prices = {"price_per_mwh": grid.import_price, "export_price_per_mwh": grid.export_price}
+        for column, price in prices.items():
+            if "=" not in str(price):
+                use(price, "ext_grid", grid.element, column)
+            elif len(profiles.times) > 1:
+                used[str(price)] = prices_at(str(price), profiles.times)
+            else:
+                cause, remedy = "a time-of-use price needs times", "Call set_profiles"
+                findings.problems.append(Problem("ext_grid", grid.element, column, cause, remedy))
     return Series(profiles.times, profiles.duration_h, used, dict(load_mw), dict(renewable_mw))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container
+from dataclasses import replace
 
 from ..study.assets import Connection, CostCurve, Footprint, Load
 from .rows import Row
@@ -19,7 +20,8 @@ def three_phase_power(row: Row) -> complex:
 def read_load(row: Row, node: int, voll_per_mwh: float | None, profiles: Container[str]) -> Load:
     if row.table in WARDS:  # the constant-impedance part is in the network
         power = complex(row.required("ps_mw"), row.required("qs_mvar"))
-        return Load(row.table, row.index, row.raw("bus"), node, power, None, None, voll_per_mwh)
+        ward = Load(row.table, row.index, row.raw("bus"), node, power, None, None, voll_per_mwh)
+        return replace(ward, island_price_per_mwh=voll_per_mwh)
     if row.table == "motor":
         shaft = row.required("pn_mech_mw") * row.required("loading_percent") * row["scaling"]
         efficiency, factor = row.required("efficiency_percent"), row.required("cos_phi")
@@ -40,7 +42,26 @@ def read_load(row: Row, node: int, voll_per_mwh: float | None, profiles: Contain
         q_profile = f"{name}_qload" if f"{name}_qload" in profiles else p_profile
     price = row.first("voll_per_mwh", voll_per_mwh)
     place = row.table, row.index, row.raw("bus"), node
-    return Load(*place, power, p_profile, q_profile, price, row["outage_price_per_mwh"])
+    load = Load(*place, power, p_profile, q_profile, price, row["outage_price_per_mwh"])
+    if row["critical"] and row.has("island_price_per_mwh"):
+        row.fault(
+            "critical", "a critical load is never shed, so it has no price", "Clear one of them"
+        )
+    island_price = row.first("island_price_per_mwh", price)
+    load = replace(
+        load,
+        critical=row["critical"],
+        island_price_per_mwh=island_price,
+        shed_whole=row["shed_whole"],
+    )
+    if row.table != "load" or not (share := row["shiftable_share"]) or not power.real:
+        return load
+    if power.real < 0 or row.has("outage_price_per_mwh"):
+        cause = "it is negative" if power.real < 0 else "it has an outage_price_per_mwh"
+        row.fault(
+            "shiftable_share", f"this load cannot shift, as {cause}", "Split it into two loads"
+        )
+    return replace(load, shiftable_share=share, shift_price_per_mwh=row["shift_price_per_mwh"])
 
 
 def read_connection(row: Row, node: int, listed: CostCurve | None, angles: bool) -> Connection:
@@ -63,6 +84,9 @@ def read_connection(row: Row, node: int, listed: CostCurve | None, angles: bool)
         min_q_mvar=row.first("min_q_mvar", -math.inf),
         max_q_mvar=row.first("max_q_mvar", math.inf),
         footprint=Footprint(fuel_l_per_mwh=0.0, co2_t_per_mwh=row["co2_t_per_mwh"]),
+        demand_charge=row["demand_charge_per_mw_month"],
+        reactive_price=row["reactive_price_per_mvarh"],
+        free_reactive_share=row["free_reactive_share"],
     )
     if connection.min_p_mw > connection.max_p_mw or connection.min_q_mvar > connection.max_q_mvar:
         row.fault(None, "a lower limit on its power is above the upper one", "Correct one of them")

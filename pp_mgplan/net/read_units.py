@@ -8,6 +8,7 @@ from dataclasses import replace
 from ..study.assets import CostCurve, FixedUnit, Investment, Reactive, Store, Unit
 from . import schema
 from .read_costs import generator_cost, read_footprint
+from .read_support import read_support
 from .rows import Row
 
 _ALTERNATOR = 0.75  # Mvar per MW: a power factor of 0.8 at full output
@@ -33,6 +34,7 @@ def read_fixed_unit(row: Row, node: int) -> FixedUnit:
     unit = FixedUnit(row.table, row.index, row.raw("bus"), node, power, row["profile"])
     size_mw, upkeep = row.first("size_mw", abs(power.real)), row["om_per_mw_year"]
     unit = replace(unit, size_mw=size_mw, om_per_mw_year=upkeep, footprint=read_footprint(row))
+    unit = replace(unit, support=read_support(row, _finite(row["sn_mva"]) or size_mw, False))
     if row.table == "storage":
         if power.real < 0 and not row["profile"]:
             remedy = "Set controllable=True so that its energy is tracked, or give it a profile"
@@ -70,6 +72,7 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
         vm_pu=row["vm_pu"] if row.table == "gen" and not candidate else 1.0,
         ramp_per_h=row["ramp_per_h"],
         footprint=read_footprint(row),
+        support=read_support(row, (_finite(row["sn_mva"]) or size) / (size or 1.0), True),
     )
     if row.table == "storage":
         if unit.profile:

@@ -11,7 +11,7 @@ import pandas as pd
 from ..physics.ac import AcResult
 from ..physics.limits import extremes
 from ..physics.states import source_voltages
-from ..study.arrays import Flags, Floats
+from ..study.arrays import Complexes, Flags, Floats
 from ..study.costs import annual_costs
 from ..study.errors import Violation
 from ..study.solution import Design, Operation, Solution
@@ -33,8 +33,10 @@ LAYOUTS: dict[str, dict[str, type]] = {
     | dict.fromkeys(("size_mw", "size_mwh", "capex", "annual_cost"), float)
     | {"lifetime_years": float},
     "unserved": {"step": np.int64, **_ELEMENT, "p_mw": float, "share": float},
+    "shift": {"step": np.int64, **_ELEMENT, "p_mw": float, "q_mvar": float, "shift_mw": float},
     "violation": {"kind": object, "et": object, "element": float, "step": float, "text": object},
     "profile": {},
+    "added_day": {"step": np.int64},
     "branch": {**_ELEMENT, "max_loading_percent": float, "limit_percent": float},
     "source": {**_ELEMENT, "bus": np.int64, "new": bool, "renewable": bool}
     | dict.fromkeys(SOURCE_FIGURES, float),
@@ -45,7 +47,7 @@ LAYOUTS: dict[str, dict[str, type]] = {
     ),
     "outage": {"outage": np.int64, **_ELEMENT, "action": object},
     "response": {"outage": np.int64, "step": np.int64, **_ELEMENT}
-    | {"p_mw": float, "q_mvar": float, "on": bool, "vm_pu": float, "slack": bool},
+    | {"p_mw": float, "q_mvar": float, "on": bool, "vm_pu": float, "slack": bool, "e_mwh": float},
     "response_unserved": {
         "outage": np.int64,
         "step": np.int64,
@@ -53,6 +55,11 @@ LAYOUTS: dict[str, dict[str, type]] = {
         "p_mw": float,
         "share": float,
     },
+    "island": {"step": np.int64}
+    | dict.fromkeys(("survived_h", "all_load_h", "shed_mwh", "penalty"), float)
+    | dict.fromkeys(("min_vm_pu", "max_vm_pu", "max_loading_percent"), float),
+    "frequency": {"step": np.int64, **_ELEMENT}
+    | dict.fromkeys(("lost_mw", "rocof_hz_per_s", "nadir_hz", "steady_hz"), float),
     "reserve": {"step": np.int64, **_ELEMENT, "largest_loss_mw": float, "reserve_mw": float},
 }
 
@@ -68,29 +75,36 @@ def result_tables(
         "duration_h": timeline.duration_h,
         "weight_h": timeline.weight_h,
     }
-    served = (study.demand.real * (1 - operation.shed)).sum(axis=0)
+    served = (operation.demand.real * (1 - operation.shed)).sum(axis=0)
     supplied = [operation.power, operation.fixed_power, operation.exchange]
     steps |= {
-        "load_mw": study.demand.real.sum(axis=0),
-        "unserved_mw": study.demand.real.sum(axis=0) - served,
+        "load_mw": operation.demand.real.sum(axis=0),
+        "unserved_mw": operation.demand.real.sum(axis=0) - served,
         "loss_mw": np.vstack(supplied).real.sum(axis=0) - served,
         **extremes(study.grid, ac),
     }
     costs = annual_costs(study, solution) | dict(added)
     dispatch = dispatch_table(study, solution.design, operation, source_voltages(study, ac), leads)
-    dispatch.insert(6, "e_mwh", np.nan)
-    for k, unit in enumerate(study.units):
-        if unit.store:
-            mine = (dispatch["et"] == unit.et) & (dispatch["element"] == unit.elements[0])
-            dispatch.loc[mine, "e_mwh"] = solution.energy_mwh[k].clip(0)[: mine.sum()]
+    dispatch.insert(6, "e_mwh", stored_energy(study, dispatch, solution.energy_mwh))
     return {
         "build": _builds(study, solution.design),
         "step": pd.DataFrame(steps),
         "dispatch": dispatch,
-        "unserved": unserved_table(study, operation.shed),
+        "unserved": unserved_table(study, operation.demand, operation.shed),
+        "shift": _shifts(study, operation.demand),
         "cost": pd.DataFrame({"item": list(costs), "annual_cost": list(costs.values())}),
         "profile": pd.DataFrame(dict(timeline.profiles), index=timeline.steps),
     }
+
+
+def stored_energy(study: Study, dispatch: pd.DataFrame, energy_mwh: Floats | None) -> Floats:
+    """For each row of a dispatch; NaN but for storage."""
+    found = np.full(len(dispatch), np.nan)
+    for k, unit in enumerate(study.units):
+        if unit.store and energy_mwh is not None:
+            mine = (dispatch["et"] == unit.et) & (dispatch["element"] == unit.elements[0])
+            found[mine] = energy_mwh[k].clip(0)[: mine.sum()]
+    return found
 
 
 def table(rows: Iterable[Sequence[Any]], columns: Mapping[str, type]) -> pd.DataFrame:
@@ -171,13 +185,23 @@ def dispatch_table(
     )
 
 
-def unserved_table(study: Study, shed: Floats) -> pd.DataFrame:
-    step, load = np.nonzero((shed * np.abs(study.demand)).T)
+def _shifts(study: Study, demand: Complexes) -> pd.DataFrame:
+    rows = (
+        (step, load.et, load.element, power.real, power.imag, (power - usual).real)
+        for k, load in enumerate(study.loads)
+        if load.shiftable_share
+        for step, (power, usual) in enumerate(zip(demand[k], study.demand[k], strict=True))
+    )
+    return table(rows, LAYOUTS["shift"])
+
+
+def unserved_table(study: Study, demand: Complexes, shed: Floats) -> pd.DataFrame:
+    step, load = np.nonzero((shed * np.abs(demand)).T)
     columns = {
         "step": step,
         "et": np.array([entry.et for entry in study.loads], dtype=object)[load],
         "element": np.array([entry.element for entry in study.loads], dtype=np.int64)[load],
-        "p_mw": study.demand[load, step].real * shed[load, step],
+        "p_mw": demand[load, step].real * shed[load, step],
         "share": shed[load, step],
     }
     return pd.DataFrame(columns)

@@ -12,7 +12,7 @@ from ..study.outages import Element, Security, Survival
 from ..study.solution import Solution
 from ..study.study import Study
 from ..study.timeline import HOURS_PER_YEAR
-from .results import LAYOUTS, Tables, dispatch_table, table, unserved_table
+from .results import LAYOUTS, Tables, dispatch_table, stored_energy, table, unserved_table
 
 SHED_TOLERANCE = 1e-6  # of the typical power
 
@@ -34,7 +34,9 @@ def security_tables(study: Study, solution: Solution, security: Security, normal
                 )
             )
             operation = survival.response.operation
-            partly = unserved_table(study, operation.shed * ~survival.response.dark * active)
+            partly = unserved_table(
+                study, operation.demand, operation.shed * ~survival.response.dark * active
+            )
             shed.append(partly.assign(outage=number))
     return {
         "contingency": table(rows, LAYOUTS["contingency"]),
@@ -69,7 +71,11 @@ def _instances(
     lost += [(study.fixed_units[k].et, study.fixed_units[k].element) for k in outage.fixed_units]
     lost += [("ext_grid", study.connections[k].element) for k in outage.connections]
     lost += dict.fromkeys((grid.et[k], int(grid.element[k])) for k in outage.branches if closed[k])
-    yield (("outage", outage.element) if outage.et == "outage" else lost[0]), lost, always
+    yield (
+        ((outage.et, outage.element) if outage.et in ("outage", "island") else lost[0]),
+        lost,
+        always,
+    )
 
 
 def _worst(
@@ -78,7 +84,7 @@ def _worst(
     """The worst step loses most load, or else comes nearest to a limit."""
     response, names = survival.response, ["min_vm_pu", "max_vm_pu", "max_loading_percent"]
     shares = np.where(active, response.operation.shed, solution.operation.shed)
-    shed = (shares * study.demand.real.clip(0)).sum(axis=0)
+    shed = (shares * response.operation.demand.real.clip(0)).sum(axis=0)
     shed = np.where(shed > SHED_TOLERANCE * study.power_scale, shed, 0)
     low, high, loading = np.where(active, response.extremes, steps[names].to_numpy().T)
     stress = np.nan_to_num(np.fmax(loading / 100, np.fmax(1 - low, high - 1) / 0.05)) + 9 * active
@@ -103,14 +109,17 @@ def _changes(
     after = dispatch_table(
         study, solution.design, response.operation, response.unit_vm_pu, response.leads, lost
     )
-    changed = (after[["on", "slack"]] != normal[["on", "slack"]]).any(axis=1)
+    after["e_mwh"] = stored_energy(study, after, survival.energy_mwh)
+    changed = (after[["on", "slack"]] != normal[["on", "slack"]]).any(axis=1) | after[
+        "e_mwh"
+    ].notna()
     powers = ["p_mw", "q_mvar"]
     changed |= ((after[powers] - normal[powers]).abs() > 1e-12 * study.power_scale).any(axis=1)
     changed |= after["on"] & (
         (after["et"] == "gen") | after["slack"]
     )  # their voltage is a set-point
     # runpp leaves out a part without a slack by itself.
-    changed &= after["vm_pu"].notna() | normal["slack"]
+    changed &= after["vm_pu"].notna() | normal["slack"] | (survival.outage.et == "island")
     return after[changed & active[after["step"]]]
 
 
@@ -118,7 +127,9 @@ def _reserve(study: Study, solution: Solution, security: Security) -> pd.DataFra
     """At each step, the largest source that could be lost, and what the others could add."""
     operation, options = solution.operation, []
     each = operation.power.real / operation.online.clip(1)
-    for survival in (s for s in security.survivals if not s.outage.branches):
+    for survival in (
+        s for s in security.survivals if not s.outage.branches and s.outage.et != "island"
+    ):
         outage = survival.outage
         parts = each[list(outage.units)], operation.fixed_power[list(outage.fixed_units)].real
         lost = np.vstack([*parts, operation.exchange[list(outage.connections)].real]).sum(axis=0)

@@ -34,7 +34,8 @@ def net_at(net: Net, step: int, outage: tuple[str, int] | None = None) -> Net:
     """A copy of the net at one step of its plan, on which `pp.runpp` gives the verified result.
 
     With `outage`, the `et` and `element` of a row of `plan.contingencies`, it is the state after
-    that outage, with the units' response and any switching.
+    that outage, with the units' response and any switching. `("island", k)` is the state `k`
+    steps after the grid has failed at `step`.
     """
     tables = stored_tables(net)
     check_step(tables, step)
@@ -79,9 +80,19 @@ def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> 
         unserved = shed if len(response) or len(shed) else unserved
         for action in tables["outage"][tables["outage"]["outage"] == outage].to_dict("records"):
             dispatch = _act(net, dispatch, action["et"], action["element"], action["action"])
+        step = moment(tables, step, outage)
     set_loads(net, tables["profile"], step, unserved)
+    _set_shifted(net, tables["shift"][tables["shift"]["step"] == step], unserved)
     set_units(net, dispatch)
     return dispatch
+
+
+def moment(tables: Tables, step: int, outage: int) -> int:
+    """The step whose profiles hold: an island goes on from `step`, around its period."""
+    et, later = tables["contingency"].loc[outage, ["et", "element"]]
+    period = tables["step"]["period"].to_numpy()
+    own = np.flatnonzero(period == period[step])
+    return int(own[(step - own[0] + later) % len(own)]) if et == "island" else step
 
 
 def _overlaid(normal: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
@@ -119,6 +130,19 @@ def set_loads(net: Net, profiles: pd.DataFrame, step: int, unserved: pd.DataFram
             factor = served * [_profile_value(values, name, endings) for name in names]
             for column in columns:
                 frame[column] = frame[column].astype(float) * factor
+
+
+def _set_shifted(net: Net, shifted: pd.DataFrame, unserved: pd.DataFrame) -> None:
+    shed = dict(
+        zip(zip(unserved["et"], unserved["element"], strict=True), unserved["share"], strict=True)
+    )
+    for row in shifted.to_dict("records"):
+        served = 1 - shed.get(("load", row["element"]), 0)
+        net.load.loc[row["element"], ["p_mw", "q_mvar", "scaling"]] = [
+            row["p_mw"] * served,
+            row["q_mvar"] * served,
+            1.0,
+        ]
 
 
 def _profile_value(values: dict[Any, float], name: Any, endings: tuple[str, ...]) -> float:

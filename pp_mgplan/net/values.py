@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..study.days import DAY_TYPES
+from .schedules import as_text, read_schedule
 from .schema import Column
 
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -36,6 +38,8 @@ def parse(column: Column, value: Any) -> Any:
         return _text(column, value)
     if column.kind == "curve":
         return _curve(value)
+    if column.kind == "price" and (isinstance(value, Mapping) or "=" in str(value)):
+        return _schedule(as_text(value) if isinstance(value, Mapping) else str(value))
     if column.kind == "days" and isinstance(value, str) and value == DAY_TYPES:
         return value
     try:
@@ -54,6 +58,15 @@ def parse(column: Column, value: Any) -> Any:
             raise BadValueError(f"{number:g} is not a whole number", "Give a whole number")
         return int(number)
     return number
+
+
+def _schedule(text: str) -> str:
+    try:
+        read_schedule(text)
+    except ValueError as error:
+        remedy = 'Write it as {"default": 120, "jun-aug mon-fri 07:00-22:00": 220}'
+        raise BadValueError(str(error), remedy) from None
+    return text
 
 
 def _flag(value: Any) -> bool:

@@ -32,6 +32,7 @@ class Room:
     fixed_power: Complexes  # by fixed unit
     exchange: Complexes  # by connection
     connected: Flags  # (connections)
+    demand: Complexes  # by load
     shed: Floats  # by load: not served even before
     offered: Floats  # by load: the share that may go without counting as lost
 
@@ -99,7 +100,7 @@ def _shared(
     closed = grid.closed(design.built)
     island = grid.islands(closed)
     live = powered(study, topology, island, room)
-    sharing = _Sharing(study, room, island, live, steps)
+    sharing = _Sharing(study, room, island, live)
     leads = leading_units(study, topology, island, design, sharing.operation.online, steps)
     known = np.where(np.isfinite(voltage), voltage, 1)
     potential = np.abs(known) ** 2 / 2 + 1j * np.angle(known)
@@ -107,7 +108,7 @@ def _shared(
     loss = _by(island, np.tile(topology.shunt_power, len(steps)), len(live))
     for _ in range(_MOST_ROUNDS):
         sharing.cover(loss)
-        power = nodal_power(study, sharing.operation, steps)
+        power = nodal_power(study, sharing.operation)
         ac = solve_ac(grid, closed, ac_case(study, topology, power, leads, potential))
         loss = np.where(ac.converged, _by(island, sum(power) + ac.residual, len(live)), loss)
         sharing.operation, left = absorbed(study, topology, sharing.operation, ac.residual, np.inf)
@@ -116,20 +117,19 @@ def _shared(
         if not ((error > allowed) & (error < 0.8 * before)).any():
             break
     sound = (error <= allowed) & ~broken(grid, ac)
-    return summarise(study, topology, steps, sharing.operation, ac, leads, sound), ac
+    return summarise(study, topology, sharing.operation, ac, leads, sound), ac
 
 
 def summarise(
     study: Study,
     topology: Topology,
-    steps: Ints,
     operation: Operation,
     ac: AcResult,
     leads: Flags,
     sound: Flags,
 ) -> Response:
     dark = np.isnan(ac.voltage[[load.node for load in study.loads]]) & ac.converged
-    loss = topology.by_area(np.add(*nodal_power(study, operation, steps)))
+    loss = topology.by_area(np.add(*nodal_power(study, operation)))
     figures = np.array(list(extremes(topology.grid, ac).values()))
     return Response(operation, leads, source_voltages(study, ac), figures, dark, loss, sound)
 
@@ -141,8 +141,7 @@ def _by(labels: Ints, values: Complexes, count: int) -> Complexes:
 class _Sharing:
     """Spreads each island's imbalance over those who can take it, the least harmful first."""
 
-    def __init__(self, study: Study, room: Room, island: Ints, live: Flags, steps: Ints) -> None:
-        self._demand = study.demand[:, steps]
+    def __init__(self, study: Study, room: Room, island: Ints, live: Flags) -> None:
         self._study, self._room, self._islands = study, room, len(live)
         self._units, self._fixed, self._grids, self._loads = (
             island[[asset.node for asset in assets]]
@@ -156,6 +155,7 @@ class _Sharing:
             room.online * self._on,
             self._fixed_power.copy(),
             room.exchange * room.connected[:, None],
+            room.demand.copy(),
             np.where(self._lit, room.shed, 1.0),
         )
         limits = [(g.min_p_mw, g.max_p_mw, g.min_q_mvar, g.max_q_mvar) for g in study.connections]
@@ -176,14 +176,14 @@ class _Sharing:
 
     def _need(self, loss: Complexes) -> Complexes:
         now, count = self.operation, self._islands
-        served = self._demand * (1 - now.shed)
+        served = now.demand * (1 - now.shed)
         given = _by(self._units, now.power, count) + _by(self._fixed, now.fixed_power, count)
         given += _by(self._grids, now.exchange, count)
         return (loss + _by(self._loads, served, count) - given) * self._live
 
     def _active(self, need: Floats) -> None:
         study, room, now = self._study, self._room, self.operation
-        p, grid_p, demand = now.power.real, now.exchange.real, self._demand.real.clip(0) * self._lit
+        p, grid_p, demand = now.power.real, now.exchange.real, now.demand.real.clip(0) * self._lit
         shed, fixed = now.shed * demand, now.fixed_power.real.copy()
         turnable, full = _turnable(study), self._fixed_power.real
         least = np.where(turnable[:, None], np.minimum(full, 0), full)

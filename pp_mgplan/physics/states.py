@@ -14,9 +14,9 @@ from .ac import AcCase, AcResult
 from .topology import Topology
 
 
-def nodal_power(study: Study, operation: Operation, steps: Ints) -> tuple[Complexes, Complexes]:
+def nodal_power(study: Study, operation: Operation) -> tuple[Complexes, Complexes]:
     """The injections of gens and grids, and those of everything else, by node."""
-    generation = np.zeros((study.grid.nodes, len(steps)), dtype=complex)
+    generation = np.zeros((study.grid.nodes, operation.shed.shape[1]), dtype=complex)
     passive = np.zeros_like(generation)
     for unit, power in zip(study.units, operation.power, strict=True):
         (generation if unit.et == "gen" else passive)[unit.node] += power
@@ -24,7 +24,7 @@ def nodal_power(study: Study, operation: Operation, steps: Ints) -> tuple[Comple
         (generation if fixed.vm_pu else passive)[fixed.node] += power
     for connection, power in zip(study.connections, operation.exchange, strict=True):
         generation[connection.node] += power
-    served = study.demand[:, steps] * (1 - operation.shed)
+    served = operation.demand * (1 - operation.shed)
     for load, power in zip(study.loads, served, strict=True):
         passive[load.node] -= power
     return generation, passive

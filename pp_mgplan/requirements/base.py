@@ -52,6 +52,10 @@ class Check(ABC):
         return False
 
 
+def combined(requirements: Sequence[Requirement]) -> list[Requirement]:
+    return [entry.among(requirements) for entry in requirements]
+
+
 class Requirement(ABC):
     """Something that a plan must survive or satisfy, passed to `run_plan` in `require`."""
 
@@ -61,6 +65,10 @@ class Requirement(ABC):
     @abstractmethod
     def attach(self, master: Master) -> Sequence[Check]:
         """Put any rows into the master that are known up front, and return the checks."""
+
+    def among(self, others: Sequence[Requirement]) -> Requirement:
+        """What it amounts to beside the study's other requirements."""
+        return self
 
     def named_elements(self) -> Sequence[tuple[str, int]]:
         """Elements that it refers to, which must exist and are not merged with their twins."""

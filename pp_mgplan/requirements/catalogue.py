@@ -7,9 +7,12 @@ from typing import Any
 
 from ..study.errors import InputError, Problem
 from .base import Requirement
+from .firm_capacity import FirmCapacity
+from .frequency import FrequencyLimits
+from .islanding import Islanding
 from .n1 import N1
 
-_STORABLE = {kind.__name__: kind for kind in (N1,)}
+_STORABLE = {kind.__name__: kind for kind in (N1, Islanding, FrequencyLimits, FirmCapacity)}
 
 
 def listed(require: Any) -> list[Requirement]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..model.master import Master
-from ..requirements.base import Check, Requirement
+from ..requirements.base import Check, Requirement, combined
 from ..requirements.power_flow import PowerFlowCheck
 from ..requirements.unit_physics import CostCurveCheck, UnitPhysicsCheck
 from ..study.study import Study
@@ -17,6 +17,6 @@ def assemble(
 ) -> tuple[Master, list[Check]]:
     master = Master(study, workers)
     checks: list[Check] = [PowerFlowCheck(master), UnitPhysicsCheck(master), CostCurveCheck(master)]
-    for requirement in requirements:
+    for requirement in combined(requirements):
         checks += requirement.attach(master)
     return master, checks

@@ -75,6 +75,7 @@ class Loop:
         self._rounds: list[Round] = []
         self.broken: list[Violation] = []  # at every step, by the nearest design if infeasible
         self._phase, self._bound = "", -math.inf
+        self._unrestricted = -math.inf  # the last bound from before any heuristic row
         self._best: Examined | None = None  # the cheapest plan that passed every check
         self._last: Examined | None = None  # the latest with whole units, passed or not
         self._examined: Examined | None = None  # the latest of any kind
@@ -93,6 +94,8 @@ class Loop:
                 if self._clock.hurried
                 else "No plan was found, though none was ruled out. Try fewer days or candidates."
             )
+        if self._master.restricted:
+            self._bound = self._unrestricted
         self._note("done", plan.cost)
         return Outcome(plan, self._gap(plan, self._bound), self._status(plan), self._rounds)
 
@@ -162,6 +165,8 @@ class Loop:
                 continue
             if answer.x is None:
                 break
+            if not self._master.restricted:
+                self._unrestricted = answer.bound
             promised = self._master.program.objective(answer.x)
             if best and self._confirms(best, promised, answer.bound):
                 self._bound = answer.bound

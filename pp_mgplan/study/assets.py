@@ -95,6 +95,25 @@ class Reactive:
 
 
 @dataclass(frozen=True)
+class Support:
+    """A unit's response to frequency, for each MW of size online and in per unit of frequency.
+
+    What a rotor gives needs no headroom; all else does.
+    """
+
+    rotor_inertia: float = 0.0  # 2H, in seconds
+    rotor_damping: float = 0.0
+    inertia: float = 0.0
+    prompt: float = 0.0  # the gain that acts at once
+    delayed: float = 0.0
+    delay_s: float = 1.0
+
+    @property
+    def controlled(self) -> bool:
+        return bool(self.inertia or self.prompt or self.delayed)
+
+
+@dataclass(frozen=True)
 class Store:
     """The energy side of a storage unit."""
 
@@ -139,6 +158,7 @@ class Unit:
     max_mwh_per_day: float = math.inf
     store: Store | None = None
     footprint: Footprint = Footprint()
+    support: Support = Support()
 
     @property
     def count(self) -> int:
@@ -156,7 +176,10 @@ class Unit:
 
 @dataclass(frozen=True)
 class FixedUnit:
-    """A unit that follows its profile. A gen or an xward also holds a voltage."""
+    """A unit that follows its profile. A gen or an xward also holds a voltage.
+
+    Its `support` is that of the whole unit.
+    """
 
     et: str
     element: int
@@ -170,6 +193,7 @@ class FixedUnit:
     size_mw: float = 0.0
     om_per_mw_year: float = 0.0
     footprint: Footprint = Footprint()
+    support: Support = Support()
 
 
 @dataclass(frozen=True)
@@ -185,6 +209,11 @@ class Load:
     q_profile: str | None
     voll_per_mwh: float | None
     outage_price_per_mwh: float | None = None
+    shiftable_share: float = 0.0
+    shift_price_per_mwh: float = 0.0
+    critical: bool = False
+    island_price_per_mwh: float | None = None
+    shed_whole: bool = False
 
 
 @dataclass(frozen=True)
@@ -204,3 +233,6 @@ class Connection:
     min_q_mvar: float
     max_q_mvar: float
     footprint: Footprint
+    demand_charge: float  # for each MW of a month's highest import
+    reactive_price: float
+    free_reactive_share: float

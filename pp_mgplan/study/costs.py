@@ -18,10 +18,30 @@ def annual_costs(study: Study, solution: Solution) -> dict[str, float]:
         **_running(study, solution),
         **_exchange(study, solution.operation),
     }
+    operation, weight = solution.operation, study.timeline.weight_h
     voll = np.array([load.voll_per_mwh or 0.0 for load in study.loads])
-    unserved = solution.operation.shed * np.maximum(study.demand.real, 0)
-    costs["unserved_load"] = voll @ unserved @ study.timeline.weight_h
+    costs["unserved_load"] = voll @ operation.unserved_mw @ weight
+    if any(load.shiftable_share for load in study.loads):
+        prices = np.array([load.shift_price_per_mwh for load in study.loads])
+        costs["load_shifting"] = prices @ (study.demand - operation.demand).real.clip(0) @ weight
+    if any(grid.demand_charge for grid in study.connections):
+        costs["demand_charge"] = demand_charges(study, operation.exchange.real)
+    if any(grid.reactive_price for grid in study.connections):
+        costs["reactive_energy"] = sum(
+            grid.reactive_price
+            * (abs(s.imag) - grid.free_reactive_share * s.real.clip(0)).clip(0)
+            @ weight
+            for grid, s in zip(study.connections, operation.exchange, strict=True)
+        )
     return {item: float(cost) + 0.0 for item, cost in costs.items()}
+
+
+def demand_charges(study: Study, import_mw: Floats) -> float:
+    return sum(
+        grid.demand_charge * count * p_mw[steps].max(initial=0)
+        for grid, p_mw in zip(study.connections, import_mw, strict=True)
+        for steps, count in study.timeline.months
+    )
 
 
 def _ownership(study: Study, design: Design) -> dict[str, float]:

@@ -74,6 +74,7 @@ def select_steps(
         calendar[groups[group]] = position
     return Timeline(
         calendar=tuple(calendar.tolist()),
+        dates=tuple(series.times[day[len(day) // 2]] for day in steps),
         times=tuple(series.times[step] for step in steps[shown][order].ravel()),
         period=np.repeat(np.arange(len(groups)), length),
         duration_h=series.duration_h,

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +47,14 @@ class Response:
         operation = Operation(**{k: v[..., states] for k, v in vars(self.operation).items()})
         return Response(operation, *(v[..., states] for v in list(vars(self).values())[1:]))
 
+    @classmethod
+    def joined(cls, parts: Sequence[Response]) -> Response:
+        def join(objects: Sequence[object], names: Iterable[str]) -> list[Any]:
+            return [np.concatenate([getattr(o, name) for o in objects], axis=-1) for name in names]
+
+        operation = Operation(*join([part.operation for part in parts], vars(parts[0].operation)))
+        return cls(operation, *join(parts, list(vars(parts[0]))[1:]))
+
     def fill(self, states: Ints, other: Response) -> None:
         """Overwrite some states with those of `other`."""
         for mine, theirs in ((self, other), (self.operation, other.operation)):
@@ -62,8 +72,58 @@ class Survival:
     response: Response
     forced_mw: Floats  # lost without being paid for
     reserve_mw: Floats  # what the others could add; infinite with a grid that has no limit
+    energy_mwh: Floats | None = None  # by unit, where it is followed
 
 
 @dataclass(frozen=True, eq=False)
 class Security:
     survivals: tuple[Survival, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Endurance:
+    """An island from every step. Its states run through one outage after the other."""
+
+    response: Response
+    energy_mwh: Floats  # (units, states)
+    usable_mwh: Floats  # (units, steps), as the grid fails
+    critical: Flags  # by load
+    penalty: Floats  # by step
+    fuel_l: float
+
+
+@dataclass(frozen=True)
+class Limits:
+    """On the frequency; None where there is none."""
+
+    rocof_hz_per_s: float | None
+    nadir_hz: float | None
+    steady_hz: float | None
+
+    @property
+    def settled_hz(self) -> float | None:
+        """No nadir is nearer than the steady state."""
+        return min(filter(None, (self.nadir_hz, self.steady_hz)), default=None)
+
+    def shares(self, metrics: Floats) -> Floats:
+        return np.array(
+            [
+                v / most if most else np.zeros(len(v))
+                for v, most in zip(metrics, astuple(self), strict=True)
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Excursion:
+    outage: Outage
+    lost_mw: Floats  # by step; negative where it took power
+    metrics: Floats  # (RoCoF, nadir and steady state; steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Frequency:
+    limits: Limits
+    excursions: Sequence[Excursion]
+    times_s: Floats  # of the deepest one
+    deviation_hz: Floats

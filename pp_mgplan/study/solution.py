@@ -25,7 +25,12 @@ class Operation:
     online: Floats  # by unit: how many
     fixed_power: Complexes  # by fixed unit
     exchange: Complexes  # by connection
-    shed: Floats  # by load: the share not served
+    demand: Complexes  # by load: what it asks for, after any shifting
+    shed: Floats  # by load: the share of that which is not served
+
+    @property
+    def unserved_mw(self) -> Floats:
+        return self.shed * self.demand.real.clip(0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,7 @@ class Study:
     max_new_units: Mapping[int, int]  # by bus
     taken_groups: frozenset[str]  # "at most one" groups that an existing asset fills
     line_om: Mapping[int, float]  # yearly, by branch
+    f_hz: float
     unbuilt: frozenset[tuple[str, int]] = frozenset()  # candidates that a fixed design left out
 
     @cached_property
@@ -40,6 +41,20 @@ class Study:
             for load in self.loads
         ]
         return np.array(rows, dtype=complex).reshape(len(rows), len(self.timeline))
+
+    def per_mw(self, load: int) -> Complexes:
+        """By step: the power that goes with each MW of a load."""
+        usual, rated = self.demand[load], self.loads[load].power
+        return np.divide(
+            usual, usual.real, out=np.full_like(usual, rated / rated.real), where=usual.real > 0
+        )
+
+    @cached_property
+    def least_demand(self) -> Floats:
+        """(loads, steps): the MW that cannot be shifted away."""
+        return self.demand.real * np.array(
+            [[1 - load.shiftable_share] for load in self.loads]
+        ).reshape(-1, 1)
 
     @cached_property
     def fixed_output(self) -> Complexes:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from calendar import monthrange
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,6 +27,7 @@ class Timeline:
     weight_h: Floats  # hours of the year that a step stands for
     profiles: Mapping[str, Floats]
     calendar: tuple[int, ...] = ()  # the period that stands for each day of the series
+    dates: tuple[str, ...] = ()  # of those days
 
     def __len__(self) -> int:
         return len(self.times)
@@ -50,11 +53,35 @@ class Timeline:
             runs += np.split(steps, np.flatnonzero(np.diff(day)) + 1)
         return runs
 
+    @cached_property
+    def months(self) -> list[tuple[Ints, float]]:
+        """The steps that stand for each month, and how many of a year's twelve it counts for."""
+        steps: dict[str, set[int]] = defaultdict(set)
+        hours: Counter[str] = Counter()
+        spans = zip(self.dates, (self.periods[k] for k in self.calendar), strict=True)
+        for time, own in (
+            spans if self.calendar else zip(self.times, self.steps[:, None], strict=True)
+        ):
+            steps[time[:7]].update(own.tolist())
+            hours[time[:7]] += len(own)
+        shares = [hours[month] / monthrange(int(month[:4]), int(month[5:]))[1] for month in steps]
+        return [
+            (np.array(sorted(own)), 12 * share / sum(shares))
+            for own, share in zip(steps.values(), shares, strict=True)
+        ]
+
     def values(self, source: str | float | None) -> Floats:
         """A profile by name, or a constant; no source means 1."""
         if isinstance(source, str):
             return self.profiles[source]
         return np.full(len(self), 1.0 if source is None else source)
+
+    def ahead(self, starts: Ints, count: int) -> Ints:
+        """(starts, count): each and the steps that follow it, around its period."""
+        first, length = np.array([(steps[0], len(steps)) for steps in self.periods])[
+            self.period[starts]
+        ].T
+        return first[:, None] + ((starts - first)[:, None] + np.arange(count)) % length[:, None]
 
     def starts(self, online: Floats) -> float:
         """How often in a year a unit comes online."""

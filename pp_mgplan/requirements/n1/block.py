@@ -13,7 +13,8 @@ from ...model.exchange import Exchange
 from ...model.injections import Source, Term, discourage, terms
 from ...model.network import Network
 from ...model.reactive import Circle, circle, reactive_power
-from ...model.states import States, shedding, voltage_support
+from ...model.shifting import draw
+from ...model.states import States, curtailment, shedding, voltage_support
 from ...physics.limits import broken
 from ...physics.response import summarise
 from ...physics.topology import Topology
@@ -28,7 +29,8 @@ from .room import Envelope
 class OutageBlock:
     """Serves in the master, where the envelopes are variables, and alone, where they are numbers.
 
-    `lost(area)` bounds the MW lost there, beyond the share `offered[load]`.
+    `lost(area)` bounds the MW lost there, beyond the share `offered[load]`. `wanted` is the demand
+    of loads that shift.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class OutageBlock:
         built: Mapping[int, int],
         lost: Callable[[int], Amount],
         offered: Mapping[int, Amount],
+        wanted: Mapping[int, Amount],
     ) -> None:
         self.aftermath, self.steps, self._algebra, self._topology = (
             aftermath,
@@ -51,8 +54,8 @@ class OutageBlock:
         study = self._study = aftermath.study
         self._circles: list[Circle] = []
         with algebra.program.setting(aftermath.outage.setting):
-            acting = (
-                voltage_support(algebra, study, steps, aftermath.fixed_lost) + self._curtailment()
+            acting = voltage_support(algebra, study, steps, aftermath.fixed_lost) + curtailment(
+                algebra, study, topology, steps, aftermath.fixed_output[:, steps]
             )
             outputs = {k: self._unit(k, e, acting) for k, e in enumerate(envelopes) if e}
             for k in np.flatnonzero(aftermath.connected).tolist():
@@ -60,14 +63,22 @@ class OutageBlock:
                 acting += terms(
                     Source.CONNECTION, k, study.connections[k].node, exchange.p, exchange.q
                 )
-            shed = [shedding(algebra, study, k, steps) for k in range(len(study.loads))]
+            shed = [
+                shedding(algebra, study, k, steps)
+                for k in range(len(study.loads))
+                if k not in wanted
+            ]
+            self._draws = {k: draw(algebra, study, k, steps, mw, False) for k, mw in wanted.items()}
+            acting += [own.term for own in self._draws.values()]
             forming = [
                 (u.node, e.forming)
                 for u, e in zip(study.units, envelopes, strict=True)
                 if e and e.forming
             ]
             fixed = aftermath.fixed_output[:, steps]
-            states = States(study, topology, steps, acting + shed, forming, built, fixed)
+            states = States(
+                study, topology, steps, acting + shed, forming, built, fixed, self._draws
+            )
             self.network = Network(algebra, states)
             self._count_losses(shed, lost, offered)
         for k, p in outputs.items():
@@ -97,20 +108,6 @@ class OutageBlock:
             limit(self._algebra, "emergency_limit", Amount.of(variables), amount)
         return Amount.of(variables)
 
-    def _curtailment(self) -> list[Term]:
-        """The sgens that follow a profile can be turned down, all of an area by one share."""
-        found, shares, output = [], {}, self.aftermath.fixed_output[:, self.steps]
-        for k, unit in enumerate(self._study.fixed_units):
-            if unit.et.endswith("sgen") and (output[k].real > 0).any():
-                if (area := self._topology.area[unit.node]) not in shares:
-                    shares[area] = self._algebra.variables(
-                        "curtailed", self.steps, 0, 1, scale=1
-                    ).columns
-                    discourage(self._algebra, self._study, shares[area], 3)
-                factor = -output[k] * (output[k].real > 0)
-                found.append(Term(Source.FIXED_UNIT, k, unit.node, shares[area], factor))
-        return found
-
     def _count_losses(
         self,
         shed: list[Term],
@@ -119,7 +116,7 @@ class OutageBlock:
     ) -> None:
         algebra, study, steps, aftermath = self._algebra, self._study, self.steps, self.aftermath
         totals: dict[int, list[Term]] = {}
-        for k, term in enumerate(shed):
+        for k, term in ((term.owner, term) for term in shed):
             discourage(algebra, study, term.columns[term.columns >= 0], 10)
             if aftermath.hopeless[k]:
                 continue
@@ -130,6 +127,15 @@ class OutageBlock:
                 algebra.require("offer", rows)
                 term = Term(term.source, k, term.node, beyond.columns, term.factor)
             totals.setdefault(int(aftermath.load_area[k]), []).append(term)
+        for k, own in self._draws.items():
+            short = algebra.variables("short", steps)
+            require(algebra, "short", own.short - Amount.of(short), 0, 0)
+            discourage(algebra, study, short.columns, 10)
+            if not aftermath.hopeless[k]:
+                term = Term(
+                    Source.DRAW, k, own.term.node, short.columns, np.ones(len(steps), complex)
+                )
+                totals.setdefault(int(aftermath.load_area[k]), []).append(term)
         for area, members in totals.items():
             columns = [lost(area).columns, *(term.columns for term in members)]
             factors: list[Any] = [-np.ones(len(steps)), *(np.real(term.factor) for term in members)]
@@ -150,7 +156,7 @@ class OutageBlock:
             found = self.network.compare(x, design, operation, tolerance, 1.0)
             outside = [c.enforce(x, tolerance * study.power_scale) for c in self._circles]
         sound = ~broken(self._topology.grid, found.ac) & found.balanced & (not any(outside))
-        parts = self.steps, found.operation, found.ac, found.leads, sound
+        parts = found.operation, found.ac, found.leads, sound
         response = summarise(study, self.aftermath.topology, *parts)
         return (
             response,

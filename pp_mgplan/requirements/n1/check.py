@@ -74,7 +74,7 @@ class _Case:
         """By step: the MW lost beyond what is offered, hopeless or conceded."""
         aftermath, shed = self.ledger.aftermath, self.response.operation.shed
         counted = (shed - self.room.offered).clip(0) * ~aftermath.hopeless[:, None]
-        lost = (counted * aftermath.study.demand.real.clip(0)).sum(axis=0)
+        lost = (counted * self.room.demand.real.clip(0)).sum(axis=0)
         # Where some load is lost anyway, the master knows how much only up to the losses.
         losses = 1.1 * np.abs(self.response.loss.real.sum(axis=0)) * (self.conceded > 0)
         return lost - self.conceded - losses - 2 * self.tolerance * aftermath.study.power_scale
@@ -198,7 +198,7 @@ class ScreeningCheck(Check):
         def lit(built: Flags) -> float:
             island = grid.islands(grid.closed(built))
             return float(
-                (powered(study, topology, island, room)[island[nodes]] * abs(study.demand)).sum()
+                (powered(study, topology, island, room)[island[nodes]] * abs(room.demand)).sum()
             )
 
         built = design.built | grid.normally_open
@@ -214,7 +214,7 @@ class ScreeningCheck(Check):
         ledger, aftermath, guard = case.ledger, case.ledger.aftermath, self._guard
         topology, response = aftermath.topology, case.response
         island = topology.grid.islands(topology.grid.closed(case.design.built))[topology.anchors]
-        short = (response.operation.shed > case.room.offered) & (self._study.demand.real > 0)
+        short = (response.operation.shed > case.room.offered) & (case.room.demand.real > 0)
         short &= (case.excess > 0) & ~aftermath.hopeless[:, None]
         # Idle areas go with their zone, so that these are the rows that were made up front.
         nodes = [
@@ -270,7 +270,7 @@ class ScreeningCheck(Check):
         reserve = (room.high - room.power.real).sum(axis=0) + sum(spare)
         closed = np.flatnonzero(case.design.built & study.grid.normally_open)
         unpaid = (case.response.operation.shed - room.offered).clip(0)
-        forced = (unpaid * study.demand.real.clip(0)).sum(axis=0)
+        forced = (unpaid * room.demand.real.clip(0)).sum(axis=0)
         return Survival(case.ledger.aftermath.outage, closed, case.response, forced, reserve)
 
 

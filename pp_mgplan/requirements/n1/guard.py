@@ -49,11 +49,14 @@ class Guard:
         envelopes = [found and found.at(steps) for found in self._envelopes.after(aftermath)]
         built = {branch: ledger.choice(branch) for branch in topology.options.tolist()}
         offered = {load: free.at(steps) for load, free in self.offers.free.items()}
+        wanted = {load: own.wanted.at(steps) for load, own in self.master.draws.items()}
 
         def lost(area: int) -> Amount:
             return ledger.lost(area, steps)
 
         algebra = self.master.algebra
-        block = OutageBlock(algebra, aftermath, topology, steps, envelopes, built, lost, offered)
+        block = OutageBlock(
+            algebra, aftermath, topology, steps, envelopes, built, lost, offered, wanted
+        )
         self.blocks[ledger].append(block)
         return block

@@ -36,9 +36,12 @@ def best_response(
         return Amount.of(variables)
 
     offered = {k: Amount(shares) for k, shares in enumerate(room.offered) if shares.any()}
+    wanted = {
+        k: Amount(room.demand[k].real) for k, load in enumerate(study.loads) if load.shiftable_share
+    }
     topology = aftermath.on(aftermath.topology.grid.as_built(design.built))
     envelopes = fixed_envelopes(study, room)
-    block = OutageBlock(algebra, aftermath, topology, steps, envelopes, {}, lost, offered)
+    block = OutageBlock(algebra, aftermath, topology, steps, envelopes, {}, lost, offered, wanted)
     simplex, response = Simplex(lambda: False), None
     design = replace(design, built=np.zeros_like(design.built))
     for _ in range(_MOST_ROUNDS):

@@ -23,6 +23,7 @@ class Reserves:
     def __init__(self, master: Master, envelopes: Envelopes, offers: Offers) -> None:
         self._master, self._study, self._algebra = master, master.study, master.algebra
         self._envelopes, self._offers = envelopes, offers
+        self._shiftable = 3 * (self._study.demand.real - self._study.least_demand).max(axis=1).sum()
         self._rows: dict[tuple[Ledger, tuple[int, ...]], tuple[Ints, Floats]] = {}
 
     def add_up_front(self, ledgers: Sequence[Ledger], for_branches: bool) -> None:
@@ -60,8 +61,10 @@ class Reserves:
         rows, need = self._rows.setdefault((ledger, tuple(areas.tolist())), empty)
         if not len(new := steps[rows[steps] < 0]):
             return False
-        relief = self._relief([ledger], areas, loads, new, 1.5 * load)
+        relief = self._relief([ledger], areas, loads, new, 1.5 * load + self._shiftable)
         supply, forming = self._supply(aftermath, areas, new)
+        for k in (k for k in self._master.draws if loads[k]):
+            supply -= (self._master.draws[k].wanted - Amount(self._study.least_demand[k])).at(new)
         rows[new] = require(self._algebra, "reserve", supply + relief, lower=net_load[new])
         need[new] = self._algebra.program.row_lower[rows[new]]
         if not aftermath.topology.on_grid[areas].any() and not (forming.constant >= 1).all():
@@ -144,7 +147,7 @@ class Reserves:
 
 
 def _needs(aftermath: Aftermath, areas: Ints) -> tuple[Flags, Floats, Floats]:
-    """The loads of a part; by step their MW, and what is left of that for dispatchable units.
+    """The loads of a part; by step their least MW, and what is left of that for dispatchable units.
 
     Fixed consumption is left to `cover_losses`, as a part without voltage has none.
     """
@@ -153,6 +156,6 @@ def _needs(aftermath: Aftermath, areas: Ints) -> tuple[Flags, Floats, Floats]:
     fixed = np.isin(area[[unit.node for unit in study.fixed_units]], areas)
     grids = np.isin(area[[grid.node for grid in study.connections]], areas) & aftermath.connected
     imports = sum(study.connections[k].max_p_mw for k in np.flatnonzero(grids))
-    demand = study.demand[loads].real
+    demand = study.least_demand[loads]
     given = aftermath.fixed_output[fixed].real.clip(0).sum(axis=0) + imports
     return loads, demand.clip(0).sum(axis=0), demand.sum(axis=0) - given

@@ -63,7 +63,8 @@ def room_of(study: Study, settings: Settings, solution: Solution, offered: Float
         forming[k] = unit.grid_forming * strength * operation.online[k] * (available > 0)
     return Room(
         operation.online, capacity, operation.power, low, high, forming, operation.fixed_power,
-        operation.exchange, np.ones(len(study.connections), dtype=bool), operation.shed, offered,
+        operation.exchange, np.ones(len(study.connections), dtype=bool), operation.demand,
+        operation.shed, offered,
     )  # fmt: skip
 
 
@@ -124,6 +125,11 @@ class Envelopes:
 
     def after(self, aftermath: Aftermath) -> list[Envelope | None]:
         return [self._of(k, k in aftermath.outage.units) for k in range(len(self._master.units))]
+
+    def intact(self, k: int) -> Envelope:
+        envelope = self._of(k, False)
+        assert envelope
+        return envelope
 
     def most(self, k: int, hit: bool) -> Amount:
         """The most that a unit can give, as one limit."""

@@ -1,0 +1,35 @@
+"""A problem made of many small independent ones, whose integers are best found part by part."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..study.arrays import Flags, Floats
+from .highs import solve_mip
+from .matrices import Matrices
+from .threads import side_by_side
+
+
+def solve_parts(problem: Matrices, x: Floats, chosen: Flags, gap: float) -> Floats:
+    """`x`, with the parts that hold a `chosen` column solved anew. An infeasible one stays."""
+    matrix = problem.matrix
+    graph = sparse.block_array([[None, matrix], [matrix.T, None]], format="csr")
+    labels = connected_components(graph, directed=False)[1]
+    by_row, by_column = labels[: matrix.shape[0]], labels[matrix.shape[0] :]
+
+    def solve(label: int) -> tuple[Flags, Floats | None]:
+        rows, columns = by_row == label, by_column == label
+        sides = problem.row_lower[rows], problem.row_upper[rows]
+        own = problem.lower[columns], problem.upper[columns], problem.cost[columns]
+        part = Matrices(matrix[rows][:, columns], *sides, *own, 0.0, problem.integer[columns])
+        return columns, solve_mip(
+            part, gap, lambda best, _, nodes: nodes > 200 and best < np.inf, small=True
+        ).x
+
+    x = x.copy()
+    for columns, found in side_by_side(solve, np.unique(by_column[chosen]).tolist()):
+        if found is not None:
+            x[columns] = found
+    return x

@@ -1,0 +1,53 @@
+"""Dispatchable capacity covers a share of the peak load."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from ..milp.program import Soft
+from ..model.master import Master
+from ..study.errors import Violation
+from .arguments import check_numbers
+from .base import Check, Requirement
+
+
+@dataclass(frozen=True)
+class FirmCapacity(Requirement):
+    """Dispatchable generators, existing or built, amount to `share` of the peak load.
+
+    One with a profile counts as far as it is always available. Storage counts only if `storage_h`
+    is given, with the power that it can give for that long.
+    """
+
+    share: float
+    _: KW_ONLY
+    storage_h: float | None = None
+
+    def __post_init__(self) -> None:
+        check_numbers(self, "share", zero=True)
+        check_numbers(self, "storage_h", optional=True)
+
+    def attach(self, master: Master) -> Sequence[Check]:
+        study, algebra, firm = master.study, master.algebra, []
+        for model in master.units:
+            unit, sizing = model.unit, model.sizing
+            if not unit.store:
+                available = min(study.timeline.values(unit.profile).min(), unit.reactive.apparent)
+                firm.append(float(available) * sizing.size_mw[0])
+            elif self.storage_h:
+                firm.append(counted := algebra.design_variable("firm_storage", unit.size_mw))
+                usable = (unit.store.max_soc - unit.store.min_soc) * sizing.size_mwh[0]
+                rows = [
+                    counted <= unit.store.discharge_share * sizing.size_mw[0],
+                    self.storage_h * counted <= unit.store.discharge_efficiency * usable,
+                ]
+                algebra.require("firm_storage", rows)
+        needed = self.share * float(study.total_load_mw.max())
+
+        def short(_: int, amount: float) -> Violation:
+            text = f"firm capacity is {abs(amount):.4g} MW short of the {needed:.4g} MW asked for"
+            return Violation("firm capacity", "net", None, None, abs(amount), text)
+
+        algebra.require("firm_capacity", [sum(firm) >= needed], Soft(1 / study.power_scale, short))
+        return []

@@ -1,0 +1,182 @@
+"""An outage of the grid from every step, under AC power flow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...milp.amount import Amount, Highest, minimise, require_sums
+from ...model.master import Master
+from ...study.arrays import Flags, Floats, Ints
+from ...study.errors import Violation
+from ...study.outages import Endurance, Response
+from ...study.timeline import HOURS_PER_YEAR
+from ..base import Check, Trial, Verdict
+from .block import Course, IslandBlock
+from .ride import ride_out
+from .rules import Normal, Rules
+
+_STATES_A_TASK = 600
+_FIRST_STATES, _GROWTH = 24, 3  # the worst few outages often settle the rest
+
+
+class Islands:
+    """The outages that the master has, and what it pays for them."""
+
+    def __init__(self, master: Master, rules: Rules, per_year: float | None) -> None:
+        self.master, self.rules, self.normal = master, rules, Normal.of(master)
+        study = master.study
+        self.blocks: list[IslandBlock] = []
+        self.courses: dict[IslandBlock, Course] = {}  # in the trial being examined
+        self.modelled = np.zeros(len(study.timeline), dtype=bool)
+        self.by_likelihood = per_year is not None
+        self._likelihood = (
+            None if per_year is None else per_year * study.timeline.weight_h / HOURS_PER_YEAR
+        )
+        self._scale = (
+            max(rules.price.max(initial=0), 1) * study.power_scale * study.timeline.duration_h
+        )
+        if self._likelihood is None and rules.price.any():
+            self._worst = Highest(master.algebra, "worst_island", np.ones(1), self._scale)
+        windows = study.total_load_mw[study.timeline.ahead(study.timeline.steps, rules.length)]
+        everything = study.options.method == "extensive"
+        self.add(study.timeline.steps if everything else windows.sum(axis=1).argmax()[None])
+
+    def add(self, starts: Ints) -> None:
+        algebra, rules = self.master.algebra, self.rules
+        block = IslandBlock(
+            algebra, rules, rules.open_topology, starts, self.normal, self.master.built
+        )
+        block.serve_the_critical()
+        self.blocks.append(block)
+        self.modelled[starts] = True
+        penalties = block.shed_mwh(rules.price)
+        if self._likelihood is not None:
+            minimise(algebra, penalties * self._likelihood[block.windows.start])
+        elif rules.price.any():
+            total = Amount.of(algebra.variables("penalty", starts, scale=self._scale))
+            spread = total.at(block.windows.outage) * (1 / rules.length)
+            require_sums(algebra, "penalty", penalties - spread, block.windows.outage, upper=0)
+            self._worst.include(total, starts, 0 * starts)
+
+    def cost(self, penalty: Floats) -> float:
+        return float(penalty.max() if self._likelihood is None else penalty @ self._likelihood)
+
+    def unpaid(self, penalty: Floats, x: Floats) -> Floats:
+        """By start: the annual cost that the master does not see yet."""
+        if self._likelihood is not None:
+            return penalty * self._likelihood * ~self.modelled
+        paid = self._worst.level.values(x)[0] if self.rules.price.any() else 0
+        return (penalty - max(paid, penalty[self.modelled].max())).clip(0)
+
+
+class IslandStatesCheck(Check):
+    """The outages that are in the master settle with AC power flow as normal operation does."""
+
+    def __init__(self, islands: Islands) -> None:
+        self._islands = islands
+
+    def examine(self, trial: Trial) -> Verdict:
+        islands, changed, violations = self._islands, False, list[Violation]()
+        for block in islands.blocks:
+            islands.courses[block], found, moved = block.compare(
+                trial.x, trial.solution.design, trial.tolerance
+            )
+            violations, changed = violations + found, changed or moved
+        return Verdict(changed, violations)
+
+    def reopen(self) -> None:
+        for block in self._islands.blocks:
+            block.network.reopen()
+
+    def eased(self) -> bool:
+        return any(block.network.limits.eased() for block in self._islands.blocks)
+
+
+class ScreeningCheck(Check):
+    """Rides out every outage alone, and gives the master those that fail or cost more."""
+
+    costly = True
+
+    def __init__(self, islands: Islands) -> None:
+        self._islands, self._rules, self._study = islands, islands.rules, islands.master.study
+        self._allowance = max(_FIRST_STATES // islands.rules.length, 3)
+
+    def examine(self, trial: Trial) -> Verdict:
+        islands, study = self._islands, self._study
+        normal = islands.normal.at(trial.x)
+        course = self._ride(trial, normal)
+        critical, penalty, sound = self._judge(course.response, trial)
+        for block in islands.blocks:  # the master's own way, where that is the better one
+            own = islands.courses[block]
+            lost, price, fine = self._judge(own.response, trial)
+            at = block.starts
+            better = fine & (
+                ~sound[at] | (critical[at] > lost) | (price < penalty[at] * (1 - 1e-9))
+            )
+            states = np.flatnonzero(better[block.windows.outage])
+            into = (block.windows.start * self._rules.length + block.windows.offset)[states]
+            course.response.fill(into, own.response.at(states))
+            course.energy_mwh[:, into] = own.energy_mwh[:, states]
+        critical, penalty, sound = self._judge(course.response, trial)
+
+        unpaid = islands.unpaid(penalty, trial.x)
+        if self._slight(unpaid, trial):
+            unpaid = 0 * unpaid
+        failing = (critical > 0) | ~sound
+        wanting = np.flatnonzero((failing | (unpaid > 0)) & ~islands.modelled)
+        if len(wanting):
+            order = np.lexsort((-unpaid[wanting], sound[wanting], -critical[wanting]))
+            islands.add(np.sort(wanting[order[: self._allowance]]))
+            self._allowance *= _GROWTH
+        violations = [_violation(int(start), critical[start]) for start in np.flatnonzero(failing)]
+        usable = np.reshape(
+            [unit.usable.constant for unit in normal.units], (-1, len(study.timeline))
+        )
+        evidence = Endurance(
+            course.response,
+            course.energy_mwh,
+            usable,
+            self._rules.critical,
+            penalty,
+            self._rules.fuel_l,
+        )
+        return Verdict(
+            bool(len(wanting)), violations, evidence, costs={"islanding": islands.cost(penalty)}
+        )
+
+    def _slight(self, unpaid: Floats, trial: Trial) -> bool:
+        more = unpaid.sum() if self._islands.by_likelihood else unpaid.max()
+        return bool(more <= max(0.1 * self._study.options.gap, 1e-7) * abs(trial.objective))
+
+    def _ride(self, trial: Trial, normal: Normal) -> Course:
+        steps, count = self._study.timeline.steps, max(_STATES_A_TASK // self._rules.length, 1)
+        given = self._rules, trial.solution.design, normal
+        tasks = [
+            (*given, steps[first : first + count], trial.tolerance, trial.final)
+            for first in steps[::count]
+        ]
+        found = list(self._islands.master.workers.map(ride_out, tasks))
+        energy = np.hstack([course.energy_mwh for course in found])
+        return Course(Response.joined([course.response for course in found]), energy)
+
+    def _judge(self, response: Response, trial: Trial) -> tuple[Floats, Floats, Flags]:
+        """By outage: the critical MWh lost, the penalty, and whether AC power flow confirms it."""
+        rules, study, shape = self._rules, self._study, (-1, self._rules.length)
+        shed = response.operation.unserved_mw
+        lost = shed[rules.critical].sum(axis=0)
+        lost = lost * (lost > 2 * trial.tolerance * study.power_scale)
+        sums = (
+            study.timeline.duration_h * a.reshape(shape).sum(axis=1)
+            for a in (lost, rules.price @ shed)
+        )
+        sound = np.asarray(response.sound.reshape(shape).all(axis=1) | (not trial.final))
+        return next(sums), next(sums), sound
+
+
+def _violation(start: int, critical_mwh: float) -> Violation:
+    text = (
+        f"{critical_mwh:.4g} MWh of critical load are lost"
+        if critical_mwh
+        else "no dispatch keeps the limits"
+    )
+    return Violation("islanding", "net", None, start, critical_mwh, f"{text} if the grid fails")

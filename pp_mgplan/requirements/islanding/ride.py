@@ -1,0 +1,66 @@
+"""The best way through some outages, with the design and normal operation as they are."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...milp.amount import minimise
+from ...milp.highs import Simplex
+from ...milp.matrices import Matrices
+from ...milp.parts import solve_parts
+from ...model.master import new_algebra
+from ...study.arrays import Flags, Ints
+from ...study.errors import SolverError
+from ...study.solution import Design
+from .block import Course, IslandBlock
+from .rules import Normal, Rules
+
+_MOST_ROUNDS, _MOST_RETRIES = 40, 4
+_ELASTIC = 1e3  # times the dearest shedding
+
+
+def ride_out(
+    rules: Rules, design: Design, normal: Normal, starts: Ints, tolerance: float, whole: bool
+) -> Course:
+    """Sheds critical load last, and the rest by its price. Unless `whole`, integers are relaxed."""
+    study, algebra = rules.study, new_algebra(rules.study)
+    program, topology = algebra.program, rules.topology(study.grid.as_built(design.built))
+    block = IslandBlock(algebra, rules, topology, starts, normal, {})
+    prices = rules.price[~rules.critical] if not rules.critical.all() else np.ones(1)
+    weights = np.where(rules.critical, 100 * prices.max(), rules.price) / prices.min()
+    sooner = 1 + 1e-4 * (1 - block.windows.offset / rules.length)  # so it sheds as late as it can
+    typical = study.price_scale * study.timeline.weight_h.mean() / study.timeline.duration_h
+    minimise(algebra, block.shed_mwh(weights) * (0.1 * typical * sooner))
+    critical = [v.columns for _, v in block.shed_mwh(1.0 * rules.critical).parts]
+    simplex, design = Simplex(lambda: False), replace(design, built=np.zeros_like(design.built))
+    x, retries = np.empty(0), 0
+    for round_ in range(_MOST_ROUNDS):
+        slack = program.penalty > 0
+        problem = _elastic(Matrices.of(program, damped=True), slack)
+        known = np.arange(program.columns) < len(x) * whole
+        held = problem.fixed(problem.integer & known, np.pad(x, (0, program.columns - len(x))))
+        if (found := simplex.solve(held).x) is None and (found := simplex.solve(problem).x) is None:
+            raise SolverError("An island has no state at all. Look at the units' ramps and losses.")
+        x = found
+        doubtful = problem.integer & (np.abs(x - x.round()) > 1e-7)
+        if known.any() and retries < _MOST_RETRIES:  # other integers may do better with the losses
+            doubtful |= slack & (x > 1e-7)
+            for columns in critical:
+                doubtful[columns[columns >= 0]] |= x[columns[columns >= 0]] > 1e-7
+        if whole and problem.integer.any() and doubtful.any():
+            retries += 1
+            x = solve_parts(problem, x, doubtful, 0.1 * study.options.gap + 1e-6)
+            clean = simplex.solve(problem.fixed(problem.integer, x)).x
+            x = x if clean is None else clean
+        course, _, changed = block.compare(x * program.scale, design, tolerance)
+        if not changed or ((x[slack] > 1e-6).any() and round_ >= 8):
+            break
+    return course
+
+
+def _elastic(problem: Matrices, slack: Flags) -> Matrices:
+    """One outage without a way through must not hide the others."""
+    cost = problem.cost + slack * _ELASTIC * problem.cost.max(initial=1)
+    return replace(problem, cost=cost, upper=np.where(slack, np.inf, problem.upper))

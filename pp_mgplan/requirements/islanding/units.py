@@ -1,0 +1,188 @@
+"""A unit through the steps of some outages."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...milp.algebra import Algebra
+from ...milp.amount import Amount, limit, one_way, require, require_sums
+from ...model.injections import discourage
+from ...model.reactive import circle, reactive_power
+from ...study.arrays import Floats, Ints
+from ...study.assets import Store, Unit
+from .rules import Before, Rules
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The states of some outages, one outage after the other."""
+
+    steps: Ints  # whose profiles hold
+    start: Ints
+    outage: Ints  # counted from 0
+    offset: Ints  # steps since the start
+
+    @classmethod
+    def of(cls, rules: Rules, starts: Ints) -> Windows:
+        outage, offset = np.divmod(np.arange(len(starts) * rules.length), rules.length)
+        steps = rules.study.timeline.ahead(starts, rules.length).ravel()
+        return cls(steps, starts[outage], outage, offset)
+
+    def previous(self, amount: Amount, before: Amount) -> Amount:
+        """`amount` a state earlier, and at the start `before`, which is by step."""
+        first = 1.0 * (self.offset == 0)
+        return amount.at(np.arange(len(first)) - 1) * (1 - first) + before.at(self.start) * first
+
+
+class IslandUnit:
+    """An engine that was off joins after the first step, or after its minimum down time."""
+
+    def __init__(
+        self, algebra: Algebra, rules: Rules, windows: Windows, unit: Unit, before: Before
+    ) -> None:
+        self._algebra, self._study, self._windows, self._unit = algebra, rules.study, windows, unit
+        self._before, study, steps = before, rules.study, windows.steps
+        self._size_mw = before.size_mw.at(steps)
+        self.online, capacity, self.forming = self._available()
+        self.litres = self._size_mw * 0
+        self.energy = Amount(np.full(len(steps), np.nan))
+        if unit.store:
+            self._out, self._into = self._power(1), self._power(0.5)
+            self._store(unit.store)
+        else:
+            self._out, self._into = self._power(0 if unit.footprint.renewable else 2), self.litres
+            if math.isfinite(rules.fuel_l) and unit.footprint.fuel_l_per_mwh:
+                capacity = self._burn(capacity)
+            limit(
+                algebra,
+                "island_output",
+                self._out,
+                capacity,
+                study.timeline.values(unit.profile)[steps],
+            )
+            self._limit_daily_energy()
+        self.p = self._out - self._into
+        self.q = reactive_power(algebra, study, unit, steps, self._out + self._into, capacity)
+        self.circles = circle(algebra, unit, self.p, self.q, capacity)
+        self._one_way = False
+
+    def _power(self, dislike: float) -> Amount:
+        variables = self._algebra.variables("island_power", self._windows.steps)
+        discourage(self._algebra, self._study, variables.columns, dislike)
+        return Amount.of(variables)
+
+    def _available(self) -> tuple[Amount, Amount, Amount]:
+        """How many may run, their capacity, and how well they form a grid."""
+        unit, before, at, timeline = self._unit, self._before, self._windows, self._study.timeline
+        if not unit.committed:
+            return before.online.at(at.steps), self._size_mw, before.forming.at(at.steps)
+        late = (at.offset >= max(timeline.steps_in(unit.min_down_h), 1)).astype(float)
+        strength = (
+            before.size_mw * (1 / self._study.forming_size(unit)[0]) if unit.sized else before.count
+        )
+        online, capacity, forming = (
+            then.at(at.start) * (1 - late) + built.at(at.start) * late
+            for then, built in (
+                (before.online, before.count),
+                (before.capacity, before.size_mw),
+                (before.forming, strength),
+            )
+        )
+        return online, capacity, forming * np.sign(timeline.values(unit.profile)[at.steps])
+
+    def _store(self, store: Store) -> None:
+        algebra, before, at, hours = (
+            self._algebra,
+            self._before,
+            self._windows,
+            self._study.timeline.duration_h,
+        )
+        size_mwh = before.size_mwh.at(at.steps)
+        usable, floor = (
+            Amount.of(algebra.variables("island_energy", at.steps)),
+            size_mwh * store.min_soc,
+        )
+        self.energy = usable + floor
+        limit(algebra, "island_discharge", self._out, self._size_mw, store.discharge_share)
+        limit(algebra, "island_charge", self._into, self._size_mw, store.charge_share)
+        window = size_mwh * (store.max_soc - store.min_soc) - before.spread.at(at.start)
+        limit(algebra, "island_energy", usable, window)
+        gained = self._into * store.charge_efficiency - self._out * (1 / store.discharge_efficiency)
+        gained -= self._size_mw * store.standby_loss
+        kept = (at.previous(usable, before.usable) + floor) * (
+            1 - store.self_discharge_per_h
+        ) ** hours
+        require(algebra, "island_charge_state", self.energy - kept - gained * hours, 0, 0)
+
+    def _burn(self, capacity: Amount) -> Amount:
+        """Count its fuel. If it burns any when idle, it may stop; returns the capacity left."""
+        algebra, unit, steps, footprint = (
+            self._algebra,
+            self._unit,
+            self._windows.steps,
+            self._unit.footprint,
+        )
+        if footprint.no_load_fuel_l_per_h or footprint.intake.idle:
+            running = Amount.of(
+                algebra.variables("island_running", steps, 0, unit.count, integer=True)
+            )
+            limit(algebra, "running_if_available", running, self.online)
+            left, forming = (
+                Amount.of(algebra.variables(name, steps)) for name in ("running_mw", "forming")
+            )
+            for amount, most, each in (
+                (left, capacity, unit.size_mw),
+                (forming, self.forming, 1.0),
+            ):
+                limit(algebra, "within_available", amount, most)
+                limit(algebra, "within_running", amount, running, each)
+            self.online, capacity, self.forming = running, left, forming
+        intake = self._power(0)
+        for piece in footprint.intake.pieces:
+            idle = self.online * (piece.per_capacity_mw_h * unit.size_mw)
+            limit(algebra, "intake", self._out * piece.per_mwh + idle, intake)
+        hourly = (
+            intake * (footprint.fuel_l_per_mwh or 0) + self.online * footprint.no_load_fuel_l_per_h
+        )
+        self.litres = hourly * self._study.timeline.duration_h
+        return capacity
+
+    def _limit_daily_energy(self) -> None:
+        """What the day has used before the outage is gone."""
+        unit, at, timeline = self._unit, self._windows, self._study.timeline
+        if unit.max_mwh_per_day == math.inf:
+            return
+        length = len(timeline.days[0])
+        place = np.concatenate([np.arange(len(day)) for day in timeline.days])[at.start]
+        used = self._out
+        for lag in range(1, length):
+            used += self._before.p.at(at.start - lag) * (1.0 * ((at.offset == 0) & (lag <= place)))
+        days = np.unique(
+            np.c_[at.outage, (place + at.offset) // length], axis=0, return_inverse=True
+        )[1]
+        most = unit.max_mwh_per_day * length / 24 * (1 + 1e-6)
+        require_sums(self._algebra, "island_daily_energy", used, days.ravel(), upper=most)
+
+    def limit_ramps(self, dark: Amount) -> None:
+        """From its output before the outage on, unless it trips with its island."""
+        unit = self._unit
+        reach = unit.ramp_per_h * self._study.timeline.duration_h
+        if reach < (2 if unit.store else 1):
+            change = self.p - self._windows.previous(self.p, self._before.p)
+            allowed = self._size_mw * reach + dark * (unit.size_mw * unit.count)
+            for sign in (1, -1):
+                require(self._algebra, "island_ramp", change * sign - allowed, upper=0)
+
+    def forbid_burning(self, x: Floats, tolerance: float) -> bool:
+        """Give storage a direction if it charges and discharges at once; whether it did."""
+        if (
+            self._one_way
+            or not (np.minimum(self._out.values(x), self._into.values(x)) > tolerance).any()
+        ):
+            return False
+        self._one_way, size = True, self._unit.size_mw
+        one_way(self._algebra, self._windows.steps, self._out, self._into, size, size)
+        return True
