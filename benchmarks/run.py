@@ -20,6 +20,8 @@ import studies
 
 import pp_mgplan as mg
 
+LV = "cigre_lv_islanding"
+
 
 @dataclass
 class Run:
@@ -144,6 +146,19 @@ def village_master():
     return faster(run, "one MILP", other, 10)
 
 
+def whole_year():
+    net, start = mg.load_case(LV), time.perf_counter()
+    plan = mg.run_plan(net, verify_year=True)
+    seconds, year = time.perf_counter() - start, mg.evaluate(net)
+    note = f"{len(plan.steps) // 24} days; evaluate finds {year.failing_hours:g} h failing"
+    return Run(seconds, plan.annual_cost if plan.verified and year.holds else None, note)
+
+
+def secure_all_year():
+    run = measure(whole_year)
+    return run, "", "holds on all 365 days", run.cost is not None
+
+
 BENCHMARKS = {
     "demo: village, N-1, 8 days, report, whole process": lambda: within(measure(demo), 30, 1000),
     "village, N-1, 12 days": lambda: within(measure(ours, mg.load_case, "village", days=12), 30),
@@ -160,6 +175,9 @@ BENCHMARKS = {
     "lv_schutterwald, 12 days": lambda: within(
         measure(ours, studies.schutterwald, days=12), 300, 4000
     ),
+    "cigre_lv_islanding, 4 days": lambda: within(measure(ours, mg.load_case, LV), 15),
+    "cigre_lv_islanding, 64 days": lambda: within(measure(ours, mg.load_case, LV, days=64), 120),
+    "cigre_lv_islanding, verify_year": secure_all_year,
     "ten times the steps: one bus, 8,640 h": lambda: scaling(
         *(measure(ours, studies.one_bus, steps, days=None, gap=1e-3) for steps in (864, 8640))
     ),

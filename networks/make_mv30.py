@@ -29,7 +29,7 @@ def make():
     for bus, (p_mw, q_mvar) in LOADS.items():
         pp.create_load(net, bus, p_mw, q_mvar, profile="demand", island_price_per_mwh=150e3)
     pp.create_ext_grid(net, 30)
-    common.thesis_units(net, 1, 3, [6, 18], [12, 24], [3, 27], scale=15)
+    common.thesis_units(net, 1, 3, [6, 18], [12, 24], [3, 27], scale=20)
     return net
 
 

@@ -28,6 +28,7 @@ from .report.charts import plot_convergence, plot_costs, plot_dispatch, plot_res
 from .report.gis import to_geodataframes, write_gis
 from .report.map import plot_map
 from .report.page import write_report
+from .report.resilience import plot_frequency, plot_survival
 from .report.sweep_chart import plot_sweep
 from .report.workbook import write_results
 from .requirements.constraints import Constraints, Model
@@ -73,8 +74,10 @@ __all__ = [
     "plot_convergence",
     "plot_costs",
     "plot_dispatch",
+    "plot_frequency",
     "plot_map",
     "plot_reserve",
+    "plot_survival",
     "plot_sweep",
     "plot_voltages",
     "profiles_from_weather",

@@ -116,7 +116,7 @@ def _appraise(tables: Tables, years: int, rate: float) -> tuple[pd.DataFrame, di
     unserved = float(steps["unserved_mw"] @ steps["weight_h"])
     served = float(steps["load_mw"] @ steps["weight_h"]) - unserved
     paid = flows["discounted"].sum() / discounted(np.r_[0, np.ones(years)], rate).sum()
-    paid -= flows["unserved_load"].iloc[-1]
+    paid -= flows.filter(["unserved_load", "islanding"]).iloc[-1].sum()
     supply = sources.loc[sources["et"] != "storage", "output_mwh"]
     green = supply[sources["renewable"].astype(bool)].sum()
     figures = {

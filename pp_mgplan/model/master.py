@@ -29,7 +29,7 @@ class Master:
     def __init__(self, study: Study, workers: Workers | None = None) -> None:
         self.study, self.workers, steps = study, workers or Workers(), study.timeline.steps
         self.coupled = False  # whether rows tie the periods together directly
-        self.restricted = False  # whether a heuristic has cut off plans that may be good
+        self.heuristic_rows: list[int] = []  # these may cut off good plans, so they bound nothing
         self.algebra = algebra = new_algebra(study)
         self.program = algebra.program
         self.builds = Builds(algebra, study)
@@ -57,6 +57,9 @@ class Master:
         forming = [(model.unit.node, model.forming) for model in self.units if model.forming]
         self.built = {branch: algebra.column(line) for branch, line in self.builds.lines.items()}
         self.switches: list[int] = []  # other columns that decide a topology
+        self.decisive: set[int] = (
+            set()
+        )  # integers of operation that builds cannot be chosen without
         states = States(
             study, self.topology, steps, acting, forming, self.built, study.fixed_output, self.draws
         )

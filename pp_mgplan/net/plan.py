@@ -116,11 +116,8 @@ class Plan:
             )
         if len(self.frequency):
             worst = self.frequency[["rocof_hz_per_s", "nadir_hz", "steady_hz"]].max(skipna=False)
-            lines.append(
-                "Frequency at worst: RoCoF {:.3g} Hz/s, nadir {:.3g} Hz, steady {:.3g} Hz".format(
-                    *worst.fillna(math.inf)
-                )
-            )
+            text = "Frequency within limits: RoCoF {:.3g} Hz/s, nadir {:.3g} Hz, steady {:.3g} Hz"
+            lines.append(text.format(*worst.fillna(math.inf)))
         return lines
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..study.arrays import Flags, Floats, Ints
 from ..study.assets import Support
+from ..study.outages import Limits
 
 _STEPS_S = 1e-3 * 1.02 ** np.arange(420)  # to 200 s; good to 0.05 % at a nadir
 
@@ -102,11 +103,24 @@ def bearable(system: System, loss: Floats, nadir_hz: float) -> Floats:
     return low
 
 
-def worth(system: System, loss: Floats) -> tuple[Floats, Floats]:
-    """At a `bearable` loss: the MW more that each MW of capacity, and of headroom, would bear.
+def allowed(system: System, limits: Limits) -> Floats:
+    """The largest loss that meets every limit."""
+    rotor, damping, virtual, prompt, delayed = system.gains
+    loss = np.full(system.capacity.shape[1], np.inf)
+    for most, free, gain in (
+        (limits.rocof_hz_per_s, rotor, virtual),
+        (limits.settled_hz, damping, prompt + delayed),
+    ):
+        if most:
+            given = free * most + np.minimum(gain * most, system.headroom)
+            loss = np.minimum(loss, (1 - 1e-5) * given.sum(axis=0))
+    if limits.nadir_hz and (beyond := nadir(system, loss) > limits.nadir_hz).any():
+        loss[beyond] = bearable(system.at(beyond), loss[beyond], limits.nadir_hz)
+    return loss
 
-    What is bearable is concave in both and grows in proportion, so these bound it everywhere.
-    """
+
+def worth(system: System, loss: Floats) -> tuple[Floats, Floats]:
+    """At a `bearable` loss: the MW more that each MW of capacity, and of headroom, would bear."""
     units, states = system.capacity.shape
     # A complex step gives each derivative on the same side of every kink.
     steps = 1e-30j * np.eye(2 * units).repeat(states, axis=1)

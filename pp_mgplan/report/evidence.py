@@ -12,7 +12,7 @@ from .blocks import Block, Chart, Heading, Subject, Table, Text
 from .charts import plot_cash_flows, plot_costs, plot_dispatch, plot_reserve, plot_voltages
 from .figures import NONE, counted, number, percent, power
 from .map import plot_map
-from .states import by_severity, outage_name
+from .states import of_elements, outage_name
 
 _OUTAGE_ROWS, _MOST_OUTAGE_ROWS = 20, 200
 
@@ -115,10 +115,9 @@ def security(subject: Subject) -> Iterator[Block]:
     if len(plan.violations):
         yield Table(["What is not met"], [[text] for text in plan.violations["text"]])
     yield Chart(plot_voltages(net), "The lowest and highest bus voltage at each step.")
-    if plan.contingencies.empty:
+    if (outages := of_elements(plan.contingencies)).empty:
         return
     yield Heading("Outages")
-    outages = by_severity(plan.contingencies)
     count = min(max((outages["shed_mw"] > 0).sum(), _OUTAGE_ROWS), _MOST_OUTAGE_ROWS)
     yield Text(
         f"Each of {counted(len(outages), 'outage')} was put through AC power flow at every step, "

@@ -18,7 +18,7 @@ from ..net.plan import quietly, read_plan, stored_tables
 from ..net.rows import Net
 from ..net.values import is_empty
 from ..version import __version__
-from . import evidence, style
+from . import evidence, resilience, style
 from .assumptions import assumptions
 from .blocks import Block, Chart, Subject
 from .verdict import verdict
@@ -31,6 +31,8 @@ SECTIONS: tuple[tuple[str, Callable[[Subject], Iterable[Block]]], ...] = (
     ("Dispatch", evidence.dispatch),
     ("Finance", evidence.finance),
     ("Security", evidence.security),
+    ("Islanding", resilience.islanding),
+    ("Frequency", resilience.frequency),
     ("Assumptions", assumptions),
 )
 

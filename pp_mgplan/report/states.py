@@ -45,8 +45,14 @@ def states(net: Net, tables: Tables, outage: Element | None, step: int | None) -
     voltage = tables["bus"].set_index("bus")[["min_vm_pu", "max_vm_pu"]]
     normal = State("Normal operation, worst of all steps", voltage, branch.to_dict())
     count = min(_MOST_OUTAGES, max(_MOST_VALUES // (len(net.bus) + len(net.line)), 2))
-    worst = by_severity(tables["contingency"]).index[:count]
+    ranked = by_severity(tables["contingency"])
+    worst = ranked.index[(ranked["et"] != "island") | ~ranked["et"].duplicated()][:count]
     return [normal, *(_solved(net, tables, number, None) for number in worst)]
+
+
+def of_elements(outages: pd.DataFrame) -> pd.DataFrame:
+    """Without the steps of an island, and from the worst on."""
+    return by_severity(outages[outages["et"] != "island"])
 
 
 def by_severity(outages: pd.DataFrame) -> pd.DataFrame:
@@ -57,6 +63,9 @@ def by_severity(outages: pd.DataFrame) -> pd.DataFrame:
 
 
 def outage_name(net: Net, tables: Tables, number: int) -> str:
+    et, later = tables["contingency"].loc[number, ["et", "element"]]
+    if et == "island":
+        return "the grid" + f", {later * tables['step']['duration_h'].iloc[0]:g} h on" * bool(later)
     members = tables["outage"].query("outage == @number and action == 'out'")
     return " and ".join(label(net, et, k) for et, k in members[["et", "element"]].to_numpy())
 

@@ -11,7 +11,8 @@ from ..net.labels import cell_text, technologies
 from ..net.rows import Net
 from .blocks import Block, Finding, KeyFigures, Subject, Table, Text
 from .figures import NONE, counted, listing, number, percent, power, short, size
-from .states import by_severity, outage_name
+from .resilience import findings
+from .states import of_elements, outage_name
 
 _ENDINGS = {
     "stalled": "The search ended because it had stopped making progress.",
@@ -39,7 +40,7 @@ def verdict(subject: Subject) -> Iterator[Block]:
     if math.isfinite(money.irr):
         figures.append((percent(money.irr), "internal rate of return"))
     yield KeyFigures(figures)
-    yield from (_verified(subject), _secure(subject), _optimal(subject))
+    yield from (_verified(subject), _secure(subject), *findings(subject), _optimal(subject))
     if money.unserved_mwh > 1e-6 * money.served_mwh:
         share = percent(money.unserved_mwh / (money.unserved_mwh + money.served_mwh), 2)
         text = f"{number(money.unserved_mwh)} MWh a year, or {share}, go unserved at their price."
@@ -94,13 +95,13 @@ def _verified(subject: Subject) -> Finding:
 
 
 def _secure(subject: Subject) -> Finding:
-    outages = by_severity(subject.plan.contingencies)
+    outages = of_elements(subject.plan.contingencies)
     if outages.empty:
-        text = "No outage was asked for, so a failing unit or line may cut off load."
-        return Finding("open", "Security not studied", text)
-    if subject.plan.secure:
+        text = "No outage of a unit or line was asked for, so one may cut off load."
+        return Finding("open", "N-1 not studied", text)
+    if subject.plan.verified and not outages["shed_mw"].any():
         text = f"At those steps, none of {counted(len(outages), 'outage')} loses any load."
-        return Finding("good", "Secure", text)
+        return Finding("good", "Secure" if subject.plan.secure else "N-1 secure", text)
     if not (losing := (outages["shed_mw"] > 0).sum()):
         return Finding("bad", "Not secure", "A plan that is not verified cannot count as secure.")
     worst = outage_name(subject.net, subject.tables, outages.index[0])

@@ -17,7 +17,8 @@ from ..net.rows import Net
 _TABLES = {
     "builds": "build", "costs": "cost", "sources": "source", "steps": "step",
     "dispatch": "dispatch", "unserved": "unserved", "buses": "bus", "branches": "branch",
-    "contingencies": "contingency", "reserve": "reserve", "settings": "setting",
+    "contingencies": "contingency", "reserve": "reserve", "islanding": "island",
+    "frequency": "frequency", "shifts": "shift", "settings": "setting",
 }  # fmt: skip
 
 

@@ -16,6 +16,7 @@ from .clock import Clock
 from .search import Search, Whole
 
 _MOST_DESIGNS = 200
+_MOST_SKETCHES = 5
 _MOST_REDISPATCHES = 80
 _MOST_DIAGNOSES = 30
 _FRUITLESS_DESIGNS = 3
@@ -75,7 +76,6 @@ class Loop:
         self._rounds: list[Round] = []
         self.broken: list[Violation] = []  # at every step, by the nearest design if infeasible
         self._phase, self._bound = "", -math.inf
-        self._unrestricted = -math.inf  # the last bound from before any heuristic row
         self._best: Examined | None = None  # the cheapest plan that passed every check
         self._last: Examined | None = None  # the latest with whole units, passed or not
         self._examined: Examined | None = None  # the latest of any kind
@@ -94,8 +94,9 @@ class Loop:
                 if self._clock.hurried
                 else "No plan was found, though none was ruled out. Try fewer days or candidates."
             )
-        if self._master.restricted:
-            self._bound = self._unrestricted
+        if self._master.heuristic_rows:
+            self._enter("proving the gap")
+            self._bound = min(self._bound, self._search.true_bound(plan.trial.x))
         self._note("done", plan.cost)
         return Outcome(plan, self._gap(plan, self._bound), self._status(plan), self._rounds)
 
@@ -105,26 +106,7 @@ class Loop:
         # This gathers rows at little cost, unless whole builds cost no more.
         if loose(Whole.LINES).sum() > loose(Whole.BUILDS).sum() and not self._search.solver.long:
             self._improve(Whole.LINES, False, None)
-        sketch = None
-        for prove in (False, True):
-            if (
-                not self._closed(sketch)
-                and not self._closed(self._best)
-                and not (self._quick and self._best)
-            ):
-                earlier, sketch = sketch, self._improve(Whole.BUILDS, prove, sketch)
-                if (
-                    self._best
-                    and earlier
-                    and sketch
-                    and sketch.cost > earlier.cost - self._slack(earlier)
-                ):
-                    continue
-                if sketch and not sketch.trial.final and not (self._best and self._clock.hurried):
-                    self._enter("committing units")
-                    self._reopen()
-                    self._settle(sketch.trial.x, Whole.ALL)
-                    self._bound = max(self._bound, self._search.committed_bound)
+        self._choose_builds()
         if (
             not loose(Whole.BUILDS).any()
             or self._closed(self._best)
@@ -143,6 +125,31 @@ class Loop:
         hopeless = wide and self._master.program.rows > _LARGE and not self._clock.limited
         if not hopeless and not self._closed(self._best):
             self._improve(Whole.ALL, True, self._best)
+
+    def _choose_builds(self) -> None:
+        """With commitment relaxed: first by a dive, then with a proof, and again for as long as
+        committing shows that further integers matter."""
+        sketch, decisive = None, 0
+        for attempt in range(_MOST_SKETCHES):
+            if len(self._master.decisive) > decisive:  # the last sketch was too cheap
+                sketch, decisive = None, len(self._master.decisive)
+            elif attempt > 1:
+                return
+            if self._closed(sketch) or self._closed(self._best) or (self._quick and self._best):
+                return
+            earlier, sketch = sketch, self._improve(Whole.BUILDS, attempt > 0, sketch)
+            if (
+                self._best
+                and earlier
+                and sketch
+                and sketch.cost > earlier.cost - self._slack(earlier)
+            ):
+                continue
+            if sketch and not sketch.trial.final and not (self._best and self._clock.hurried):
+                self._enter("committing units")
+                self._reopen()
+                self._settle(sketch.trial.x, Whole.ALL)
+                self._bound = max(self._bound, self._search.committed_bound)
 
     def _improve(self, whole: Whole, prove: bool, best: Examined | None) -> Examined | None:
         """Reopen the builds until the best settled trial is within the gap of the bound."""
@@ -165,8 +172,6 @@ class Loop:
                 continue
             if answer.x is None:
                 break
-            if not self._master.restricted:
-                self._unrestricted = answer.bound
             promised = self._master.program.objective(answer.x)
             if best and self._confirms(best, promised, answer.bound):
                 self._bound = answer.bound

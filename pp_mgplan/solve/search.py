@@ -43,6 +43,7 @@ class Search:
         program = self._program
         kept = (whole == Whole.ALL) | ((whole == Whole.BUILDS) & (program.step == DESIGN))
         kept[[*self._master.built.values(), *self._master.switches]] = True
+        kept[list(self._master.decisive)] |= whole > Whole.LINES
         return program.integer & ~kept
 
     def solve(self, whole: Whole, prove: bool, start: Floats | None, coarse: float) -> Answer:
@@ -51,6 +52,13 @@ class Search:
         if self._master.study.options.method == "rolling":
             return self._unscaled(self._roll(problem))
         return self._unscaled(self.solver.cheapest(problem, known, prove, coarse))
+
+    def true_bound(self, start: Floats) -> float:
+        """Without the rows that are only heuristics."""
+        problem = Matrices.of(self._program).relaxed(self.loose(Whole.BUILDS))
+        problem.row_upper[self._master.heuristic_rows] = np.inf
+        answer = self.solver.cheapest(problem, self._scaled(start), not self._clock.hurried)
+        return -math.inf if answer.infeasible else self._unscaled(answer).bound
 
     def _roll(self, problem: Matrices) -> Answer:
         """The rolling horizon proves nothing, so the bound is the LP's."""

@@ -98,4 +98,4 @@ def test_one_bus_and_one_step_and_what_is_missing(tmp_path):
         mg.plot_reserve(net)
     mg.write_report(net, tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Build nothing" in text and "Security not studied" in text
+    assert "Build nothing" in text and "N-1 not studied" in text

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...milp.amount import Amount, limit
 from ...model.master import Master
+from ...model.units import UnitModel
 from ...physics.frequency import System
 from ...study.arrays import Floats
 from ...study.assets import Support
@@ -23,6 +24,8 @@ class Helper:
     area: int
     capacity: Amount
     rooms: dict[int, list[Amount]]  # by direction, the limits on how far it can move
+    levels: Floats  # that its capacity can have, or some of them if it is `sized`
+    sized: bool
     unit: int | None = None
     fixed_unit: int | None = None
 
@@ -48,13 +51,30 @@ class Helpers:
                 down = [model.p + most for most in room.most_in or (self.none,)]
                 rooms = {1: up, -1: down} if model.unit.support.controlled else {1: [], -1: []}
                 self._all.append(
-                    Helper(model.unit.support, area[model.unit.node], model.capacity, rooms, k)
+                    Helper(
+                        model.unit.support,
+                        area[model.unit.node],
+                        model.capacity,
+                        rooms,
+                        _levels(model),
+                        model.unit.sized,
+                        k,
+                    )
                 )
         for k, unit in enumerate(study.fixed_units):
             if _helps(unit.support):
                 turning = Amount(1.0 * ((study.fixed_output[k] != 0) | (not unit.profile)))
                 self._all.append(
-                    Helper(unit.support, area[unit.node], turning, {1: [], -1: []}, None, k)
+                    Helper(
+                        unit.support,
+                        area[unit.node],
+                        turning,
+                        {1: [], -1: []},
+                        np.unique(turning.constant),
+                        False,
+                        None,
+                        k,
+                    )
                 )
         self.headroom = cache(self._headroom)
 
@@ -108,6 +128,13 @@ class Helpers:
         for room in rooms:
             limit(algebra, "headroom", least, room)
         return least
+
+
+def _levels(model: UnitModel) -> Floats:
+    unit = model.unit
+    if unit.sized:
+        return unit.size_mw * np.r_[0, np.geomspace(0.01, 1, 8)]
+    return unit.size_mw * np.arange(0 if model.capacity.parts else unit.count, unit.count + 1.0)
 
 
 def _helps(support: Support) -> bool:

@@ -11,12 +11,14 @@ from ...milp.amount import Amount, limit, require
 from ...milp.program import DESIGN, Soft
 from ...physics import frequency
 from ...physics.frequency import System
-from ...study.arrays import Floats, Ints
+from ...study.arrays import Flags, Floats, Ints
 from ...study.errors import Violation
 from ...study.outages import Limits
 from .helpers import Event, Helper, Helpers
+from .tangents import Bank
 
 _EXACT, _CURVED = 1 - 1e-5, 1 - 5e-4  # how far inside a limit the rows aim
+_USELESS = 10  # a tangent that must be raised this much
 _STRIDE = 0.7  # of the way to what an event can bear
 
 
@@ -44,6 +46,7 @@ class Cuts(Remedy):
         super().__init__(helpers, limits)
         self._known: set[Event] = set()
         self._share = cache(self._new_share)
+        self._bank = cache(lambda left: Bank(left, limits, helpers.master.study.f_hz))
 
     def mend(self, event: Event, steps: Ints, system: System, loss: Floats, x: Floats) -> bool:
         if event not in self._known:
@@ -54,7 +57,7 @@ class Cuts(Remedy):
                 frequency.steady(system, loss) < most
             )
             if beyond.any():
-                self._cut(event, steps[beyond], system.at(beyond), loss[beyond], most)
+                return self._cut(event, steps[beyond], system.at(beyond), loss[beyond], most)
         return True  # if nothing was added, the next dispatch has the losses that this one lacked
 
     def _add_rows(self, event: Event) -> None:
@@ -88,25 +91,41 @@ class Cuts(Remedy):
         limit(algebra, "support_by_headroom", given, self._helpers.headroom(helper, sign))
         return share + given
 
-    def _cut(self, event: Event, steps: Ints, system: System, loss: Floats, most: float) -> None:
-        """Each step gets its own tangent, and all get that of the worst."""
-        helpers, every = self._helpers, self._master.study.timeline.steps
+    def _cut(self, event: Event, steps: Ints, system: System, loss: Floats, most: float) -> bool:
+        """Each step gets its own tangent, and all get that of the worst. Whether any bites."""
+        helpers, every = self._helpers.left(event), self._master.study.timeline.steps
         bearable = frequency.bearable(system, loss, most)
-        order = np.r_[np.arange(len(steps)), np.full(len(every), (loss - bearable).argmax())]
-        by_capacity, by_headroom = (
-            _CURVED * slopes[:, order] for slopes in frequency.worth(system, bearable)
+        found = self._bank(tuple(helpers)).tangents(system, bearable)
+        biting = found.whole | (found.raised * bearable < loss)
+        if not biting.any():
+            return False
+        worst = np.where(biting, loss - bearable, -np.inf).argmax()
+        order, at = (
+            np.r_[np.flatnonzero(biting), np.full(len(every), worst)],
+            np.r_[steps[biting], every],
         )
-        steps = np.r_[steps, every]
-        excess = (helpers.lost(event) - helpers.relief(event)).at(steps)
-        for helper, first, second in zip(
-            helpers.left(event), by_capacity, by_headroom, strict=True
-        ):
-            excess -= (
-                helper.capacity.at(steps) * first
-                + helpers.headroom(helper, event.sign).at(steps) * second
+        tangent, change = Amount(np.zeros(len(at))), Amount(found.constant[order])
+        for k, helper in enumerate(helpers):
+            capacity, room = (
+                helper.capacity.at(at),
+                self._helpers.headroom(helper, event.sign).at(at),
             )
-        soft = self._soft(event, steps, "the units online allow for the limit on the nadir")
-        require(self._master.algebra, "nadir", excess, upper=0, soft=soft)
+            tangent += capacity * found.by_capacity[k, order] + room * found.by_headroom[k, order]
+            change += capacity * found.by_change[k, order]
+        lost = (self._helpers.lost(event) - self._helpers.relief(event)).at(at)
+
+        def add(bound: Amount, chosen: Flags) -> Ints:
+            rows = np.flatnonzero(chosen[order])
+            soft = self._soft(event, at[rows], "the units online allow for the limit on the nadir")
+            return require(
+                self._master.algebra, "nadir", (lost - bound * _CURVED).at(rows), upper=0, soft=soft
+            )
+
+        add(tangent * found.raised[order], found.raised < _USELESS)
+        tight = found.whole & (found.raised > 1)
+        add(tangent + change, tight & found.exact)
+        self._master.heuristic_rows += add(tangent + change, tight & ~found.exact).tolist()
+        return True
 
 
 class Tightening(Remedy):
@@ -121,33 +140,19 @@ class Tightening(Remedy):
         builds = x[(program.integer & (program.step == DESIGN))[: len(x)]]
         if (np.abs(builds - builds.round()) > 1e-6).any():  # no bound for a design that cannot be
             return False
-        rotor, damping, virtual, prompt, delayed = system.gains
-        bearable = loss.copy()
-        for most, free, gain in (
-            (limits.rocof_hz_per_s, rotor, virtual),
-            (limits.settled_hz, damping, prompt + delayed),
-        ):
-            if most:
-                given = free * most + np.minimum(gain * most, system.headroom)
-                bearable = np.minimum(bearable, _EXACT * given.sum(axis=0))
-        if (
-            limits.nadir_hz
-            and (beyond := frequency.nadir(system, bearable) > limits.nadir_hz).any()
-        ):
-            bearable[beyond] = _CURVED * frequency.bearable(
-                system.at(beyond), bearable[beyond], limits.nadir_hz
-            )
+        bearable = _CURVED * np.minimum(frequency.allowed(system, limits), loss)
         near = loss - bearable < 0.01 * self._master.study.power_scale
         rows = self._rows(event)[steps]
         bound = loss - np.where(near, 1, _STRIDE) * (loss - bearable)
         program.row_upper[rows] = np.minimum(program.row_upper[rows], bound)
-        self._master.restricted = True
         return True
 
     def _new_rows(self, event: Event) -> Ints:
         study, words = self._master.study, 'a tightened bound allows; method="cuts" may find a plan'
         exchange = self._helpers.lost(event) - self._helpers.relief(event)
         soft = self._soft(event, study.timeline.steps, words)
-        return require(
+        rows = require(
             self._master.algebra, "tightened", exchange, upper=20 * study.power_bound, soft=soft
         )
+        self._master.heuristic_rows += rows.tolist()
+        return rows

@@ -64,6 +64,7 @@ class IslandBlock:
                 for k, mw in normal.wanted.items()
             }
             self.shed_mw: list[Amount] = []  # by load
+            self.switches = np.full((len(study.loads), len(steps)), -1)  # of those shed whole
             for k in range(len(study.loads)):
                 term, short = (draws[k].term, draws[k].short) if k in draws else self._shedding(k)
                 if k in draws and study.loads[k].shed_whole:
@@ -84,6 +85,8 @@ class IslandBlock:
         algebra, rules = self._algebra, self._rules
         whole = rules.study.loads[k].shed_whole and not rules.critical[k]
         term = shedding(algebra, rules.study, k, self.windows.steps, whole)
+        if whole:
+            self.switches[k] = term.columns
         discourage(algebra, rules.study, term.columns[term.columns >= 0], 10)
         return term, Amount.of(Variables(algebra, term.columns)) * rules.study.demand[
             k, self.windows.steps
@@ -93,6 +96,7 @@ class IslandBlock:
         """Of a load that shifts, only the part that cannot is shed whole."""
         steps = self.windows.steps
         off = Amount.of(self._algebra.variables("shed", steps, 0, 1, integer=True))
+        self.switches[k] = off.columns
         firm = self._rules.study.least_demand[k, steps]
         limit(self._algebra, "shed_whole", off * firm, short)
         limit(self._algebra, "served_whole", Amount(firm) - off * firm, served)

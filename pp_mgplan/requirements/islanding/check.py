@@ -58,8 +58,18 @@ class Islands:
             require_sums(algebra, "penalty", penalties - spread, block.windows.outage, upper=0)
             self._worst.include(total, starts, 0 * starts)
 
+    def keep_whole(self, start: int) -> None:
+        """A sliver of a load that is shed whole would hide what a build saves in this outage."""
+        for block in self.blocks:
+            columns = block.switches[:, block.windows.start == start]
+            self.master.decisive.update(columns[columns >= 0].tolist())
+
     def cost(self, penalty: Floats) -> float:
         return float(penalty.max() if self._likelihood is None else penalty @ self._likelihood)
+
+    def share(self, penalty: Floats) -> Floats:
+        """By start: what it would add to the annual cost alone."""
+        return penalty if self._likelihood is None else penalty * self._likelihood
 
     def unpaid(self, penalty: Floats, x: Floats) -> Floats:
         """By start: the annual cost that the master does not see yet."""
@@ -128,6 +138,8 @@ class ScreeningCheck(Check):
             order = np.lexsort((-unpaid[wanting], sound[wanting], -critical[wanting]))
             islands.add(np.sort(wanting[order[: self._allowance]]))
             self._allowance *= _GROWTH
+        if trial.final and not len(wanting) and not self._slight(islands.share(penalty), trial):
+            islands.keep_whole(int(islands.share(penalty).argmax()))
         violations = [_violation(int(start), critical[start]) for start in np.flatnonzero(failing)]
         usable = np.reshape(
             [unit.usable.constant for unit in normal.units], (-1, len(study.timeline))

@@ -1,0 +1,166 @@
+"""Charts, findings and sections on islanding and frequency."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ..net.labels import label
+from ..net.options import option_values
+from ..net.plan import current_tables
+from ..net.resilience import METRICS
+from ..net.results import Tables
+from ..net.rows import Net
+from ..study.errors import InputError, Problem
+from . import style
+from .blocks import Block, Chart, Finding, Subject, Table, Text
+from .figures import NONE, counted, number, power
+from .time_axis import TimeAxis
+
+
+def plot_survival(net: Net) -> go.Figure:
+    """For each step at which the grid could fail, the hours for which load is then carried."""
+    tables = _holding(net, "island", "Islanding")
+    axis, islands, figure = (
+        TimeAxis(tables["step"]),
+        tables["island"].set_index("step"),
+        go.Figure(),
+    )
+    alike = islands["survived_h"].equals(islands["all_load_h"])
+    series = [("survived_h", "critical load", style.GOOD)] * (not alike)
+    for column, name, colour in [*series, ("all_load_h", "all load", style.ACCENT)]:
+        line = {"color": colour, "width": 1.6, "shape": "hv"}
+        figure.add_scatter(**axis.held(islands[column]), name=name, mode="lines", line=line)
+    line = {"color": style.BAD, "width": 1.2, "dash": "dash"}
+    hours = [_island_hours(tables)] * 2
+    figure.add_scatter(
+        x=axis.span, y=hours, name="asked for", mode="lines", line=line, hoverinfo="skip"
+    )
+    return axis.dress(
+        style.styled(figure, 290, yaxis_title="hours carried", yaxis_rangemode="tozero")
+    )
+
+
+def plot_frequency(net: Net) -> go.Figure:
+    """The frequency after the event with the deepest nadir, against the limits."""
+    tables = _holding(net, "frequency", "FrequencyLimits")
+    times, f_hz = (tables["trajectory"][name].to_numpy() for name in ("time_s", "f_hz"))
+    limits, swing = _settings(tables, "FrequencyLimits"), f_hz - f_hz[0]
+    moving = times[np.abs(swing - swing[-1]) > 0.02 * np.abs(swing).max()]
+    end, way = max(1.2 * moving.max(initial=0), 1), np.sign(swing[-1]) or -1
+    figure, shown = go.Figure(), times <= end * 1.03
+    line = {"color": style.ACCENT, "width": 2}
+    figure.add_scatter(
+        x=[-0.05 * end, *times[shown]],
+        y=[f_hz[0], *f_hz[shown]],
+        name="frequency",
+        mode="lines",
+        line=line,
+    )
+    for name, words, dash in (("nadir_hz", "nadir", "dash"), ("steady_hz", "steady state", "dot")):
+        if limits[name]:
+            line = {"color": style.BAD, "width": 1.2, "dash": dash}
+            level = [f_hz[0] + way * limits[name]] * 2
+            figure.add_scatter(
+                x=[0, end], y=level, name=f"limit on the {words}", mode="lines", line=line
+            )
+    style.styled(
+        figure, 300, xaxis_title="seconds after the loss", yaxis_title="Hz", showlegend=True
+    )
+    return figure.update_xaxes(range=[-0.05 * end, end]).update_yaxes(hoverformat=".3f")
+
+
+def findings(subject: Subject) -> Iterator[Finding]:
+    plan = subject.plan
+    if not plan.verified:
+        return
+    if len(islands := plan.islanding):
+        text = f"If the grid fails at any of those steps for {_island_hours(subject.tables):g} h,"
+        if most := islands["shed_mwh"].max():
+            shed = f"up to {power(most, 'h')} of priced load are shed, but no critical load."
+            yield Finding("open", "Islands with shedding", f"{text} {shed}")
+        else:
+            yield Finding("good", "Survives islanding", f"{text} all load is carried.")
+    if len(plan.frequency):
+        nadir = number(plan.frequency["nadir_hz"].max())
+        yield Finding(
+            "good", "Frequency holds", f"It meets its limits, and strays by {nadir} Hz at most."
+        )
+
+
+def islanding(subject: Subject) -> Iterator[Block]:
+    if (islands := subject.plan.islanding).empty:
+        return
+    hours, shedding = _island_hours(subject.tables), islands[islands["shed_mwh"] > 0]
+    yield Text(
+        f"An outage of {hours:g} h was dispatched from each of {counted(len(islands), 'step')}, "
+        "with the commitment and charge of that moment, and put through AC power flow. "
+        f"Load is shed in {len(shedding) or 'none'} of them."
+    )
+    caption = f"Beyond {hours:g} h, this is an estimate by energy balance, up to two weeks."
+    yield Chart(plot_survival(subject.net), caption)
+    times = subject.plan.steps["time"].str[:16].str.replace("T", " ")
+    rows = [
+        [
+            times[row["step"]],
+            number(row["all_load_h"]),
+            power(row["shed_mwh"], "h"),
+            number(row["penalty"]),
+        ]
+        for row in shedding.nlargest(8, "penalty").to_dict("records")
+    ]
+    yield Table(["The grid fails at", "Hours until shedding", "Shed", "Penalty"], rows)
+
+
+def frequency(subject: Subject) -> Iterator[Block]:
+    if (table := subject.plan.frequency).empty:
+        return
+    limits, worst = (
+        _settings(subject.tables, "FrequencyLimits"),
+        table.loc[table["nadir_hz"].fillna(np.inf).idxmax()],
+    )
+    if not worst["lost_mw"]:
+        yield Text("No power is at stake in any event, so the frequency does not move.")
+        return
+    what = "import" if worst["lost_mw"] > 0 else "export"
+    what = (
+        f"of {what}"
+        if worst["et"] == "ext_grid"
+        else f"from {label(subject.net, worst['et'], worst['element'])}"
+    )
+    yield Text(
+        "The response of the centre of inertia was worked out for each event at every step, with "
+        "only the units online, each within its headroom. The deepest is the loss of "
+        f"{power(abs(worst['lost_mw']))} {what} at step {worst['step']}."
+    )
+    yield Chart(plot_frequency(subject.net), "The frequency after that event.")
+    titles = ("Rate of change, Hz/s", "Nadir, Hz", "Steady deviation, Hz")
+    rows = [
+        [
+            title,
+            number(table[name].max(skipna=False)),
+            number(limits[name]) if limits[name] else NONE,
+        ]
+        for title, name in zip(titles, METRICS, strict=True)
+    ]
+    yield Table(["", "Worst", "Limit"], rows)
+
+
+def _holding(net: Net, table: str, requirement: str) -> Tables:
+    if (tables := current_tables(net))[table].empty:
+        cause = f"it was made without {requirement}"
+        raise InputError(Problem("plan", None, None, cause, f"Plan with mg.{requirement}()"))
+    return tables
+
+
+def _settings(tables: Tables, requirement: str) -> dict[str, Any]:
+    return next(e for e in option_values(tables["setting"])["require"] if e["type"] == requirement)
+
+
+def _island_hours(tables: Tables) -> float:
+    return float(
+        (tables["contingency"]["et"] == "island").sum() * tables["step"]["duration_h"].iloc[0]
+    )
