@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from .milp.threads import side_by_side
 from .study.errors import InputError, PlanWarning, Problem
 
 T = TypeVar("T")
@@ -46,6 +47,12 @@ class Workers:
         finally:
             for future in filter(None, futures):
                 future.cancel()
+
+    def solve(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
+        """For tasks that are mostly HiGHS's time: without an executor, they run on threads."""
+        if self.parallel:
+            return list(self.map(function, tasks))
+        return side_by_side(lambda task: function(*task), tasks)
 
     def _submit(self, function: Callable[..., T], task: tuple[Any, ...]) -> Future[T] | None:
         if self._executor is None:

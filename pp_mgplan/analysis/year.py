@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..net.plan import money
+from ..net.resilience import METRICS
 from ..net.results import Tables
 from ..requirements.base import Requirement
+from ..requirements.islanding import Islanding
 from ..solve.assembly import assemble
 from ..solve.clock import Clock
 from ..solve.loop import Loop
@@ -24,6 +26,14 @@ from .fixed_design import on_periods, with_builds
 from .tables import outcome_tables
 
 _DAYS_A_TASK = 16
+_EVIDENCE = {
+    "island": {
+        "survived_h": "survived_h",
+        "shed_mwh": "island_shed_mwh",
+        "penalty": "island_penalty",
+    },
+    "frequency": {name: name for name in METRICS},
+}
 _FIRM_PRICE = 300  # times a typical price: firm load goes only if nothing else helps
 _NOTICED = 1e-4  # of the typical power
 
@@ -52,6 +62,11 @@ class Evaluation:
             if self.holds
             else f"It FAILS for {self.failing_hours:g} h:",
         ]
+        if (shed := self.steps.get("island_shed_mwh", pd.Series([0]))).max() > 0:
+            lines.insert(
+                1,
+                f"An island sheds priced load from {(shed > 0).sum()} steps, up to {shed.max():.4g} MWh",
+            )
         lines += [
             f"  - {time}: {cause}" for time, cause in failing[["time", "cause"]].head(5).to_numpy()
         ]
@@ -110,6 +125,10 @@ def evaluate_design(
             [grid.element for grid in study.connections], columns=timeline.steps
         )
         costs["demand_charge"] = demand_charges(study, bought.fillna(0).to_numpy())
+    if "islanding" in costs and any(
+        isinstance(r, Islanding) and r.outages_per_year is None for r in requirements
+    ):
+        costs["islanding"] = steps["island_penalty"].max()
     return Evaluation(
         annual_cost=float(costs.sum(skipna=False)),
         unserved_mwh=float((steps["unserved_mw"] * timeline.weight_h).sum()),
@@ -161,6 +180,9 @@ def _dispatch(
     for violation in outcome.plan.violations:
         cause[slice(None) if violation.step is None else violation.step] = violation.text
     table = tables["step"].drop(columns="period").assign(step=steps, cause=cause, short_mw=severity)
+    for name, columns in _EVIDENCE.items():
+        if name in tables:
+            table = table.join(tables[name][list(columns)].rename(columns=columns))
     dispatch = tables["dispatch"].assign(step=steps[tables["dispatch"]["step"]])
     return [_Part(table, dispatch, tables["cost"].set_index("item")["annual_cost"])]
 

@@ -45,9 +45,10 @@ class IslandBlock:
         starts: Ints,
         normal: Normal,
         built: Mapping[int, int],
+        length: int,
     ) -> None:
         self._algebra, self._rules, self._topology, self.starts = algebra, rules, topology, starts
-        self.windows = Windows.of(rules, starts)
+        self.windows = Windows.of(rules, starts, length)
         study, steps = rules.study, self.windows.steps
         with algebra.program.setting(rules.setting):
             self._units = [

@@ -15,8 +15,8 @@ from .block import Course, IslandBlock
 from .ride import ride_out
 from .rules import Normal, Rules
 
-_STATES_A_TASK = 600
-_FIRST_STATES, _GROWTH = 24, 3  # the worst few outages often settle the rest
+_STATES_A_TASK = 200
+_FIRST_STATES, _MOST_STATES, _GROWTH = 24, 600, 3  # the worst few outages often settle the rest
 
 
 class Islands:
@@ -26,6 +26,8 @@ class Islands:
         self.master, self.rules, self.normal = master, rules, Normal.of(master)
         study = master.study
         self.blocks: list[IslandBlock] = []
+        self.openings: list[IslandBlock] = []
+        self.opened = np.full(len(study.timeline), rules.length == 1)
         self.courses: dict[IslandBlock, Course] = {}  # in the trial being examined
         self.modelled = np.zeros(len(study.timeline), dtype=bool)
         self.by_likelihood = per_year is not None
@@ -43,11 +45,7 @@ class Islands:
 
     def add(self, starts: Ints) -> None:
         algebra, rules = self.master.algebra, self.rules
-        block = IslandBlock(
-            algebra, rules, rules.open_topology, starts, self.normal, self.master.built
-        )
-        block.serve_the_critical()
-        self.blocks.append(block)
+        self.blocks.append(block := self._block(starts, rules.length))
         self.modelled[starts] = True
         penalties = block.shed_mwh(rules.price)
         if self._likelihood is not None:
@@ -57,6 +55,19 @@ class Islands:
             spread = total.at(block.windows.outage) * (1 / rules.length)
             require_sums(algebra, "penalty", penalties - spread, block.windows.outage, upper=0)
             self._worst.include(total, starts, 0 * starts)
+
+    def add_openings(self, starts: Ints) -> None:
+        """Only the first step, which is what ties a long outage to the commitment before it."""
+        self.openings.append(self._block(starts, 1))
+        self.opened[starts] = True
+
+    def _block(self, starts: Ints, length: int) -> IslandBlock:
+        master, rules = self.master, self.rules
+        block = IslandBlock(
+            master.algebra, rules, rules.open_topology, starts, self.normal, master.built, length
+        )
+        block.serve_the_critical()
+        return block
 
     def keep_whole(self, start: int) -> None:
         """A sliver of a load that is shed whole would hide what a build saves in this outage."""
@@ -87,7 +98,7 @@ class IslandStatesCheck(Check):
 
     def examine(self, trial: Trial) -> Verdict:
         islands, changed, violations = self._islands, False, list[Violation]()
-        for block in islands.blocks:
+        for block in islands.blocks + islands.openings:
             islands.courses[block], found, moved = block.compare(
                 trial.x, trial.solution.design, trial.tolerance
             )
@@ -95,11 +106,11 @@ class IslandStatesCheck(Check):
         return Verdict(changed, violations)
 
     def reopen(self) -> None:
-        for block in self._islands.blocks:
+        for block in self._islands.courses:
             block.network.reopen()
 
     def eased(self) -> bool:
-        return any(block.network.limits.eased() for block in self._islands.blocks)
+        return any(block.network.limits.eased() for block in self._islands.courses)
 
 
 class ScreeningCheck(Check):
@@ -109,7 +120,7 @@ class ScreeningCheck(Check):
 
     def __init__(self, islands: Islands) -> None:
         self._islands, self._rules, self._study = islands, islands.rules, islands.master.study
-        self._allowance = max(_FIRST_STATES // islands.rules.length, 3)
+        self._allowance = max(_FIRST_STATES // islands.rules.length, 1)
 
     def examine(self, trial: Trial) -> Verdict:
         islands, study = self._islands, self._study
@@ -134,10 +145,18 @@ class ScreeningCheck(Check):
             unpaid = 0 * unpaid
         failing = (critical > 0) | ~sound
         wanting = np.flatnonzero((failing | (unpaid > 0)) & ~islands.modelled)
-        if len(wanting):
+        at_once = course.response.operation.unserved_mw[
+            self._rules.critical, :: self._rules.length
+        ].any(axis=0)
+        if len(sudden := wanting[(at_once & (critical > 0) & ~islands.opened)[wanting]]):
+            islands.add_openings(sudden)
+        elif len(wanting):
             order = np.lexsort((-unpaid[wanting], sound[wanting], -critical[wanting]))
             islands.add(np.sort(wanting[order[: self._allowance]]))
-            self._allowance *= _GROWTH
+            self._allowance += min(
+                (_GROWTH - 1) * self._allowance,
+                max(_MOST_STATES // self._rules.length - self._allowance, 1),
+            )
         if trial.final and not len(wanting) and not self._slight(islands.share(penalty), trial):
             islands.keep_whole(int(islands.share(penalty).argmax()))
         violations = [_violation(int(start), critical[start]) for start in np.flatnonzero(failing)]
@@ -167,7 +186,7 @@ class ScreeningCheck(Check):
             (*given, steps[first : first + count], trial.tolerance, trial.final)
             for first in steps[::count]
         ]
-        found = list(self._islands.master.workers.map(ride_out, tasks))
+        found = self._islands.master.workers.solve(ride_out, tasks)
         energy = np.hstack([course.energy_mwh for course in found])
         return Course(Response.joined([course.response for course in found]), energy)
 

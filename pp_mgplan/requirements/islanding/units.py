@@ -26,9 +26,9 @@ class Windows:
     offset: Ints  # steps since the start
 
     @classmethod
-    def of(cls, rules: Rules, starts: Ints) -> Windows:
-        outage, offset = np.divmod(np.arange(len(starts) * rules.length), rules.length)
-        steps = rules.study.timeline.ahead(starts, rules.length).ravel()
+    def of(cls, rules: Rules, starts: Ints, length: int) -> Windows:
+        outage, offset = np.divmod(np.arange(len(starts) * length), length)
+        steps = rules.study.timeline.ahead(starts, length).ravel()
         return cls(steps, starts[outage], outage, offset)
 
     def previous(self, amount: Amount, before: Amount) -> Amount:
