@@ -63,10 +63,8 @@ class Evaluation:
             else f"It FAILS for {self.failing_hours:g} h:",
         ]
         if (shed := self.steps.get("island_shed_mwh", pd.Series([0]))).max() > 0:
-            lines.insert(
-                1,
-                f"An island sheds priced load from {(shed > 0).sum()} steps, up to {shed.max():.4g} MWh",
-            )
+            starts, most = (shed > 0).sum(), shed.max()
+            lines.insert(1, f"Islands from {starts} steps shed priced load, up to {most:.4g} MWh")
         lines += [
             f"  - {time}: {cause}" for time, cause in failing[["time", "cause"]].head(5).to_numpy()
         ]

@@ -147,4 +147,5 @@ def _build_rows(net: Net, builds: pd.DataFrame) -> Iterator[list[str]]:
             )
             amount = f"{number(line['length_km'])} km"
         costs = (number(group[name].sum()) for name in ("capex", "annual_cost"))
-        yield [f"{what} ({first['et']} {indices})", where, amount, *costs]
+        rows = f"{first['et']} {indices}"
+        yield [rows if what == first["et"] else f"{what} ({rows})", where, amount, *costs]
