@@ -80,8 +80,13 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_example(script, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(script), run_name="__main__")
+    found = runpy.run_path(str(script), run_name="__main__")
     assert "Verified by AC power flow" in capsys.readouterr().out
+    if script.stem == "islanding":  # the thesis's trends
+        costs = [found[name].annual_cost for name in ("plain", "static", "cuts", "tightened")]
+        assert costs == sorted(costs)
+        assert found["stiff"]["inertia"] > found["usual"].get("inertia", 0)
+        assert found["firm"]["droop"] > found["usual"]["droop"]
 
 
 @pytest.mark.parametrize("name", case_files())
@@ -102,7 +107,9 @@ def test_a_case_is_what_its_script_makes_and_can_be_planned(name, monkeypatch):
         )
     assert net.mg_option.equals(made.mg_option)
     plan = mg.run_plan(net, days=3, gap=0.5)
-    audit(net, plan, steps=plan.steps.step[::17])
+    band = net.res_mg_bus.lower_limit_pu.min(), net.res_mg_bus.upper_limit_pu.max()
+    assert band == ((0.85, 1.1) if name == "cigre_lv_islanding" else (0.95, 1.05))
+    audit(net, plan, plan.steps.step[::17], band)
 
 
 def test_the_wheel_holds_every_module_and_case(tmp_path):
