@@ -31,7 +31,9 @@ def _sources(study: Study, solution: Solution) -> Iterator[dict[str, Any]]:
         for rank, element in enumerate(unit.elements[: int(design.count[k])]):
             online = (operation.online[k] > rank).astype(float)
             p_mw, offered = each * online, size_mw * timeline.values(unit.profile)
-            wasted = (offered - p_mw).clip(0) * bool(unit.profile and unit.footprint.renewable)
+            wasted = (offered - p_mw).round(9).clip(0) * bool(
+                unit.profile and unit.footprint.renewable
+            )
             yield _year(timeline, unit.footprint, p_mw, online, size_mw) | {
                 "et": unit.et,
                 "element": element,

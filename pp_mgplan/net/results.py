@@ -79,7 +79,7 @@ def result_tables(
     supplied = [operation.power, operation.fixed_power, operation.exchange]
     steps |= {
         "load_mw": operation.demand.real.sum(axis=0),
-        "unserved_mw": operation.demand.real.sum(axis=0) - served,
+        "unserved_mw": (operation.demand.real * operation.shed).sum(axis=0),
         "loss_mw": np.vstack(supplied).real.sum(axis=0) - served,
         **extremes(study.grid, ac),
     }

@@ -69,7 +69,7 @@ def on_tiles(traces: list[Trace], scene: Scene, geography: Geography, tiles: boo
         for trace in (*traces, bar | {"name": f"scale: {words[2]}", "showlegend": True})
     ]
     lon, lat = geography.from_metres(np.array([(corner + far) / 2]))[0]
-    metres_a_pixel = max(*((far - corner) / [650, _HEIGHT - 160]), 0.3)
+    metres_a_pixel = max(*((far - corner) / [650, _HEIGHT - 230]), 0.3)
     zoom = math.log2(78_272 * math.cos(math.radians(lat)) / metres_a_pixel)  # 78,272 at zoom 0
     view = {"style": _STYLES[0] if tiles is True else tiles, "zoom": zoom}
     figure = go.Figure([go.Scattermap(trace) for trace in drawn])

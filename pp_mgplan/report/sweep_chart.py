@@ -63,7 +63,8 @@ def plot_sweep(table: pd.DataFrame, *, y: str = "annual_cost", x: str | None = N
             marker=marker,
         )
     if len(failed := table[table["annual_cost"].isna()]):
-        level = table[y].max() if table[y].notna().any() else 0
+        spread = table[y].max() - table[y].min() or abs(table[y].max())
+        level = table[y].max() + 0.15 * spread if table[y].notna().any() else 0  # clear of the data
         notes = [
             hover(status, str(text)[:160])
             for status, text in failed[["status", "message"]].to_numpy()

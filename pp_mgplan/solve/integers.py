@@ -70,7 +70,8 @@ class Solver:
     ) -> Answer:
         """Without `prove`, a good solution will do, and the bound may be only the LP's.
         A `coarse` gap widens the usual one."""
-        design = self.free_design(problem)
+        # A cut cannot bound what has no bounds, such as a month's peak, so that stays in the LP.
+        design = self.free_design(problem) & np.isfinite(problem.upper - problem.lower)
         apart = self.long and design.any() and not (problem.integer & ~design).any()
         if apart and self._study.options.solver == "highs":
             answer = self._decomposed(problem, design, start)

@@ -39,6 +39,14 @@ def test_a_battery_holds_the_worst_run_of_hours(hours, mwh):
     assert plan.secure and (plan.islanding.survived_h >= np.ceil(hours)).all()
 
 
+def test_a_battery_also_keeps_what_it_drains_itself():
+    net = one_bus([1, 0, 0], price="price", **{"dear": [10, 500, 10]})
+    mg.set_tariff(net, price_per_mwh="dear", export_price_per_mwh="dear")
+    pp.create_storage(net, 0, 0, 9, controllable=True, size_mw=10.0, standby_loss=0.01, **IDEAL)
+    plan = island(net, 1)
+    assert plan.secure and series(plan, "storage", 0, "e_mwh")[1] == approx(0.1)
+
+
 def test_hours_survived_go_beyond_those_asked_for():
     net = one_bus([1, 1], price=10)
     pp.create_load(net, 0, 3, island_price_per_mwh=1.0)

@@ -58,6 +58,8 @@ def long_study(seed):
     mg.create_candidate_storages(
         net, 1, max_size_mw=3, max_size_mwh=9, capex_per_mw=2e5, capex_per_mwh=2e5, min_soc=0.1
     )
+    if seed % 2:
+        mg.set_tariff(net, price_per_mwh=150, demand_charge_per_mw_month=2e4)
     mg.set_options(net, days=None, gap=1e-3, capex_budget=rng.uniform(3e6, 9e6))
     mg.set_options(net, require=[mg.N1(branches=False)] * (seed % 3 == 0))
     return net

@@ -16,6 +16,7 @@ from ...study.errors import SolverError
 from ...study.solution import Design
 from .block import Course, IslandBlock
 from .rules import Normal, Rules
+from .units import DRAINED
 
 _MOST_ROUNDS, _MOST_RETRIES = 40, 4
 _ELASTIC = 1e3  # times the dearest shedding
@@ -54,9 +55,13 @@ def ride_out(
             x = solve_parts(problem, x, doubtful, 0.1 * study.options.gap + 1e-6)
             clean = simplex.solve(problem.fixed(problem.integer, x)).x
             x = x if clean is None else clean
-        course, _, changed = block.compare(x * program.scale, design, tolerance)
+        scale = program.scale
+        course, _, changed = block.compare(x * scale, design, tolerance)
         if not changed or ((x[slack] > 1e-6).any() and round_ >= 8):
             break
+    # Power from nowhere shows in AC power flow, but energy from nowhere does not.
+    drained = [found.step or 0 for found in program.broken(x * scale) if found.kind == DRAINED]
+    course.response.sound[np.isin(block.windows.start, drained)] = False
     return course
 
 

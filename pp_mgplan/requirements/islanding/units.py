@@ -9,11 +9,15 @@ import numpy as np
 
 from ...milp.algebra import Algebra
 from ...milp.amount import Amount, limit, one_way, require, require_sums
+from ...milp.program import Soft
 from ...model.injections import discourage
 from ...model.reactive import circle, reactive_power
 from ...study.arrays import Floats, Ints
 from ...study.assets import Store, Unit
+from ...study.errors import Violation
 from .rules import Before, Rules
+
+DRAINED = "drained"
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +119,16 @@ class IslandUnit:
         kept = (at.previous(usable, before.usable) + floor) * (
             1 - store.self_discharge_per_h
         ) ** hours
-        require(algebra, "island_charge_state", self.energy - kept - gained * hours, 0, 0)
+        unit, draining = self._unit, store.standby_loss or store.self_discharge_per_h
+
+        def drained(state: int, mwh: float) -> Violation:
+            text = f"{unit.label} lacks {abs(mwh):.4g} MWh for its own losses if the grid fails"
+            return Violation(
+                DRAINED, unit.et, unit.elements[0], int(at.start[state]), abs(mwh), text
+            )
+
+        soft = Soft(100 / self._study.power_scale, drained) if draining else None
+        require(algebra, "island_charge_state", self.energy - kept - gained * hours, 0, 0, soft)
 
     def _burn(self, capacity: Amount) -> Amount:
         """Count its fuel. If it burns any when idle, it may stop; returns the capacity left."""
