@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from dataclasses import fields, is_dataclass
 from typing import Any, NoReturn
 
 import pandas as pd
@@ -15,18 +16,21 @@ import pandas as pd
 from .analysis.finance import finance
 from .analysis.job import Reporter
 from .net.labels import technologies
+from .net.options import TABLE, option_values
 from .net.parameters import OPTIONS, change
-from .net.plan import Plan
-from .net.rows import Net
+from .net.plan import Plan, planned_tables
+from .net.rows import Net, check_net
 from .net.write import drop_results
 from .planner import run_plan
+from .requirements.base import Requirement
+from .requirements.catalogue import from_stored
 from .solve.clock import Progress
 from .study.errors import InfeasibleError, InputError, PlanError, PlanWarning, Problem
 from .workers import Workers
 
 Change = tuple[str, Any, bool]  # a parameter, its value, and whether that is a factor
 FINANCE = ("lcoe_per_mwh", "renewable_share", "fuel_l", "co2_t", "unserved_mwh")
-FIGURES = ("annual_cost", "gap", "verified", "secure", "capital", *FINANCE)
+FIGURES = ("annual_cost", "gap", "verified", "secure", "outages", "capital", *FINANCE)
 _FAILURES = {InfeasibleError: "infeasible", InputError: "invalid"}
 _MOST_POINTS = 10_000
 
@@ -46,13 +50,16 @@ def sweep(
     `values` and `scale` map parameters to their values and to their factors. A parameter is an
     option, "gen.cost_per_mwh", "gen[diesel].cost_per_mwh" or "profile.demand"; "+" joins those
     that move together. With `grid` every combination is a point, and else the lists run side by
-    side. `options` are those of `run_plan`. A point that fails says why in its row.
+    side. `options` are those of `run_plan`; a planned net brings its plan's. A point that fails
+    says why in its row.
     """
+    check_net(net)
     for name in (name for name in options if name not in OPTIONS):
         _refuse(name, "there is no such option", "Give an option of run_plan")
     axes = _axes(values, False) + _axes(scale, True)
     points, study = _points(axes, grid), copy.deepcopy(net)
     drop_results(study)
+    options = _inherited(net, {*options, *(values or ())}) | options
     for axis in axes:  # a wrong name or factor shows before any work is done
         for name, value, factor in axis if axis[0][2] else axis[:1]:
             change(copy.deepcopy(study), dict(options), name, value, factor)
@@ -72,6 +79,18 @@ def sweep(
     if all(row["status"] == "invalid" for row in rows):
         raise rows[0]["error"]
     return _table(points, rows + [{"status": "not_run"}] * (len(points) - len(rows)))
+
+
+def _inherited(net: Net, given: set[str]) -> dict[str, Any]:
+    """The settings of the net's plan, if it has one: it would surprise to lose its requirements."""
+    if (plan := planned_tables(net, warn=False)) is None:
+        return {}
+    used = {k: v for k, v in option_values(plan["setting"]).items() if k not in given}
+    stored = option_values(net[TABLE]) if TABLE in net else {}
+    if differing := [name for name in used if stored.get(name, used[name]) != used[name]]:
+        text = f"The sweep takes {', '.join(differing)} from the net's plan, not from set_options."
+        warnings.warn(text, PlanWarning, stacklevel=3)
+    return used | ({"require": from_stored(used["require"])} if "require" in used else {})
 
 
 def _axes(given: Any, factor: bool) -> list[list[Change]]:
@@ -109,7 +128,8 @@ def _plan_point(study: Net, options: dict[str, Any], point: tuple[Change, ...]) 
             return {"status": status, "message": " ".join(str(error).split()), "error": error}
     notes += [str(entry.message) for entry in caught if entry.category is PlanWarning]
     money = finance(net, compare=False)
-    row = {name: getattr(plan if hasattr(plan, name) else money, name) for name in FIGURES}
+    known = vars(money) | vars(plan) | {"outages": len(plan.contingencies)}
+    row = {name: known[name] for name in FIGURES}
     return row | {"status": plan.status, "message": " ".join(notes), "built": _built(net, plan)}
 
 
@@ -138,6 +158,12 @@ def _table(points: list[tuple[Change, ...]], rows: list[dict[str, Any]]) -> pd.D
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, Requirement):  # only what differs from its defaults
+        declared: Any = fields(value) if is_dataclass(value) else ()
+        own = [f"{f.name}={v}" for f in declared if (v := getattr(value, f.name)) != f.default]
+        return f"{type(value).__name__}({', '.join(own)})"
+    if isinstance(value, list | tuple):
+        return " + ".join(str(_cell(entry)) for entry in value) or "none"
     return value if value is not None and pd.api.types.is_scalar(value) else repr(value)
 
 

@@ -43,6 +43,17 @@ def test_lists_side_by_side_options_and_joined_names():
     assert table.status[2] == "invalid" and "discount_rate" in table.message[2]
 
 
+def test_a_planned_net_brings_its_requirements():
+    net = study()
+    mg.run_plan(net, require=[mg.N1()])
+    table = mg.sweep(net, {"discount_rate": [0]})
+    assert (table.secure[0], table.outages[0]) == (False, 1)
+    labels = mg.sweep(net, {"require": [[], [mg.N1(hold_h=1)]]})["require"]
+    assert labels.tolist() == ["none", "N1(hold_h=1.0)"]
+    with pytest.raises(mg.InputError, match="a Plan is not a net"):
+        mg.finance(mg.read_plan(net))
+
+
 def test_a_scaled_share_stops_at_one_and_says_so():
     table = mg.sweep(study(), {"gen.cost_per_mwh": [100]}, scale={"profile.pv": [1.5]})
     assert (table.built_pv_mw[0], table.message[0]) == (approx(1), "pv is capped at 1.")

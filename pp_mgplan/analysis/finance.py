@@ -60,7 +60,7 @@ class Finance:
             ("MWh unserved a year", self.unserved_mwh, money),
         )
         lines = [f"  {name:<32}{show(v):>14}" for name, v, show in figures if math.isfinite(v)]
-        title = f"Over {self.years} years at {100 * self.discount_rate:g} %"
+        title = f"Over {self.years} year{'s' * (self.years > 1)} at {100 * self.discount_rate:g} %"
         return "\n".join([title, *lines, *self.notes])
 
 

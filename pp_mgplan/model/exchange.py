@@ -51,6 +51,10 @@ class Exchange:
                 f"{what} at ext_grid {element} is {excess:.4g} {unit} "
                 f"above its limit of {most + 0:g} {unit}"
             )
+            if most < 0:  # a least flow the other way
+                other = what[:-6] + ("export" if what.endswith("import") else "import")
+                text = f"{other} at ext_grid {element} is {excess:.4g} {unit} "
+                text += f"below its least of {-most:g} {unit}"
             return Violation(what, "ext_grid", element, int(self._steps[state]), excess, text)
 
         soft = Soft(3 / self._study.power_scale, exceeded)

@@ -15,7 +15,7 @@ from pyproj.exceptions import CRSError
 
 from ..study.arrays import Floats
 from ..study.errors import InputError, PlanWarning, Problem
-from .rows import Net
+from .rows import Net, check_net
 from .values import is_empty
 
 Crs = str | int | CRS | None
@@ -67,7 +67,11 @@ class Geography:
         if self.crs is None:
             known = self.points["x"].notna().any()
             cause = "are not longitude and latitude" if known else "are missing"
-            remedy = "Name their system with crs=" if known else "Give the buses geodata"
+            remedy = (
+                "Name their system with crs=, unless they are schematic"
+                if known
+                else "Give the buses geodata"
+            )
             text = f"{purpose} needs the net's place on earth, but its coordinates {cause}"
             raise InputError(Problem("bus", None, "geo", text, remedy))
         return self
@@ -79,6 +83,7 @@ def transformed(xy: Floats, source: Crs, target: Crs) -> Floats:
 
 def read_geography(net: Net, crs: Crs = None) -> Geography:
     """Without `crs`, coordinates count as longitude and latitude if the lines' lengths fit."""
+    check_net(net)
     points = pd.DataFrame(np.nan, net.bus.index, ["x", "y"])
     if located := _shapes(net.bus, "bus", "Point"):
         points.loc[list(located)] = np.vstack(list(located.values()))

@@ -20,7 +20,9 @@ def cell_text(net: Net, et: str, element: int, column: str) -> str:
 def label(net: Net, et: str, element: int) -> str:
     """As in "line 3 (harbour)"."""
     name = cell_text(net, et, element, "name") if et in net else ""
-    return f"{et} {element}" + f" ({name})" * (name not in ("", str(element)))
+    return f"{et} {element}" + f" ({name})" * (
+        name.lower() not in ("", str(element), f"{et} {element}")
+    )
 
 
 def technology(net: Net, et: str, element: int) -> str:

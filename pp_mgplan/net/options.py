@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..study.errors import InputError, Problem
 from ..study.options import Options
-from .rows import Net
+from .rows import Net, check_net
 from .schema import OPTIONS
 from .values import BadValueError, parse
 
@@ -74,6 +74,7 @@ def _passed(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _stored(net: Net) -> dict[str, Any]:
+    check_net(net)
     return option_values(net[TABLE]) if TABLE in net else {}
 
 

@@ -15,7 +15,7 @@ from ..study.errors import InputError, PlanWarning, Problem
 from .fingerprint import changed_tables
 from .options import check_format
 from .results import LAYOUTS, PREFIX, Tables, table
-from .rows import Net
+from .rows import Net, check_net
 
 _ENDINGS = {
     "optimal": "",
@@ -131,6 +131,7 @@ def _empty(name: str) -> pd.DataFrame:
 
 
 def stored_tables(net: Net) -> Tables:
+    check_net(net)
     summary = net.get(PREFIX + "summary")
     if not isinstance(summary, pd.DataFrame) or summary.empty:
         raise InputError(Problem("net", None, None, "it holds no plan", "Call run_plan first"))
@@ -155,9 +156,12 @@ def current_tables(net: Net) -> Tables:
     return tables
 
 
-def planned_tables(net: Net) -> Tables | None:
+def planned_tables(net: Net, warn: bool = True) -> Tables | None:
     """The same, or None for a net without a plan."""
-    return current_tables(net) if PREFIX + "summary" in net else None
+    check_net(net)
+    if PREFIX + "summary" not in net:
+        return None
+    return current_tables(net) if warn else stored_tables(net)
 
 
 @contextmanager

@@ -156,6 +156,7 @@ def _series(assets: _Assets, profiles: Profiles, findings: Findings) -> Series:
     for fixed in assets.fixed_units:
         if use(fixed.profile, fixed.et, fixed.element) and fixed.et != "storage":
             renewable_mw[str(fixed.profile)] += fixed.power.real
+    forced_mw = dict(renewable_mw)
     for unit in assets.units:
         if use(name := unit.profile, unit.et, unit.elements[0]) and name:
             renewable_mw[name] += unit.size_mw
@@ -175,7 +176,9 @@ def _series(assets: _Assets, profiles: Profiles, findings: Findings) -> Series:
             else:
                 cause, remedy = "a time-of-use price needs times", "Call set_profiles"
                 findings.problems.append(Problem("ext_grid", grid.element, column, cause, remedy))
-    return Series(profiles.times, profiles.duration_h, used, dict(load_mw), dict(renewable_mw))
+    return Series(
+        profiles.times, profiles.duration_h, used, dict(load_mw), dict(renewable_mw), forced_mw
+    )
 
 
 def _check_set_points(assets: _Assets, findings: Findings) -> None:

@@ -82,6 +82,9 @@ def _frame(routes: Any) -> Any:
         if not Path(routes).exists():
             _refuse(None, f"there is no file {routes}", "Check the path")
         try:
+            if len(layers := geopandas.list_layers(Path(routes))) > 1:
+                remedy = "Give geopandas.read_file(path, layer=...)"
+                _refuse(None, f"the file has the layers {', '.join(layers['name'])}", remedy)
             routes = geopandas.read_file(Path(routes))
         except RuntimeError as error:
             _refuse(None, f"the file cannot be read ({error})", "Save it as GeoPackage or GeoJSON")

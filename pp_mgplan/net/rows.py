@@ -16,6 +16,12 @@ Net = Any  # a pandapowerNet
 STAND_IN = "mg_stand_in"  # marks a row that pp_mgplan added only so that runpp can show a state
 
 
+def check_net(net: object) -> None:
+    if not isinstance(net, Mapping) or "bus" not in net:
+        remedy = "Give the net itself, which holds its plan; mg.read_net loads one from a file"
+        raise InputError(Problem("net", None, None, f"a {type(net).__name__} is not a net", remedy))
+
+
 class Findings:
     """Faults, which end the run together, and notes, which become warnings."""
 

@@ -87,7 +87,14 @@ def _worst(
     shed = (shares * response.operation.demand.real.clip(0)).sum(axis=0)
     shed = np.where(shed > SHED_TOLERANCE * study.power_scale, shed, 0)
     low, high, loading = np.where(active, response.extremes, steps[names].to_numpy().T)
-    stress = np.nan_to_num(np.fmax(loading / 100, np.fmax(1 - low, high - 1) / 0.05)) + 9 * active
+    grid, live = study.grid, study.grid.bus >= 0
+    below, above = (
+        max(1 - grid.min_vm_pu[live].min(), 0.01),
+        max(grid.max_vm_pu[live].max() - 1, 0.01),
+    )
+    near = np.nan_to_num([loading / 100, (1 - low) / below, (high - 1) / above])
+    # The sum decides where a bus sits at its limit all the time.
+    stress = near.max(axis=0) + 0.2 * near.clip(0).sum(axis=0) + 9 * active
     step = int(shed.argmax() if shed.any() else (stress + 1e-9 * study.total_load_mw).argmax())
     lowest, highest = np.fmin.reduce(low), np.fmax.reduce([high, loading], axis=1)
     mean, forced = (

@@ -10,7 +10,7 @@ from typing import Any
 from ..net import schema
 from ..net.labels import technology
 from ..net.options import option_values
-from ..net.rows import Findings, Net, Row, rows
+from ..net.rows import Findings, Net, Row, flagged, rows
 from ..net.values import as_cell
 from .blocks import Block, Chart, Heading, Subject, Table, Text
 from .charts import plot_convergence
@@ -28,7 +28,8 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         f"Money is in {subject.currency or 'the currency of the input'}, at constant prices and "
         "before tax. Every year is "
         "like the modelled one. What exists already is paid for and lasts. The network is "
-        "balanced, taps and switches stay as they are, and dispatch has perfect foresight."
+        "balanced, taps stay as they are, and so do switches in normal operation. "
+        "Dispatch has perfect foresight."
     )
     yield Heading("Options and requirements")
     listed = [
@@ -84,6 +85,24 @@ def _inputs(net: Net) -> Iterator[Block]:
         )
     ]
     yield from _cut(Table(["Rows", "What", "Given"], listed, words=3))
+    costs = [
+        [
+            f"{row['et']} {row['element']}",
+            _pairs(
+                {k: v for k, v in row.items() if k == "points" or (str(k).startswith("cp") and v)}
+            ),
+        ]
+        for table in ("poly_cost", "pwl_cost")
+        for row in net[table].to_dict("records")
+    ]
+    yield from _cut(Table(["Element", "Cost curve"], costs, words=2))
+    totals = []
+    for table in ("load", "sgen"):
+        own = net[table][flagged(net[table], "in_service") & ~flagged(net[table], "candidate")]
+        totals += [[table, f"{len(own):,}", number((own["p_mw"] * own["scaling"]).sum())]] * bool(
+            len(own)
+        )
+    yield Table(["Existing", "Rows", "MW before profiles"], totals)
     listed = [[table, _pairs(values)] for table, values in defaults.items() if values]
     yield Table(["Table", "Defaults, where nothing is given"], listed, words=2)
 
@@ -117,5 +136,6 @@ def _shown(value: Any) -> str:
     if isinstance(value, int | float):
         return number(value, 6) if math.isfinite(value) else "no limit"
     if isinstance(value, list) and value:
-        return "(" + ", ".join(map(_shown, value)) + ")"
+        nested = isinstance(value[0], list)
+        return ", ".join(map(_shown, value)) if nested else f"({' '.join(map(_shown, value))})"
     return "not set" if value is None else "none" if value == [] else str(value)

@@ -127,16 +127,17 @@ def security(subject: Subject) -> Iterator[Block]:
     if len(plan.reserve):
         caption = "The largest source that could fail, and what all others could add at once."
         yield Chart(plot_reserve(net), caption)
+    times = steps["time"].str[5:16].str.replace("T", " ")
     rows = [
         [
             outage_name(net, subject.tables, k),
-            f"{row['worst_step']}",
+            f"{times[row['worst_step']]}, step {row['worst_step']:.0f}",
             power(row["shed_mw"]) if row["shed_mw"] else "none",
             f"{row['min_vm_pu']:.3f} to {row['max_vm_pu']:.3f}" if row["min_vm_pu"] > 0 else NONE,
             percent(row["max_loading_percent"] / 100),
         ]
         for k, row in outages.head(count).iterrows()
     ]
-    yield Table(["Outage, worst first", "Worst step", "Load lost", "Voltage, pu", "Loading"], rows)
+    yield Table(["Outage, worst first", "Worst at", "Load lost", "Voltage, pu", "Loading"], rows)
     if len(outages) > count:
         yield Text(f"The other {len(outages) - count:,} are milder.", "note")

@@ -17,6 +17,7 @@ from ..net.labels import cell_text, named
 from ..net.plan import planned_tables
 from ..net.results import Tables
 from ..net.rows import Net, flagged
+from ..net.schema import LOADS
 from ..study.errors import InputError, PlanWarning, Problem
 from .layout import branches
 from .scene import unit_table
@@ -116,4 +117,8 @@ def _attributes(net: Net, tables: Tables | None) -> dict[str, pd.DataFrame]:
             "trafo": trafo.merge(tables["branch"], how="left"),
             "unit": unit.merge(capex, how="left"),
         }
-    return layers | {"load": own("load", "bus", "p_mw", "q_mvar", "scaling")}
+    loads = [own(et, "bus", "p_mw", "q_mvar", "scaling") for et in LOADS]
+    for name, phase in (("p_mw", "p_{}_mw"), ("q_mvar", "q_{}_mvar")):
+        phases = net.asymmetric_load[[phase.format(k) for k in "abc"]]
+        loads[LOADS.index("asymmetric_load")][name] = phases.sum(axis=1).to_numpy()
+    return layers | {"load": pd.concat([frame for frame in loads if len(frame)] or loads)}

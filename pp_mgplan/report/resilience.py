@@ -48,7 +48,7 @@ def plot_frequency(net: Net) -> go.Figure:
     """The frequency after the event with the deepest nadir, against the limits."""
     tables = _holding(net, "frequency", "FrequencyLimits")
     times, f_hz = (tables["trajectory"][name].to_numpy() for name in ("time_s", "f_hz"))
-    limits, swing = _settings(tables, "FrequencyLimits"), f_hz - f_hz[0]
+    limits, swing = settings_of(tables, "FrequencyLimits"), f_hz - f_hz[0]
     moving = times[np.abs(swing - swing[-1]) > 0.02 * np.abs(swing).max()]
     end, way = max(1.2 * moving.max(initial=0), 1), np.sign(swing[-1]) or -1
     figure, shown = go.Figure(), times <= end * 1.03
@@ -119,7 +119,7 @@ def frequency(subject: Subject) -> Iterator[Block]:
     if (table := subject.plan.frequency).empty:
         return
     limits, worst = (
-        _settings(subject.tables, "FrequencyLimits"),
+        settings_of(subject.tables, "FrequencyLimits"),
         table.loc[table["nadir_hz"].fillna(np.inf).idxmax()],
     )
     if not worst["lost_mw"]:
@@ -156,7 +156,7 @@ def _holding(net: Net, table: str, requirement: str) -> Tables:
     return tables
 
 
-def _settings(tables: Tables, requirement: str) -> dict[str, Any]:
+def settings_of(tables: Tables, requirement: str) -> dict[str, Any]:
     return next(e for e in option_values(tables["setting"])["require"] if e["type"] == requirement)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from ..net.labels import cell_text, technologies
 from ..net.rows import Net
 from .blocks import Block, Finding, KeyFigures, Subject, Table, Text
 from .figures import NONE, counted, listing, number, percent, power, short, size
-from .resilience import findings
+from .resilience import findings, settings_of
 from .states import of_elements, outage_name
 
 _ENDINGS = {
@@ -65,11 +66,12 @@ def _lead(subject: Subject, builds: pd.DataFrame) -> str:
     if len(lines := builds.loc[builds["et"] == "line", "element"]):
         parts.append(f"{number(subject.net.line.loc[lines, 'length_km'].sum())} km of line")
     yearly = f"Supply then costs {subject.money(subject.plan.annual_cost)} a year"
+    priced = subject.plan.costs.query("item in ['unserved_load', 'islanding']")["annual_cost"].sum()
+    penalties = f" and {subject.money(priced)} for shed load" * bool(priced >= 0.5)
     if not parts:
         return f"Build nothing. {yearly}."
-    text = (
-        f"Build {listing(parts)}, for {subject.money(money.capital)}. {yearly}, capital included."
-    )
+    text = f"Build {listing(parts)}, for {subject.money(money.capital)}."
+    text += f" {yearly}, with capital{penalties}."
     if math.isfinite(value := money.net_present_value):
         change = (
             f"saves {subject.money(value)} against"
@@ -77,6 +79,7 @@ def _lead(subject: Subject, builds: pd.DataFrame) -> str:
             else f"costs {subject.money(-value)} more than"
         )
         text += f" Over {counted(money.years, 'year')}, discounted, that {change} building nothing."
+        text += " That would not be as secure." * any("not secure" in note for note in money.notes)
     return text
 
 
@@ -91,6 +94,11 @@ def _verified(subject: Subject) -> Finding:
     elif steps["period"].nunique() > 1:
         days = steps["period"].nunique()
         text += f" They are {days} representative days; other days have not been checked."
+    days = len(subject.net.get("mg_profile", ())) * steps["duration_h"].iloc[0] / 24
+    if len(steps) == 1:
+        text += " That one state stands for the whole year."
+    elif 0 < days < 360:
+        text += f" The profiles cover only {number(days)} days, which are weighted up to a year."
     return Finding("good", "Verified", text)
 
 
@@ -99,24 +107,39 @@ def _secure(subject: Subject) -> Finding:
     if outages.empty:
         text = "No outage of a unit or line was asked for, so one may cut off load."
         return Finding("open", "N-1 not studied", text)
+    scope = _scope(
+        settings_of(subject.tables, "N1"), bool(subject.net.ext_grid["in_service"].any())
+    )
     if subject.plan.verified and not outages["shed_mw"].any():
         text = f"At those steps, none of {counted(len(outages), 'outage')} loses any load."
-        return Finding("good", "Secure" if subject.plan.secure else "N-1 secure", text)
+        return Finding("good", "Secure" if subject.plan.secure else "N-1 secure", text + scope)
     if not (losing := (outages["shed_mw"] > 0).sum()):
         return Finding("bad", "Not secure", "A plan that is not verified cannot count as secure.")
     worst = outage_name(subject.net, subject.tables, outages.index[0])
     text = f"Load is lost in {losing} of {counted(len(outages), 'outage')}."
     return Finding(
-        "bad", "Not secure", f"{text} The worst is {worst}: {power(outages['shed_mw'].iloc[0])}."
+        "bad",
+        "Not secure",
+        f"{text} The worst is {worst}: {power(outages['shed_mw'].iloc[0])}.{scope}",
     )
+
+
+def _scope(n1: dict[str, Any], on_grid: bool) -> str:
+    """What the verdict on outages does not cover, or relies on."""
+    grid = n1["units"] if n1["grid"] is None else n1["grid"]
+    left = ["units"] * (not n1["units"]) + ["lines", "transformers"] * (not n1["branches"])
+    left += ["the grid"] * (on_grid and not grid) + [f"{et} {k}" for et, k in n1["exclude"][:6]]
+    left += ["others"] * (len(n1["exclude"]) > 6)
+    text = f" Not studied: the loss of {listing(left)}." * bool(left)
+    return text + " Open switches are taken to close after an outage." * n1["switching"]
 
 
 def _optimal(subject: Subject) -> Finding:
     plan = subject.plan
     if plan.gap >= 1:
         return Finding("open", "Cost not bounded", _ENDINGS.get(plan.status, ""))
-    gap = percent(math.ceil(plan.gap * 1e4 - 1e-6) / 1e4, 2)
-    text = f"No plan among the candidates is more than {gap} cheaper, in the model."
+    gap = percent(max(math.ceil(plan.gap * 1e4 - 1e-6), 1) / 1e4, 2)
+    text = f"In the model, no plan that meets the requirements as well is over {gap} cheaper."
     if plan.status == "optimal":
         return Finding("good", "Least cost", text)
     return Finding("open", "Cost bounded", f"{text} {_ENDINGS.get(plan.status, '')}")
@@ -127,7 +150,11 @@ def _build_rows(net: Net, builds: pd.DataFrame) -> Iterator[list[str]]:
 
     def place(bus: int) -> str:
         name = cell_text(net, "bus", bus, "name")
-        return f"{name} (bus {bus})" if name not in ("", str(bus), f"Bus {bus}") else f"bus {bus}"
+        return (
+            f"{name} (bus {bus})"
+            if name.lower() not in ("", str(bus), f"bus {bus}")
+            else f"bus {bus}"
+        )
 
     named = builds.assign(
         name=[cell_text(net, et, k, "name") for et, k in builds[["et", "element"]].to_numpy()],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -27,6 +27,7 @@ class Series:
     profiles: Mapping[str, Floats]
     load_mw: Mapping[str, float]
     renewable_mw: Mapping[str, float]
+    forced_mw: Mapping[str, float] = field(default_factory=dict)  # that cannot be curtailed
 
     def total(self, sizes: Mapping[str, float]) -> Floats:
         return sum(
@@ -98,12 +99,15 @@ def _cut_into_days(series: Series) -> tuple[Ints, Floats]:
 
 
 def _extreme_days(series: Series, steps: Ints) -> list[int]:
-    """The day of the peak load and the day with the least renewable energy."""
+    """Those of the peak load, of the least renewable energy, and of the greatest forced surplus."""
     found = []
     if series.load_mw:
         found.append(int(series.total(series.load_mw)[steps].max(axis=1).argmax()))
     if series.renewable_mw:
         found.append(int(series.total(series.renewable_mw)[steps].sum(axis=1).argmin()))
+    surplus = (series.total(series.forced_mw) - series.total(series.load_mw))[steps].max(axis=1)
+    if surplus.max() > 0:
+        found.append(int(surplus.argmax()))
     return sorted(set(found))
 
 

@@ -61,7 +61,9 @@ def test_a_limit_that_shedding_cannot_mend_fails_its_own_hours_only():
     net = feeder(0.1, r=10, x=3)
     sun = np.tile([0, 0.5, 0.5, 0], 30)
     sun[50] = 1
-    profiles(net, "6h", sun=sun)
+    # The greatest surplus falls on another day, and at the grid's bus, where it does no harm.
+    profiles(net, "6h", sun=sun, river=0.02 * (np.arange(120) == 10))
+    pp.create_sgen(net, 0, 200, profile="river")
     pp.create_sgen(net, 1, 3, profile="sun")
     assert mg.run_plan(net, days=2).verified
     found = mg.evaluate(net)

@@ -99,6 +99,13 @@ def test_bad_routes_are_all_named_and_change_nothing():
         mg.create_candidate_routes(net, given.set_crs(None, allow_override=True), crs=UTM)
 
 
+def test_every_kind_of_load_is_in_its_layer():
+    net = horseshoe()
+    pp.create_asymmetric_load(net, 2, p_a_mw=0.1, p_c_mw=0.2)
+    loads = mg.to_geodataframes(net, crs=UTM)["load"]
+    assert (len(loads), loads.p_mw.sum()) == (5, approx(0.7))
+
+
 def test_the_tie_that_closes_the_horseshoe():
     ties = mg.suggest_lines(horseshoe(), detour=1.5)
     assert ties.to_numpy().tolist() == [[2, 4, approx(0.3), 4, approx(0.2)]]

@@ -1,12 +1,14 @@
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 from pytest import approx
 
+import pp_mgplan as mg
 from pp_mgplan import InputError
 from pp_mgplan.study.days import Series, select_steps
 
-from helpers import year
+from helpers import feeder, year
 
 
 def as_series(table, hours=1.0):
@@ -73,3 +75,13 @@ def test_a_short_series_runs_in_order_weighted_to_a_year():
 def test_steps_that_do_not_fill_a_day_need_days_none():
     with pytest.raises(InputError, match="days=None"):
         select_steps(as_series(year(20), 7.0), 4, "ward")
+
+
+def test_the_day_of_the_greatest_forced_surplus_is_kept():
+    net, table = feeder(0.2, mva=0.95), year(30) * [1, 0.5, 1]
+    table.loc["2025-01-17 12:00", "pv"] = 1
+    mg.set_profiles(net, table)
+    net.load["profile"] = "demand"
+    pp.create_sgen(net, 1, 1.2, profile="pv")
+    with pytest.raises(mg.InfeasibleError, match=r"loading of line 0.*2025-01-17T12"):
+        mg.run_plan(net, days=3)
