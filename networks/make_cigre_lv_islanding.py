@@ -16,8 +16,8 @@ LOADS = {1: (200, 0.95), 11: (15, 0.95), 15: (52, 0.95), 16: (210, 0.85), 17: (3
 LOADS[18] = (47, 0.95)
 
 
-def make():
-    net = pp.create_empty_network("CIGRE LV feeder that survives islanding, frequency included")
+def feeder(name):
+    net = pp.create_empty_network(name)
     places = {k: (k, 0) for k in range(1, 11)} | {11: (3, 1), 16: (6, 1), 17: (9, -1), 18: (10, 1)}
     places |= {k: (4, 11 - k) for k in range(12, 16)}
     for bus in range(1, 19):
@@ -26,11 +26,20 @@ def make():
         pp.create_line_from_parameters(net, bus, bus + 1, 0.035, **MAIN)
     for start, end, metres in SPURS:
         pp.create_line_from_parameters(net, start, end, metres / 1e3, **SPUR)
-    for bus, (kva, factor) in LOADS.items():
-        p_mw, q_mvar = kva * factor / 1e3, kva * math.sin(math.acos(factor)) / 1e3
+    return net
+
+
+def power(bus):
+    kva, factor = LOADS[bus]
+    return kva * factor / 1e3, kva * math.sin(math.acos(factor)) / 1e3
+
+
+def make():
+    net = feeder("CIGRE LV feeder that survives islanding, frequency included")
+    for bus in LOADS:
         price = 200e3 if bus in (15, 16) else 150e3
         pp.create_load(
-            net, bus, p_mw, q_mvar, profile="demand", island_price_per_mwh=price, shed_whole=True,
+            net, bus, *power(bus), profile="demand", island_price_per_mwh=price, shed_whole=True,
             shiftable_share=0.5 * (bus == 1), shift_price_per_mwh=100.0 * (bus == 1),
         )  # fmt: skip
     pp.create_ext_grid(net, 1)

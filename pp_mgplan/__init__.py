@@ -1,6 +1,8 @@
 """Microgrid design for pandapower."""
 
 from .analysis.finance import Finance, finance
+from .analysis.mean_scenario import StochasticValue, stochastic_value
+from .analysis.monte_carlo import Risk
 from .analysis.year import Evaluation
 from .io.nets import load_case, read_net
 from .io.weather import profiles_from_weather
@@ -23,6 +25,7 @@ from .net.routes import create_candidate_routes
 from .net.state import net_at
 from .net.technologies import technologies, technology
 from .net.ties import suggest_lines
+from .net.uncertainty import set_uncertainty
 from .planner import evaluate, run_plan, set_options
 from .report.charts import plot_convergence, plot_costs, plot_dispatch, plot_reserve, plot_voltages
 from .report.gis import to_geodataframes, write_gis
@@ -36,14 +39,20 @@ from .requirements.firm_capacity import FirmCapacity
 from .requirements.frequency import FrequencyLimits
 from .requirements.islanding import Islanding
 from .requirements.n1 import N1
+from .requirements.reserves import ChanceConstraints, DistributionallyRobust
+from .requirements.robust import Robust
+from .requirements.scenarios import Stochastic
 from .sensitivity import sweep
 from .solve.clock import Progress
 from .study.errors import InfeasibleError, InputError, PlanError, PlanWarning, SolverError
+from .study.scenarios import Scenario
 from .version import __version__
 
 __all__ = [
     "N1",
+    "ChanceConstraints",
     "Constraints",
+    "DistributionallyRobust",
     "Evaluation",
     "Finance",
     "FirmCapacity",
@@ -56,7 +65,12 @@ __all__ = [
     "PlanError",
     "PlanWarning",
     "Progress",
+    "Risk",
+    "Robust",
+    "Scenario",
     "SolverError",
+    "Stochastic",
+    "StochasticValue",
     "__version__",
     "accept_builds",
     "create_candidate_gens",
@@ -87,6 +101,8 @@ __all__ = [
     "set_options",
     "set_profiles",
     "set_tariff",
+    "set_uncertainty",
+    "stochastic_value",
     "suggest_lines",
     "sweep",
     "technologies",

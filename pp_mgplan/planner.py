@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from os import PathLike
 from pathlib import Path
+from typing import overload
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from .analysis.job import Job, Reporter, planned_with
+from .analysis.job import Job, Reporter, planned_with, sample
+from .analysis.monte_carlo import Risk
 from .analysis.year import Evaluation
 from .io.nets import check_output, replacing
 from .milp import export as model_files
@@ -31,7 +33,7 @@ from .net.write import CHANGED_TABLES, store_results, write_design
 from .requirements.base import Requirement
 from .requirements.catalogue import from_stored, listed, to_stored
 from .solve.loop import Outcome
-from .study.errors import PlanWarning, Violation
+from .study.errors import InputError, PlanWarning, Problem, Violation
 from .study.study import Study
 
 _NOT_OPTIONS = ("net", "executor", "progress", "require", "export")
@@ -51,6 +53,7 @@ def run_plan(
     executor: Executor | None = None,
     progress: Reporter = None,
     clustering: str = STORED,
+    day_quantile: float | None = STORED,
     link_storage: bool = STORED,
     verify_year: bool = STORED,
     capex_budget: float | None = STORED,
@@ -89,7 +92,9 @@ def run_plan(
         warnings.warn(f"This plan is not verified: {causes}", PlanWarning, stacklevel=2)
     for name in CHANGED_TABLES:
         net[name] = planned[name]
-    store_results(net, tables | {"fingerprint": fingerprints(net)})
+    store_results(
+        net, tables | {"fingerprint": fingerprints(net, bool(master.study.uncertainty.spreads))}
+    )
     return read_plan(net)
 
 
@@ -105,6 +110,7 @@ def set_options(
     method: str = STORED,
     solver: str = STORED,
     clustering: str = STORED,
+    day_quantile: float | None = STORED,
     link_storage: bool = STORED,
     verify_year: bool = STORED,
     capex_budget: float | None = STORED,
@@ -122,21 +128,50 @@ def set_options(
     )
 
 
+@overload
+def evaluate(
+    net: Net,
+    *,
+    require: Sequence[Requirement] = ...,
+    in_order: bool | None = ...,
+    executor: Executor | None = ...,
+    progress: Reporter = ...,
+) -> Evaluation: ...
+@overload
+def evaluate(
+    net: Net,
+    *,
+    samples: int,
+    seed: int = ...,
+    executor: Executor | None = ...,
+    progress: Reporter = ...,
+) -> Risk: ...
 def evaluate(
     net: Net,
     *,
     require: Sequence[Requirement] = STORED,
     in_order: bool | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
     executor: Executor | None = None,
     progress: Reporter = None,
-) -> Evaluation:
+) -> Evaluation | Risk:
     """Dispatch the planned builds at every step of the profiles, with AC power flow.
 
     Options and requirements are those that the plan was made with. Each day repeats, as a
     representative day does; `in_order` carries charge and commitment from day to day, which is the
     default if the plan did so too. The net is not changed.
+
+    With `samples`, the plan's own dispatch meets that many draws of the forecast errors instead,
+    and the result is a `Risk`. The same `seed`, 0 by default, gives the same draws.
     """
     tables = stored_tables(net)
+    if (seed is not None) if samples is None else (require is not STORED or in_order is not None):
+        cause = "seed goes with samples, and require and in_order go without"
+        raise InputError(Problem("evaluate", None, None, cause, "Make one call for each"))
+    if samples is not None:
+        with threadpool_limits(1, "blas"):
+            return sample(net, tables, samples, 0 if seed is None else seed, executor, progress)
     options, stored = planned_with(net, tables)
     require = from_stored(stored) if require is STORED else require
     job = Job(net, options, require, executor, progress)

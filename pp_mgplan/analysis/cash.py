@@ -10,6 +10,9 @@ from scipy.optimize import brentq
 
 from ..study.arrays import Floats
 
+# Capital is paid when it is spent, and what is added for risk only steers the choice.
+NOT_PAID = ("capital", "risk_premium", "worst_case", "forecast_errors")
+
 
 def yearly_costs(builds: pd.DataFrame, costs: pd.DataFrame, years: int) -> pd.DataFrame:
     """A column for each item, a row for each year. Salvage is straight-line, and negative."""
@@ -24,7 +27,7 @@ def yearly_costs(builds: pd.DataFrame, costs: pd.DataFrame, years: int) -> pd.Da
     items = dict(zip(costs["item"], costs["annual_cost"], strict=True))
     columns = {"capital": capital, "replacement": replacement, "salvage": salvage}
     return pd.DataFrame(
-        columns | {k: cost * running for k, cost in items.items() if k != "capital"}
+        columns | {k: cost * running for k, cost in items.items() if k not in NOT_PAID}
     )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ..study.arrays import Ints
 from ..study.assets import Unit
 from ..study.study import Study
-from ..study.timeline import HOURS_PER_YEAR, Timeline
+from ..study.timeline import HOURS_PER_YEAR
 
 
 def with_builds(study: Study, builds: pd.DataFrame) -> Study:
@@ -55,12 +55,4 @@ def _built(study: Study, unit: Unit, size_mw: float, size_mwh: float) -> Unit:
 
 def on_periods(study: Study, periods: list[Ints]) -> Study:
     """The study on these runs of its steps, each repeating, and weighted up to a year."""
-    whole, steps = study.timeline, np.concatenate(periods)
-    timeline = Timeline(
-        times=tuple(whole.times[step] for step in steps),
-        period=np.repeat(np.arange(len(periods)), [len(period) for period in periods]),
-        duration_h=whole.duration_h,
-        weight_h=np.full(len(steps), HOURS_PER_YEAR / len(steps)),
-        profiles={name: values[steps] for name, values in whole.profiles.items()},
-    )
-    return replace(study, timeline=timeline)
+    return replace(study, timeline=study.timeline.on(periods, HOURS_PER_YEAR))

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from contextlib import nullcontext
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import pandas as pd
 
 from ..milp.other_solvers import find_solver
 from ..model.master import Master
+from ..net.fingerprint import UNCERTAINTY, changed_tables
 from ..net.options import (
     STORED,
     option_values,
@@ -23,7 +25,7 @@ from ..net.read import read_study
 from ..net.results import Tables
 from ..net.rows import Net
 from ..requirements.base import combined
-from ..requirements.catalogue import from_stored, listed, to_stored
+from ..requirements.catalogue import from_stored, listed, storable, to_stored
 from ..solve.assembly import assemble
 from ..solve.clock import Clock, Progress
 from ..solve.loop import Loop, Outcome
@@ -31,6 +33,7 @@ from ..study.errors import InputError, Problem
 from ..study.options import Options
 from ..study.study import Study
 from ..workers import Workers
+from .monte_carlo import Risk, simulate
 from .tables import outcome_tables
 from .year import Evaluation, evaluate_design
 
@@ -60,10 +63,17 @@ class Job:
                 Problem("options", None, "verify_year", cause, "Use days=None instead")
             )
 
-    def read(self, options: Options, also: Collection[int] = ()) -> Study:
+    def read(
+        self, options: Options, also: Collection[int] = (), errors: bool = False, mean: bool = False
+    ) -> Study:
         named = {element for entry in self.requirements for element in entry.named_elements()}
         merging = all(entry.merges_twins for entry in combined(self.requirements))
-        return read_study(self.net, options, named if merging else None, also)
+        years = [scenario for entry in self.requirements for scenario in entry.years()]
+        errors |= any(entry.reads_errors for entry in self.requirements)
+        study = read_study(self.net, options, named if merging else None, also, years, errors, mean)
+        for entry in self.requirements:
+            study = entry.shape(study)
+        return study
 
     def solve(self) -> tuple[Master, Outcome, Tables, Evaluation | None]:
         """With `verify_year`, the worst failing days join the representative ones each round."""
@@ -92,7 +102,8 @@ class Job:
 
     def evaluate(self, plan: Tables, in_order: bool | None) -> Evaluation:
         if in_order is None:
-            in_order = self.options.link_storage or plan["step"]["period"].max() == 0
+            years = max(len(plan["scenario"]) if "scenario" in plan else 0, 1)
+            in_order = self.options.link_storage or plan["step"]["period"].nunique() == years
         if not all(entry.daily for entry in self.requirements):
             cause = "constraints of your own cannot be evaluated"
             raise InputError(Problem("evaluate", None, "require", cause, "Leave them out"))
@@ -100,8 +111,36 @@ class Job:
         def tell(phase: str) -> None:
             self.clock.report(phase, None, None)
 
-        study = self.read(replace(self.options, days=None))
+        study = self.read(replace(self.options, days=None, day_quantile=None))
         return evaluate_design(study, plan, self.requirements, in_order, self.workers, tell)
+
+
+def sample(
+    net: Net, plan: Tables, samples: Any, seed: Any, executor: Any, progress: Reporter
+) -> Risk:
+    """Monte Carlo on the modelled steps. The errors may differ from those that were planned for."""
+    for name, value, least in (("samples", samples, 2), ("seed", seed, 0)):
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+            cause = f"{value!r} is not a whole number from {least} up"
+            raise InputError(Problem("evaluate", None, name, cause, "Correct it"))
+    if changed := [t for t in changed_tables(net, plan["fingerprint"]) if t not in UNCERTAINTY]:
+        cause = f"the plan was made before a change to {', '.join(changed)}"
+        raise InputError(Problem("evaluate", None, "samples", cause, "Call run_plan again"))
+    options, stored = planned_with(net, plan)
+    job = Job(net, options, from_stored(filter(storable, stored)), executor, progress)
+    with quietly():
+        study = job.read(options, plan["added_day"]["step"].tolist(), errors=True)
+    if not study.uncertainty.spreads:
+        cause, remedy = "the net does not say what is uncertain", "Call mg.set_uncertainty first"
+        raise InputError(Problem("evaluate", None, "samples", cause, remedy))
+    return simulate(
+        study,
+        plan,
+        int(samples),
+        int(seed),
+        job.workers,
+        lambda phase: job.clock.report(phase, None, None),
+    )
 
 
 def planned_with(net: Net, plan: Tables) -> tuple[Options, list[dict[str, Any]]]:

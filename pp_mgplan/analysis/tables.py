@@ -10,9 +10,11 @@ from ..model.network import Comparison
 from ..net.annual import branch_table, bus_table, source_table
 from ..net.resilience import frequency_tables, island_survivals, island_table
 from ..net.results import Tables, result_tables
+from ..net.risk_tables import policy_tables, scenario_table, worst_case_tables
 from ..net.security import security_tables
 from ..solve.loop import Outcome
 from ..study.outages import Endurance, Frequency, Security, Survival
+from ..study.risk import Policy, WorstCase
 from ..study.study import Study
 
 
@@ -32,6 +34,12 @@ def outcome_tables(study: Study, outcome: Outcome) -> Tables:
             tables["island"] = island_table(study, solution, evidence)
         elif isinstance(evidence, Frequency):
             tables |= frequency_tables(study, evidence)
+        elif isinstance(evidence, Policy):
+            tables |= policy_tables(study, solution, evidence)
+        elif isinstance(evidence, WorstCase):
+            tables |= worst_case_tables(study, solution, evidence)
+    if study.timeline.scenario_names:
+        tables["scenario"] = scenario_table(study, solution)
     if survivals:
         tables |= security_tables(study, solution, Security(tuple(survivals)), tables)
     return tables | {

@@ -90,12 +90,11 @@ def evaluate_design(
 ) -> Evaluation:
     """`study` has every step. Unless `in_order`, each day repeats, as a representative one does."""
     study, timeline = with_builds(study, plan["build"]), study.timeline
-    periods = [timeline.steps] if in_order else timeline.days
+    periods = timeline.periods if in_order else timeline.days
     outages = plan.get("contingency", pd.DataFrame()).to_dict("records")
     known = {(row["et"], row["element"]): row["forced_mw"] for row in outages}
-    batches = [
-        periods[first : first + _DAYS_A_TASK] for first in range(0, len(periods), _DAYS_A_TASK)
-    ]
+    size = max(_DAYS_A_TASK * len(timeline.days[0]) // len(periods[0]), 1)
+    batches = [periods[first : first + size] for first in range(0, len(periods), size)]
     tasks = [
         (on_periods(study, batch), np.concatenate(batch), requirements, known) for batch in batches
     ]
@@ -106,8 +105,10 @@ def evaluate_design(
 
     steps = pd.concat([part.steps for part in parts]).sort_values("step", ignore_index=True)
     steps = steps.assign(weight_h=timeline.weight_h, failing=steps["cause"] != "")
+    if timeline.scenario is not None:
+        steps["scenario"] = np.array(timeline.scenario_names, dtype=object)[timeline.scenario]
     priced = [part for part in parts if len(part.costs)]
-    counts = np.array([len(part.steps) for part in priced])
+    counts = np.array([timeline.weight_h[part.steps["step"]].sum() for part in priced])
     costs = (
         (counts / counts.sum()) @ pd.DataFrame([part.costs for part in priced])
         if priced

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -41,7 +42,9 @@ class Variables:
 class Algebra:
     """Each addition is compiled once, so a round of the loop costs only what it adds."""
 
-    def __init__(self, power_scale: float, cost_scale: float) -> None:
+    def __init__(self, power_scale: float, cost_scale: float, weights: Floats) -> None:
+        self.weights = weights  # of each step
+        self._steps: Ints | None = None
         self.pyomo = pyo.ConcreteModel()
         # Indexed by column, and sparse: Pyomo makes a variable only once an expression uses it.
         self.pyomo.column = pyo.Var(pyo.NonNegativeIntegers, dense=False)
@@ -50,6 +53,12 @@ class Algebra:
         self._column: dict[int, int] = {}
         self._variables: dict[int, Expression] = {}
         self._names: Counter[str] = Counter()
+
+    def on(self, steps: Ints) -> Algebra:
+        """The same, for a block whose steps 0, 1, ... are these."""
+        view = copy.copy(self)
+        view._steps = steps
+        return view
 
     def variables(
         self,
@@ -62,6 +71,8 @@ class Algebra:
         scale: float | None = None,
     ) -> Variables:
         """One variable for each of `steps`. `scale` is a typical value; by default a power."""
+        if self._steps is not None:
+            steps = np.where(steps == DESIGN, DESIGN, self._steps[steps])
         typical = 1.0 if integer else scale or self.power_scale
         return Variables(
             self, self.program.add_columns(steps, lower, upper, integer, typical, name)

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from ..study.arrays import Flags, Floats
+from .apart import Apart
 from .highs import Answer, Simplex, solve_mip
 from .matrices import Matrices
 
@@ -23,7 +24,7 @@ _FIRST_RADIUS, _NEAR_RADIUS = 0.4, 0.1  # typical powers, with no start and with
 
 
 def benders(
-    simplex: Simplex,
+    simplex: Simplex | Apart,
     problem: Matrices,
     design: Flags,
     penalty: Floats,

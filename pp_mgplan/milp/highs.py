@@ -99,6 +99,9 @@ class Simplex:
     def reduced_costs(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual)
 
+    def duals(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
+
     def _update(self, new: Matrices) -> None:
         highs, old, self._held = self._highs, self._held, new
         if old is None:

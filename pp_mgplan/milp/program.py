@@ -51,8 +51,8 @@ class Program:
         self.row_lower: Floats = np.empty(0)
         self.row_upper: Floats = np.empty(0)
         self.row_scale: Floats = np.empty(0)
-        self._slacks: list[tuple[Ints, int, Soft, str]] = []
-        self._setting = ""
+        self._slacks: list[tuple[Ints, int, Soft, str, Ints | None]] = []
+        self._setting: tuple[str, Ints | None] = "", None
         self.column_names: list[tuple[str, int]] = []  # with how many in a row have each
         self.row_names: list[tuple[str, int]] = []
         self._blocks: list[sparse.csr_array] = []
@@ -122,14 +122,15 @@ class Program:
                 columns = self.add_columns(np.full(len(rows), DESIGN), 0, 0, False, 1, "excess")
                 self.scale[columns] = self.row_scale[rows]
                 self.penalty[columns] = soft.weight
-                self._slacks.append((columns, sign, soft, self._setting))
+                self._slacks.append((columns, sign, soft, *self._setting))
                 parts.append(-sign * sparse.eye_array(len(rows), format="csr"))
         return sparse.hstack(parts, format="csr")
 
     @contextmanager
-    def setting(self, words: str) -> Iterator[None]:
-        """Soft rows added meanwhile are described as holding in this setting."""
-        before, self._setting = self._setting, words
+    def setting(self, words: str, steps: Ints | None = None) -> Iterator[None]:
+        """Soft rows added meanwhile are described as holding in this setting, whose own
+        steps are those `steps`."""
+        before, self._setting = self._setting, (words, steps)
         try:
             yield
         finally:
@@ -138,10 +139,12 @@ class Program:
     def broken(self, x: Floats) -> list[Violation]:
         """The soft rows that a diagnosis breaks."""
         found = []
-        for columns, sign, soft, setting in self._slacks:
+        for columns, sign, soft, setting, steps in self._slacks:
             if columns[0] < len(x):
                 for k in np.flatnonzero(x[columns] > 2e-7 * self.scale[columns]).tolist():
-                    found.append(soft.describe(k, sign * float(x[columns[k]])).within(setting))
+                    found.append(
+                        soft.describe(k, sign * float(x[columns[k]])).within(setting, steps)
+                    )
         return found
 
     def block(self, columns: Ints, coefficients: ArrayLike) -> sparse.csr_array:

@@ -58,9 +58,14 @@ def _starts(algebra: Algebra, study: Study, unit: Unit, online: Amount, count: A
 
 
 def limit_ramps(
-    algebra: Algebra, study: Study, unit: Unit, p: Amount, capacity: Amount, size: Amount
+    algebra: Algebra,
+    study: Study,
+    unit: Unit,
+    p: tuple[Amount, Amount],
+    capacity: Amount,
+    size: Amount,
 ) -> None:
-    """A start may go to any output, and a stop may come from any."""
+    """`p` is the highest and lowest output. A start may go to any, and a stop come from any."""
     reach = unit.ramp_per_h * study.timeline.duration_h
     if reach >= (2 if unit.store else 1):
         return
@@ -73,7 +78,7 @@ def limit_ramps(
     for name, high, low in (("ramp_up", now, before), ("ramp_down", before, now)):
         allowed = (size - capacity * (1 - reach)).at(low)
         soft = Soft(2 / study.power_scale, too_fast)
-        require(algebra, name, p.at(high) - p.at(low) - allowed, upper=0, soft=soft)
+        require(algebra, name, p[0].at(high) - p[1].at(low) - allowed, upper=0, soft=soft)
 
 
 def limit_daily_energy(algebra: Algebra, study: Study, unit: Unit, p: Amount) -> None:

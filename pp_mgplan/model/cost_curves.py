@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..milp.algebra import Algebra
@@ -15,21 +18,31 @@ class Parabola:
     """quadratic * p^2 / online, from below. Tangents are added where a solution needs them."""
 
     def __init__(
-        self, algebra: Algebra, study: Study, quadratic: float, p: Amount, online: Amount
+        self, algebra: Algebra, study: Study, quadratic: Floats, p: Amount, online: Amount
     ) -> None:
-        self._algebra, self._quadratic, self._p, self._online = algebra, quadratic, p, online
-        self._cost = _hourly_cost(algebra, study, 0.0)
+        self._algebra, self.quadratic, self._p, self._online = algebra, quadratic, p, online
+        self._cost = hourly_cost(algebra, study, 0.0)
 
     def touch(self, steps: Ints, p_each: Floats) -> None:
         p, online = self._p.at(steps), self._online.at(steps)
-        tangent = (p * (2 * p_each) - online * p_each**2) * self._quadratic
+        tangent = (p * (2 * p_each) - online * p_each**2) * self.quadratic[steps]
         require(self._algebra, "tangent", self._cost.at(steps) - tangent, lower=0)
 
     def shortfall(self, x: Floats) -> tuple[Floats, Floats]:
         """By step: the hourly cost that the tangents miss, and the output of each unit."""
         p = self._p.values(x)
         each = p / np.maximum(self._online.values(x), 1e-6)
-        return self._quadratic * p * each - self._cost.values(x), each
+        return self.quadratic * p * each - self._cost.values(x), each
+
+
+@dataclass(frozen=True, eq=False)
+class Price:
+    """A convex hourly cost of some power: the highest of the `pieces`, plus the parabola."""
+
+    slopes: Sequence[Floats]
+    pieces: Sequence[Amount]
+    paid: Amount  # what the objective holds for the pieces
+    parabola: Parabola | None = None
 
 
 def pay(
@@ -40,32 +53,34 @@ def pay(
     online: Amount,
     capacity: Amount,
     span: tuple[float, float],
-) -> Parabola | None:
-    """Put a running cost into the objective. `span` is the likely output of one unit."""
+    factor: Floats,
+) -> Price:
+    """Put `factor` times a running cost into the objective. `span` is a unit's likely output."""
     pieces = [
-        p * piece.per_mwh + online * piece.per_unit_h + capacity * piece.per_capacity_mw_h
+        (p * piece.per_mwh + online * piece.per_unit_h + capacity * piece.per_capacity_mw_h)
+        * factor
         for piece in curve.pieces
     ]
     if len(pieces) == 1:
-        pay_hourly(algebra, study, pieces[0])
+        pay_hourly(algebra, study, paid := pieces[0])
     else:
-        cost = _hourly_cost(algebra, study, -np.inf)
+        paid = hourly_cost(algebra, study, -np.inf)
         for piece in pieces:
-            require(algebra, "cost_piece", cost - piece, lower=0)
-    if not curve.quadratic:
-        return None
-    parabola = Parabola(algebra, study, curve.quadratic, p, online)
-    for at in np.linspace(*span, 3):
-        if at:
-            parabola.touch(study.timeline.steps, np.full(len(p), at))
-    return parabola
+            require(algebra, "cost_piece", paid - piece, lower=0)
+    parabola = None
+    if curve.quadratic:
+        parabola = Parabola(algebra, study, curve.quadratic * factor, p, online)
+        for at in np.linspace(*span, 3):
+            if at:
+                parabola.touch(study.timeline.steps, np.full(len(p), at))
+    return Price([piece.per_mwh * factor for piece in curve.pieces], pieces, paid, parabola)
 
 
 def pay_hourly(algebra: Algebra, study: Study, amount: Amount, price: Floats | float = 1) -> None:
     minimise(algebra, amount * (study.timeline.weight_h * price))
 
 
-def _hourly_cost(algebra: Algebra, study: Study, lower: float) -> Amount:
+def hourly_cost(algebra: Algebra, study: Study, lower: float) -> Amount:
     scale = study.price_scale * study.power_scale
     cost = Amount.of(algebra.variables("cost_per_h", study.timeline.steps, lower, scale=scale))
     pay_hourly(algebra, study, cost)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..milp.algebra import Algebra
 from ..milp.amount import Amount
+from ..milp.program import Program
 from ..study.arrays import Complexes, Floats, Ints
 from ..study.study import Study
 
@@ -80,6 +81,11 @@ def _summed(values: Complexes, index: Ints, size: int) -> Complexes:
 def discourage(algebra: Algebra, study: Study, columns: Ints, strength: float = 1.0) -> None:
     """Among plans of equal cost, prefer the one in which these variables are small."""
     program = algebra.program
-    weight = study.timeline.weight_h[program.step[columns]]
+    weight = algebra.weights[program.step[columns]]
     per_unit = study.price_scale * study.power_scale / program.scale[columns]
     program.nudge[columns] = NUDGE * strength * weight * per_unit
+
+
+def keep_cheap(program: Program, columns: Ints, cost: Floats) -> None:
+    """Operation whose cost hardly counts must still be sensible, or it would burn energy."""
+    program.nudge[columns] += 30 * NUDGE * cost

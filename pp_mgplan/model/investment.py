@@ -10,7 +10,7 @@ import numpy as np
 from ..milp.algebra import Algebra, Expression
 from ..milp.amount import Amount
 from ..milp.program import Soft
-from ..study.arrays import Floats
+from ..study.arrays import Floats, Ints
 from ..study.assets import Unit
 from ..study.errors import Violation
 from ..study.solution import Design
@@ -27,6 +27,9 @@ class Sizing:
     count: Amount
     size_mw: Amount  # of the whole group
     size_mwh: Amount
+
+    def at(self, steps: Ints) -> Sizing:
+        return Sizing(self.count.at(steps), self.size_mw.at(steps), self.size_mwh.at(steps))
 
 
 class Builds:

@@ -174,9 +174,18 @@ class Limits:
         def read(flows: Flows) -> Floats:
             return (weight * flows.potential[nodes, states]).real
 
-        weights = np.tile(np.array([weight, 0], dtype=complex), (len(nodes), 1))
-        row = self._flow.potential(states, np.column_stack([nodes, nodes]), weights)
+        row = self.voltage_rows(nodes, states, np.full(len(nodes), weight, dtype=complex))
         return self._append(read, row, limit, np.ones(len(nodes)), soft, exact)
+
+    def voltage_rows(self, nodes: Ints, states: Ints, weights: Complexes) -> Linear:
+        """Re(weight * potential)"""
+        return self._flow.potential(states, np.c_[nodes, nodes], np.c_[weights, 0 * weights])
+
+    def ready(self, states: Ints, columns: int) -> Flags:
+        """Whether a solution with this many columns has the flows on candidate lines there."""
+        self._flow.add_detail(np.unique(states))
+        flows = [transfer[1, states] for transfer in self._flow.transfer.values()]
+        return np.max([0 * states, *flows], axis=0) < columns
 
     def _add_currents(self, branches: Ints, states: Ints, true: Flows, linear: Flows) -> Ints:
         grid, currents = self._grid, true.current[:, branches, states]
@@ -216,13 +225,13 @@ class Limits:
             loading = grid.max_loading[best] + excess / grid.rating_mva[ends[k], best]
             return thermal_violation(grid, best, int(self._states.steps[states[k]]), loading)
 
-        row = self._current_rows(corridors, states, weights, ends, shrink)
+        row = self.current_rows(corridors, states, weights, ends, shrink)
         soft = Soft(1 / self._states.study.power_scale, describe)
         self._first_offsets(self._append(read, row, limit, present, soft), true, linear)
         return states
 
-    def _current_rows(
-        self, corridors: Ints, states: Ints, weights: Complexes, ends: Ints, shrink: float
+    def current_rows(
+        self, corridors: Ints, states: Ints, weights: Complexes, ends: Ints, shrink: float = 1
     ) -> Linear:
         """Re(weight * flow), less the rating that a built upgrade adds."""
         grid, base = self._grid, self._states.topology.base

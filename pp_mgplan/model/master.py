@@ -2,99 +2,24 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..milp.algebra import Algebra
-from ..physics.topology import Topology
-from ..study.arrays import Floats
-from ..study.solution import Solution
 from ..study.study import Study
 from ..workers import Workers
-from .cost_curves import pay_hourly
-from .exchange import Exchange
-from .injections import Source, Term, terms
 from .investment import Builds
-from .network import Network
-from .shifting import Draw, draw, shifted_demand
-from .states import States, shedding, voltage_support
-from .units import UnitModel
+from .operating import Operating
 
 
 def new_algebra(study: Study) -> Algebra:
-    step_cost = study.price_scale * study.power_scale * float(study.timeline.weight_h.mean())
-    return Algebra(study.power_scale, step_cost / 100)
+    weight_h = study.timeline.weight_h
+    step_cost = study.price_scale * study.power_scale * float(weight_h.mean())
+    return Algebra(study.power_scale, step_cost / 100, weight_h)
 
 
-class Master:
+class Master(Operating):
     def __init__(self, study: Study, workers: Workers | None = None) -> None:
-        self.study, self.workers, steps = study, workers or Workers(), study.timeline.steps
+        self.workers, algebra = workers or Workers(), new_algebra(study)
         self.coupled = False  # whether rows tie the periods together directly
         self.heuristic_rows: list[int] = []  # these may cut off good plans, so they bound nothing
-        self.algebra = algebra = new_algebra(study)
-        self.program = algebra.program
-        self.builds = Builds(algebra, study)
-        self.units = [
-            UnitModel(algebra, study, unit, sizing)
-            for unit, sizing in zip(study.units, self.builds.units, strict=True)
-        ]
-        self.exchanges = [Exchange(algebra, study, grid, steps) for grid in study.connections]
-        self.parabolas = [unit.parabola for unit in self.units if unit.parabola]
-        self.parabolas += [parabola for exchange in self.exchanges for parabola in exchange.pay()]
-
-        acting = voltage_support(
-            algebra, study, steps, np.zeros(len(study.fixed_units), dtype=bool)
-        )
-        for k, model in enumerate(self.units):
-            acting += terms(Source.UNIT, k, model.unit.node, model.p, model.q)
-        for k, exchange in enumerate(self.exchanges):
-            acting += terms(Source.CONNECTION, k, study.connections[k].node, exchange.p, exchange.q)
-        self.shed = self._unserved_load()
-        self.draws = {
-            k: self._draw(k) for k, load in enumerate(study.loads) if load.shiftable_share
-        }
-        acting += self.shed + [own.term for own in self.draws.values()]
-        self.topology = Topology(study.grid, study.connections, study.fixed_units, study.units)
-        forming = [(model.unit.node, model.forming) for model in self.units if model.forming]
-        self.built = {branch: algebra.column(line) for branch, line in self.builds.lines.items()}
-        self.switches: list[int] = []  # other columns that decide a topology
-        self.decisive: set[int] = (
-            set()
-        )  # integers of operation that builds cannot be chosen without
-        states = States(
-            study, self.topology, steps, acting, forming, self.built, study.fixed_output, self.draws
-        )
-        self.network = Network(algebra, states, priced_losses=True)
-
-    def _unserved_load(self) -> list[Term]:
-        study, found = self.study, []
-        for k, load in enumerate(study.loads):
-            if load.voll_per_mwh is not None and not load.shiftable_share:
-                term = shedding(self.algebra, study, k, study.timeline.steps)
-                cost = load.voll_per_mwh * study.demand[k].real * study.timeline.weight_h
-                self.program.cost[term.columns[term.columns >= 0]] = cost[term.columns >= 0]
-                found.append(term)
-        return found
-
-    def _draw(self, k: int) -> Draw:
-        algebra, study, price = self.algebra, self.study, self.study.loads[k].voll_per_mwh
-        wanted = shifted_demand(algebra, study, k)
-        own = draw(algebra, study, k, study.timeline.steps, wanted, firm=price is None)
-        pay_hourly(algebra, study, own.short, price or 0)
-        return own
-
-    def solution(self, x: Floats) -> Solution:
-        design, shape = self.builds.design(x), (len(self.units), len(self.study.timeline))
-        online, energy = np.zeros(shape), np.full(shape, np.nan)
-        extent = np.full((2, *shape), np.nan)
-        for k, model in enumerate(self.units):
-            # Rounded up, so that a relaxed commitment still has a unit behind its output.
-            online[k] = np.minimum(np.ceil(model.online.values(x) - 1e-7), design.count[k]) + 0.0
-            if model.storage:
-                storage = model.storage
-                energy[k] = storage.energy.values(x)
-                start = energy[k] + (storage.usable_before - storage.usable).values(x)
-                extent[:, k] = (
-                    np.minimum(start, energy[k]),
-                    np.maximum(start, energy[k]) + storage.spread.values(x),
-                )
-        return Solution(design, self.network.operation(x, online), energy, extent)
+        self.switches: list[int] = []  # columns that decide a topology, other than new lines
+        self.decisive: set[int] = set()  # integers of operation that builds cannot do without
+        super().__init__(algebra, study, Builds(algebra, study))

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..milp.algebra import Algebra
 from ..milp.amount import Amount, limit
+from ..study.arrays import Ints
 from ..study.assets import Unit
+from ..study.costs import fuel_factor
 from ..study.study import Study
 from .commitment import commit, limit_daily_energy, limit_ramps
 from .cost_curves import pay
@@ -14,12 +18,27 @@ from .storage import Storage
 
 
 class UnitModel:
-    """The operation of a unit or group over all steps."""
+    """The operation of a unit or group over all steps. One `like` another at some of its
+    steps shares its commitment."""
 
-    def __init__(self, algebra: Algebra, study: Study, unit: Unit, sizing: Sizing) -> None:
+    def __init__(
+        self,
+        algebra: Algebra,
+        study: Study,
+        unit: Unit,
+        sizing: Sizing,
+        like: tuple[UnitModel, Ints] | None = None,
+    ) -> None:
         timeline = study.timeline
         self.unit, self.sizing = unit, sizing
-        self.online, self.capacity = commit(algebra, study, unit, sizing)
+        self.online: Amount
+        self.capacity: Amount
+        if like:
+            self.online, self.capacity = like[0].online.at(like[1]), like[0].capacity.at(like[1])
+        else:
+            first = algebra.program.columns
+            self.online, self.capacity = commit(algebra, study, unit, sizing)
+            self.commitment = np.arange(first, algebra.program.columns)
         self.storage = Storage(algebra, study, unit, unit.store, sizing) if unit.store else None
         if self.storage:
             self.p = self.storage.discharge - self.storage.charge
@@ -30,11 +49,12 @@ class UnitModel:
             if unit.min_load:
                 limit(algebra, "min_load", self.capacity * unit.min_load, self.p)
             limit_daily_energy(algebra, study, unit, self.p)
-        limit_ramps(algebra, study, unit, self.p, self.capacity, sizing.size_mw)
+        limit_ramps(algebra, study, unit, (self.p, self.p), self.capacity, sizing.size_mw)
         self.q = reactive_power(algebra, study, unit, timeline.steps, throughput, self.capacity)
         self.circles = circle(algebra, unit, self.p, self.q, self.capacity)
         span = (-unit.size_mw if unit.store else unit.min_load * unit.size_mw, unit.size_mw)
-        self.parabola = pay(algebra, study, unit.cost, self.p, self.online, self.capacity, span)
+        fuel = fuel_factor(timeline, unit)
+        self.price = pay(algebra, study, unit.cost, self.p, self.online, self.capacity, span, fuel)
         self.forming = self._forming(algebra, study) if unit.grid_forming else None
 
     def _forming(self, algebra: Algebra, study: Study) -> Amount:

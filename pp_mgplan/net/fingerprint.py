@@ -14,6 +14,7 @@ _TABLES = (
     "bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ward", "xward", "ext_grid",
     *schema.LOADS, *schema.UNITS, "asymmetric_sgen", "mg_profile",
 )  # fmt: skip
+UNCERTAINTY = ("mg_uncertainty", "mg_correlation")
 _PLAIN = {"in_service", "closed", "parallel", "df", "tap_pos", "step", "scaling"}
 _WORDS = (
     "profile",
@@ -25,10 +26,11 @@ _WORDS = (
 _ENDINGS = ("_mw", "_mvar", "_mva", "_kv", "_km", "_ka", "_pu", "_ohm", "bus")
 
 
-def fingerprints(net: Net) -> pd.DataFrame:
+def fingerprints(net: Net, uncertain: bool) -> pd.DataFrame:
     """A weighted sum for each table. Unlike a hash, it survives the rounding of JSON and Excel."""
-    sums = [_checksum(net[name], name) if name in net else 0.0 for name in _TABLES]
-    return pd.DataFrame({"table": _TABLES, "checksum": sums})
+    names = _TABLES + UNCERTAINTY * uncertain
+    sums = [_checksum(net[name], name) if name in net else 0.0 for name in names]
+    return pd.DataFrame({"table": names, "checksum": sums})
 
 
 def changed_tables(net: Net, planned: pd.DataFrame) -> list[str]:
@@ -47,11 +49,12 @@ def _checksum(frame: pd.DataFrame, table: str) -> float:
     for name in map(str, frame.columns):
         if (
             name in ours | _PLAIN
+            or table in UNCERTAINTY
             or name.endswith(_ENDINGS)
             or (table == "mg_profile" and name != "time")
         ):
             cells = frame[name]
-            if name in _WORDS:
+            if name in _WORDS or table in UNCERTAINTY:
                 cells = cells.map(
                     lambda c: zlib.crc32(c.encode()) if isinstance(c, str) and c else c
                 )

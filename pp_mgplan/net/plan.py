@@ -14,6 +14,7 @@ import pandas as pd
 from ..study.errors import InputError, PlanWarning, Problem
 from .fingerprint import changed_tables
 from .options import check_format
+from .promises import promises
 from .results import LAYOUTS, PREFIX, Tables, table
 from .rows import Net, check_net
 
@@ -45,6 +46,11 @@ class Plan:
     islanding: pd.DataFrame
     frequency: pd.DataFrame
     shifts: pd.DataFrame
+    scenarios: pd.DataFrame
+    participation: pd.DataFrame
+    rules: pd.DataFrame
+    worst_case: pd.DataFrame
+    _promises: tuple[str, ...] = ()
     _year_cost: float = math.nan
     _names: dict[tuple[str, int], str] = field(default_factory=dict)
 
@@ -83,6 +89,7 @@ class Plan:
             f"loading up to {steps['max_loading_percent'].max():.0f} %",
             *self._security_lines(),
             *self._resilience_lines(),
+            *self._promises,
             *[f"Holds at every step of the profiles, where it costs {money(self._year_cost)}"]
             * math.isfinite(self._year_cost),
         ]
@@ -196,6 +203,11 @@ def read_plan(net: Net) -> Plan:
         islanding=tables["island"].copy(),
         frequency=tables["frequency"].copy(),
         shifts=tables["shift"].copy(),
+        scenarios=tables["scenario"].copy(),
+        participation=tables["participation"].copy(),
+        rules=tables["rule"].copy(),
+        worst_case=tables["worst_case"].copy(),
+        _promises=tuple(f"{entry.title}: {entry.text}" for entry in promises(tables)),
         _year_cost=float(summary["year_cost"]),
         _names={(et, k): _describe(net, et, k) for et, k in built if k in net[et].index},
     )

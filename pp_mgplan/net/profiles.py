@@ -59,7 +59,7 @@ class Profiles:
         findings.problems += not_numbers(name, numbers, cells)
         return numbers
 
-    def missing(self, name: str, table: str, row: int, column: str) -> Problem:
+    def missing(self, name: str, table: str, row: int | None, column: str) -> Problem:
         remedy = "Call set_profiles with a column of this name"
         if close := difflib.get_close_matches(name.lower(), list(self.columns), n=1):
             remedy = f"Did you mean {close[0]!r}? If not, add it with set_profiles"

@@ -3,33 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
-from ..study.assets import Connection, FixedUnit, Load, Unit
-from ..study.days import Series, select_steps
+from ..study.assets import FixedUnit, Unit
 from ..study.errors import Problem
 from ..study.grid import Grid
 from ..study.options import Options
+from ..study.scenarios import Scenario
 from ..study.study import Study
+from ..study.uncertainty import Uncertainty
 from . import schema
 from .profiles import Profiles, stored_profiles
 from .read_costs import read_cost_tables, read_footprint
 from .read_grid import GridReading, read_grid
 from .read_loads import WARDS, read_connection, read_load, three_phase_power
+from .read_series import Assets, make_timeline, mean_year, read_series
 from .read_units import is_dispatchable, read_fixed_unit, read_unit, refuse_operating_columns
 from .rows import Findings, Net, Row, rows
-from .schedules import prices_at
 from .screening import screen
-
-
-@dataclass
-class _Assets:
-    units: list[Unit] = field(default_factory=list)
-    fixed_units: list[FixedUnit] = field(default_factory=list)
-    loads: list[Load] = field(default_factory=list)
-    connections: list[Connection] = field(default_factory=list)
+from .uncertainty import read_uncertainty
 
 
 def read_study(
@@ -37,11 +30,15 @@ def read_study(
     options: Options,
     apart: Collection[tuple[str, int]] | None = (),
     also: Collection[int] = (),
+    scenarios: Sequence[Scenario] = (),
+    uncertain: bool = False,
+    mean: bool = False,
 ) -> Study:
     """Raises an InputError that lists every fault found. The net is not changed.
 
     Units in `apart`, or all if it is None, are not merged with their twins. The days of the steps
-    in `also` join the representative ones.
+    in `also` join the representative ones. The errors of the profiles are read
+    only if `uncertain`. With `mean`, the scenarios are averaged into one.
     """
     findings = Findings()
     if not screen(net, findings):
@@ -49,7 +46,7 @@ def read_study(
     reading = read_grid(net, options, findings)
     profiles = stored_profiles(net, findings)
     assets = _read_assets(net, reading, profiles, options, findings)
-    series = _series(assets, profiles, findings)
+    years = read_series(assets, profiles, scenarios, findings)
     _check_set_points(assets, findings)
     limits = {
         row.index: row.first("max_new_units", options.max_new_units)
@@ -62,7 +59,14 @@ def read_study(
         if row["in_service"] and not row["candidate"]
     }
     findings.raise_problems()
-    timeline = select_steps(series, options.days, options.clustering, also)
+    uncertainty = read_uncertainty(net) if uncertain else Uncertainty()
+    if mean:
+        year, scenario = mean_year(years, scenarios)
+        years, scenarios = [year], [scenario]
+    timeline = make_timeline(years, scenarios, uncertainty, options, also)
+    if own := {name for name, spread in uncertainty.spreads.items() if spread.per_element}:
+        alone = [(unit.et, unit.elements[0]) for unit in assets.units if unit.profile in own]
+        apart = None if apart is None else {*apart, *alone}
     findings.warn()
     return Study(
         grid=reading.grid,
@@ -76,6 +80,7 @@ def read_study(
         taken_groups=frozenset(taken - {None}),
         line_om=reading.line_om,
         f_hz=float(net.f_hz),
+        uncertainty=uncertainty,
     )
 
 
@@ -94,8 +99,8 @@ def _active(net: Net, table: str, grid: Grid, findings: Findings) -> Iterator[tu
 
 def _read_assets(
     net: Net, reading: GridReading, profiles: Profiles, options: Options, findings: Findings
-) -> _Assets:
-    assets, grid, costs = _Assets(), reading.grid, read_cost_tables(net, findings)
+) -> Assets:
+    assets, grid, costs = Assets(), reading.grid, read_cost_tables(net, findings)
     for table in schema.UNITS:
         for row, node in _active(net, table, grid, findings):
             listed = costs.get((table, row.index))
@@ -127,61 +132,7 @@ def _read_assets(
     return assets
 
 
-def _series(assets: _Assets, profiles: Profiles, findings: Findings) -> Series:
-    """The profiles in use, checked for the use that is made of them."""
-    load_mw: dict[str, float] = defaultdict(float)
-    renewable_mw: dict[str, float] = defaultdict(float)
-    used = {}
-
-    def use(name: object, table: str, row: int, column: str = "profile") -> bool:
-        if not isinstance(name, str):
-            return False
-        if name not in profiles.columns:
-            findings.problems.append(profiles.missing(name, table, row, column))
-            return False
-        if name not in used:
-            used[name] = profiles.values(name, findings)
-        return True
-
-    for load in assets.loads:
-        if use(load.p_profile, load.et, load.element) and use(
-            load.q_profile, load.et, load.element
-        ):
-            load_mw[str(load.p_profile)] += load.power.real
-            if load.shiftable_share and used[str(load.p_profile)].min() < 0:
-                cause, remedy = "its profile goes below zero", "Give generation a row of its own"
-                findings.problems.append(
-                    Problem(load.et, load.element, "shiftable_share", cause, remedy)
-                )
-    for fixed in assets.fixed_units:
-        if use(fixed.profile, fixed.et, fixed.element) and fixed.et != "storage":
-            renewable_mw[str(fixed.profile)] += fixed.power.real
-    forced_mw = dict(renewable_mw)
-    for unit in assets.units:
-        if use(name := unit.profile, unit.et, unit.elements[0]) and name:
-            renewable_mw[name] += unit.size_mw
-            if used[name].min() < 0 or used[name].max() > 1 + 1e-9:
-                cause = f"{name!r} runs from {used[name].min():g} to {used[name].max():g}"
-                remedy = "Give the available share of the size, from 0 to 1"
-                findings.problems.append(
-                    Problem(unit.et, unit.elements[0], "profile", cause, remedy)
-                )
-    for grid in assets.connections:
-        prices = {"price_per_mwh": grid.import_price, "export_price_per_mwh": grid.export_price}
-        for column, price in prices.items():
-            if "=" not in str(price):
-                use(price, "ext_grid", grid.element, column)
-            elif len(profiles.times) > 1:
-                used[str(price)] = prices_at(str(price), profiles.times)
-            else:
-                cause, remedy = "a time-of-use price needs times", "Call set_profiles"
-                findings.problems.append(Problem("ext_grid", grid.element, column, cause, remedy))
-    return Series(
-        profiles.times, profiles.duration_h, used, dict(load_mw), dict(renewable_mw), forced_mw
-    )
-
-
-def _check_set_points(assets: _Assets, findings: Findings) -> None:
+def _check_set_points(assets: Assets, findings: Findings) -> None:
     held = {connection.node: connection.vm_pu for connection in assets.connections}
     for unit in assets.fixed_units:
         if unit.vm_pu and not math.isclose(held.setdefault(unit.node, unit.vm_pu), unit.vm_pu):

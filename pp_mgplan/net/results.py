@@ -60,6 +60,15 @@ LAYOUTS: dict[str, dict[str, type]] = {
     | dict.fromkeys(("min_vm_pu", "max_vm_pu", "max_loading_percent"), float),
     "frequency": {"step": np.int64, **_ELEMENT}
     | dict.fromkeys(("lost_mw", "rocof_hz_per_s", "nadir_hz", "steady_hz"), float),
+    "scenario": {"name": object}
+    | dict.fromkeys(("probability", "annual_cost", "unserved_mwh"), float),
+    "error": {"error": object},
+    "participation": {"step": np.int64, **_ELEMENT, "p_share": float, "q_share": float},
+    "rule": {"step": np.int64, **_ELEMENT, "error": object, "lag": np.int64, "p_mw": float},
+    "worst_case": {"period": np.int64}
+    | dict.fromkeys(("extra_cost", "signalled_cost", "bound"), float)
+    | {"proven": bool, "unserved_mwh": float},
+    "worst_error": {"step": np.int64, "error": object, "change": float},
     "reserve": {"step": np.int64, **_ELEMENT, "largest_loss_mw": float, "reserve_mw": float},
 }
 
@@ -75,6 +84,8 @@ def result_tables(
         "duration_h": timeline.duration_h,
         "weight_h": timeline.weight_h,
     }
+    if timeline.scenario is not None:
+        steps["scenario"] = np.array(timeline.scenario_names, dtype=object)[timeline.scenario]
     served = (operation.demand.real * (1 - operation.shed)).sum(axis=0)
     supplied = [operation.power, operation.fixed_power, operation.exchange]
     steps |= {

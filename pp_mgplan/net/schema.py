@@ -222,6 +222,9 @@ OPTIONS = (
            'Representative days; `None` for every step in order; `"day_types"` for a weekday, a '
            "weekend day and the peak day of each month."),
     Column("clustering", (), "text", "ward", "", "ward|kmeans", "How days are grouped."),
+    Column("day_quantile", (), "number", None, "", _SHARE,
+           "Each group of days is stood for by this quantile of load and import price, and the "
+           "opposite one of renewables: 0.01 is the best day, 0.5 the nominal and 0.99 the worst."),
     Column("link_storage", (), "flag", False, "", "",
            "Carry stored energy through the calendar of representative days."),
     Column("verify_year", (), "flag", False, "", "",

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from ..study.errors import InputError, Problem
+from ..study.timeline import FACTORS
 from . import schema
 from .compiled import working_copy
 from .plan import stored_tables, warn_if_stale
@@ -116,6 +117,7 @@ def _act(net: Net, dispatch: pd.DataFrame, et: str, element: int, action: str) -
 
 def set_loads(net: Net, profiles: pd.DataFrame, step: int, unserved: pd.DataFrame) -> None:
     values = profiles.loc[step].to_dict() if profiles.shape[1] else {}
+    growth = values.get(FACTORS["load"], 1.0)
     for table, (active, reactive) in _POWER_COLUMNS.items():
         frame = net[table]
         if frame.empty:
@@ -128,6 +130,7 @@ def set_loads(net: Net, profiles: pd.DataFrame, step: int, unserved: pd.DataFram
         names = frame["profile"] if named else [None] * len(frame)
         for columns, endings in ((active, ("", "_pload")), (reactive, ("", "_qload", "_pload"))):
             factor = served * [_profile_value(values, name, endings) for name in names]
+            factor *= 1 if table == "asymmetric_sgen" else growth
             for column in columns:
                 frame[column] = frame[column].astype(float) * factor
 

@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 from ..model.master import Master
 from ..study.arrays import Floats
 from ..study.errors import Violation
+from ..study.scenarios import Scenario
 from ..study.solution import Solution
+from ..study.study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,8 @@ class Requirement(ABC):
 
     merges_twins = True  # whether identical units at a bus may be planned as one group
     daily = True  # whether it can be checked day by day with the builds fixed
+    reads_errors = False  # whether it needs the forecast errors
+    prices_errors = False  # whether it adds their worst case to the cost
 
     @abstractmethod
     def attach(self, master: Master) -> Sequence[Check]:
@@ -69,6 +73,14 @@ class Requirement(ABC):
     def among(self, others: Sequence[Requirement]) -> Requirement:
         """What it amounts to beside the study's other requirements."""
         return self
+
+    def years(self) -> Sequence[Scenario]:
+        """The scenarios that the timeline must hold, if any."""
+        return ()
+
+    def shape(self, study: Study) -> Study:
+        """The study as it needs it."""
+        return study
 
     def named_elements(self) -> Sequence[tuple[str, int]]:
         """Elements that it refers to, which must exist and are not merged with their twins."""

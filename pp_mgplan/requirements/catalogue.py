@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import asdict, is_dataclass
 from typing import Any
 
 from ..study.errors import InputError, Problem
@@ -11,8 +12,21 @@ from .firm_capacity import FirmCapacity
 from .frequency import FrequencyLimits
 from .islanding import Islanding
 from .n1 import N1
+from .reserves import ChanceConstraints, DistributionallyRobust
+from .robust import Robust
+from .scenarios import Stochastic
 
-_STORABLE = {kind.__name__: kind for kind in (N1, Islanding, FrequencyLimits, FirmCapacity)}
+_KINDS = (
+    N1,
+    Islanding,
+    FrequencyLimits,
+    FirmCapacity,
+    Stochastic,
+    ChanceConstraints,
+    DistributionallyRobust,
+    Robust,
+)
+_STORABLE = {kind.__name__: kind for kind in _KINDS}
 
 
 def listed(require: Any) -> list[Requirement]:
@@ -35,7 +49,8 @@ def to_stored(requirements: list[Requirement], strict: bool = True) -> list[dict
         plain = type(entry) in _STORABLE.values()
         if strict and not plain:
             raise _refusal(f"a {type(entry).__name__} cannot be stored", "Pass it to run_plan")
-        entries.append({"type": type(entry).__name__, **(vars(entry) if plain else {})})
+        own: dict[str, Any] = asdict(entry) if plain and is_dataclass(entry) else {}
+        entries.append({"type": type(entry).__name__, **own})
     return entries
 
 

@@ -7,8 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 
 from ..milp.program import Soft
 from ..model.master import Master
+from ..study.arguments import check_numbers
 from ..study.errors import Violation
-from .arguments import check_numbers
 from .base import Check, Requirement
 
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..model.master import Master
+from ..model.operating import Operating
 from .base import Check, Trial, Verdict
 
 
 class PowerFlowCheck(Check):
-    def __init__(self, master: Master) -> None:
+    def __init__(self, master: Operating) -> None:
         self._network = master.network
         self._gap = master.study.options.gap
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.master import Master
+from ..model.operating import Operating
 from ..study.errors import Violation
 from .base import Check, Trial, Verdict
 
@@ -12,7 +12,7 @@ from .base import Check, Trial, Verdict
 class UnitPhysicsCheck(Check):
     """Apparent-power circles, and storage that charges and discharges at once."""
 
-    def __init__(self, master: Master) -> None:
+    def __init__(self, master: Operating) -> None:
         self._master = master
 
     def examine(self, trial: Trial) -> Verdict:
@@ -34,7 +34,7 @@ class UnitPhysicsCheck(Check):
 class CostCurveCheck(Check):
     """Adds tangents to quadratic costs until they miss only a small part of the gap."""
 
-    def __init__(self, master: Master) -> None:
+    def __init__(self, master: Operating) -> None:
         self._master, self._rounds = master, 0
 
     def examine(self, trial: Trial) -> Verdict:

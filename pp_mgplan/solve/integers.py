@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..milp.apart import Apart
 from ..milp.benders import benders
 from ..milp.branching import branch_and_bound, cheaper, close, dive
 from ..milp.effort import Effort
@@ -43,6 +44,7 @@ class Solver:
         # A design that is only being evaluated gets its very best dispatch.
         weekly = self.long and master.builds.columns and not master.coupled
         self._stretches = Stretches(len(master.study.timeline)) if weekly else None
+        self._scenarios = Apart(master.workers.solve)
         self.have_plan = False
         self._design: Floats | None = None  # Benders' last, where its next run starts
 
@@ -135,10 +137,11 @@ class Solver:
             start = first_guess(study, len(design))
         elif start is None and self._design is not None:
             start = np.r_[self._design, np.zeros(len(design) - len(self._design))]
+        subproblem = self._subproblem(problem, design)
         for growth in (1, 30):
             penalty = (program.penalty > 0) * price * growth
             answer = benders(
-                self.simplex, problem, design, penalty, self.gap, start, lambda: self.stop(True)
+                subproblem, problem, design, penalty, self.gap, start, lambda: self.stop(True)
             )
             if answer.x is None:
                 return answer
@@ -153,6 +156,16 @@ class Solver:
             ):
                 return Answer(x, answer.bound)
         return Answer(None)
+
+    def _subproblem(self, problem: Matrices, design: Flags) -> Simplex | Apart:
+        """Scenarios are solved apart, unless more than the design joins them."""
+        program, scenario = self._program, self._study.timeline.scenario
+        if scenario is not None:
+            free = ~design & ((problem.lower < problem.upper) | (program.penalty > 0))
+            label = np.where(program.step == DESIGN, -1, scenario[program.step])
+            if self._scenarios.split(problem.matrix, free, label):
+                return self._scenarios
+        return self.simplex
 
     def with_design(self, problem: Matrices, x: Floats, keep: bool = True) -> Answer:
         """The LP with the sizes of `x`, if `keep` and they suffice; else with free sizes.

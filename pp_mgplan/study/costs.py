@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .arrays import Floats
@@ -36,6 +38,16 @@ def annual_costs(study: Study, solution: Solution) -> dict[str, float]:
     return {item: float(cost) + 0.0 for item, cost in costs.items()}
 
 
+def scenario_costs(study: Study, solution: Solution) -> Floats:
+    """The annual cost if each scenario comes true."""
+    timeline, found = study.timeline, []
+    for year in timeline.years:
+        weight = timeline.weight_h * np.isin(timeline.steps, year)
+        alone = replace(timeline, weight_h=weight * timeline.weight_h.sum() / weight.sum())
+        found.append(sum(annual_costs(study.variant(timeline=alone), solution).values()))
+    return np.array(found)
+
+
 def demand_charges(study: Study, import_mw: Floats) -> float:
     return sum(
         grid.demand_charge * count * p_mw[steps].max(initial=0)
@@ -66,11 +78,16 @@ def _running(study: Study, solution: Solution) -> dict[str, float]:
     return {"operation": total[0], "starts": total[1]}
 
 
+def fuel_factor(timeline: Timeline, unit: Unit) -> Floats:
+    burns = not (unit.store or unit.footprint.renewable)
+    return timeline.factor("fuel_price") if burns else np.ones(len(timeline))
+
+
 def running_costs(
     timeline: Timeline, unit: Unit, size_mw: float, p_mw: Floats, online: Floats
 ) -> tuple[float, float]:
     """A year's cost of operation, and of starts."""
-    hourly = unit.cost.hourly(p_mw, online, online * size_mw)
+    hourly = unit.cost.hourly(p_mw, online, online * size_mw) * fuel_factor(timeline, unit)
     if unit.store:
         hourly = hourly + unit.store.cost_per_mwh * np.maximum(p_mw, 0)
     return float(hourly @ timeline.weight_h), unit.start_cost * timeline.starts(online)
@@ -79,12 +96,9 @@ def running_costs(
 def _exchange(study: Study, operation: Operation) -> dict[str, float]:
     timeline, bought, sold = study.timeline, 0.0, 0.0
     for connection, p_mw in zip(study.connections, operation.exchange.real, strict=True):
-        price = np.where(
-            p_mw >= 0,
-            timeline.values(connection.import_price),
-            timeline.values(connection.export_price),
-        )
-        hourly = price * p_mw + connection.cost.hourly(p_mw, np.ones_like(p_mw), 0 * p_mw)
+        curve = connection.cost.hourly(p_mw, np.ones_like(p_mw), 0 * p_mw)
+        hourly = np.where(p_mw >= 0, *study.prices(connection)) * p_mw
+        hourly += curve * timeline.factor("grid_price")
         bought += (hourly * (p_mw >= 0)) @ timeline.weight_h
         sold += (hourly * (p_mw < 0)) @ timeline.weight_h
     return {"grid_import": bought, "grid_export": sold}

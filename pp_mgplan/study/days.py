@@ -16,6 +16,7 @@ from .errors import InputError, Problem
 from .timeline import HOURS_PER_YEAR, Timeline
 
 DAY_TYPES = "day_types"
+_ENOUGH_DAYS = 10  # to show a spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,15 @@ class Series:
     load_mw: Mapping[str, float]
     renewable_mw: Mapping[str, float]
     forced_mw: Mapping[str, float] = field(default_factory=dict)  # that cannot be curtailed
+    shares: frozenset[str] = frozenset()  # profiles that run from 0 to 1
+    import_prices: frozenset[str] = frozenset()
+    export_prices: frozenset[str] = frozenset()
+
+    def room(self, name: str, value: Floats) -> Floats:
+        """(2, steps): how far a profile could be below and above these values."""
+        signed = name in self.import_prices | self.export_prices or self.profiles[name].min() < 0
+        highest = 1 if name in self.shares else np.inf
+        return np.array([value + (np.inf if signed else 0), highest - value]).clip(0)
 
     def total(self, sizes: Mapping[str, float]) -> Floats:
         return sum(
@@ -36,14 +46,22 @@ class Series:
 
 
 def select_steps(
-    series: Series, days: int | str | None, clustering: str, also: Collection[int] = ()
+    series: Series,
+    days: int | str | None,
+    clustering: str,
+    also: Collection[int] = (),
+    quantile: float | None = None,
 ) -> Timeline:
     """All steps in order, `days` representative days, or three day types a month.
 
-    The days that hold the steps in `also` are modelled as they are, on top of the others.
+    The days that hold the steps in `also` are modelled as they are, on top of the others. With a
+    `quantile`, each group of days is stood for by that quantile of its harshness, step by step.
     """
     count = len(series.times)
     if days is None or (isinstance(days, int) and count * series.duration_h < 24 * days - 1e-9):
+        if quantile is not None:
+            cause, remedy = "no days are grouped", "Ask for fewer days than the profiles have"
+            raise InputError(Problem("options", None, "day_quantile", cause, remedy))
         weight = np.full(count, HOURS_PER_YEAR / count)
         period = np.zeros(count, dtype=np.int64)
         return Timeline(series.times, period, series.duration_h, weight, series.profiles)
@@ -68,7 +86,12 @@ def select_steps(
     weight = np.array([share[group].sum() for group in groups]) / share.sum()
     free = ~np.isin(shown, extremes)
     for name, column in series.profiles.items():
-        _restore_mean(values[name], weight, np.flatnonzero(free), column)
+        if quantile is None:
+            _restore_mean(values[name], weight, np.flatnonzero(free), column)
+            continue
+        helps = name in series.renewable_mw or name in series.export_prices - series.import_prices
+        level = 1 - quantile if helps else quantile
+        values[name] = np.array([np.quantile(column[steps[g]], level, axis=0) for g in groups])
     order, length = np.argsort(shown), steps.shape[1]
     calendar = np.empty(len(steps), dtype=np.int64)
     for position, group in enumerate(order):
@@ -82,6 +105,22 @@ def select_steps(
         weight_h=np.repeat(weight[order] * HOURS_PER_YEAR / length, length),
         profiles={name: table[order].ravel() for name, table in values.items()},
     )
+
+
+def like_days(series: Series, timeline: Timeline) -> list[Ints]:
+    """For each modelled day, (days, steps) of the series: its group, or else its nearest days."""
+    if len(series.times) * series.duration_h < 3 * 24:
+        cause, remedy = "a spread cannot be estimated from under three days", "Type it in"
+        raise InputError(Problem("uncertainty", None, None, cause, remedy))
+    steps = _cut_into_days(series)[0]
+    features, calendar, found = _features(series, steps), np.array(timeline.calendar), []
+    for k, day in enumerate(timeline.days):
+        group = np.flatnonzero(calendar == k) if timeline.calendar else np.array([k])
+        if len(group) < _ENOUGH_DAYS:
+            distance = ((features - features[group].mean(axis=0)) ** 2).sum(axis=1)
+            group = np.argsort(distance, kind="stable")[:_ENOUGH_DAYS]
+        found.append(steps[group][:, -len(day) :])
+    return found
 
 
 def _cut_into_days(series: Series) -> tuple[Ints, Floats]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from .arrays import Ints
+
 _SHOWN = 40
 
 
@@ -45,8 +47,11 @@ class Violation:
     text: str
     setting: str = ""  # such as "after the outage of line 3"
 
-    def within(self, setting: str) -> Violation:
-        return replace(self, setting=setting, text=f"{setting}, {self.text}") if setting else self
+    def within(self, setting: str, steps: Ints | None = None) -> Violation:
+        """`steps` are those that the setting's own steps stand for."""
+        step = self.step if steps is None or self.step is None else int(steps[self.step])
+        text = f"{setting}, {self.text}"
+        return replace(self, setting=setting, text=text, step=step) if setting else self
 
     def __str__(self) -> str:
         return self.text

@@ -11,6 +11,7 @@ class Options:
 
     days: int | str | None
     clustering: str
+    day_quantile: float | None
     discount_rate: float
     voll_per_mwh: float | None
     capex_budget: float | None

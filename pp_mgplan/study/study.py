@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from .assets import Connection, FixedUnit, Load, Unit
 from .grid import Grid
 from .options import Options
 from .timeline import HOURS_PER_YEAR, Timeline
+from .uncertainty import Uncertainty
 
 _FORMING_HOURS = 0.25  # a converter with less energy than this behind it forms no grid
+_KEPT = ("power_scale", "power_bound", "price_scale", "needs_reactive", "_peaks_around")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,18 @@ class Study:
     line_om: Mapping[int, float]  # yearly, by branch
     f_hz: float
     unbuilt: frozenset[tuple[str, int]] = frozenset()  # candidates that a fixed design left out
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
+
+    def variant(self, **changes: Any) -> Study:
+        """One that differs a little, and keeps this one's scales and thresholds."""
+        other = replace(self, **changes)
+        vars(other).update({name: getattr(self, name) for name in _KEPT})
+        return other
+
+    def prices(self, connection: Connection) -> Floats:
+        """(2, steps): of import and of export."""
+        both = map(self.timeline.values, (connection.import_price, connection.export_price))
+        return np.array(list(both)) * self.timeline.factor("grid_price")
 
     @cached_property
     def demand(self) -> Complexes:
@@ -40,7 +55,8 @@ class Study:
             load.power.real * values(load.p_profile) + 1j * load.power.imag * values(load.q_profile)
             for load in self.loads
         ]
-        return np.array(rows, dtype=complex).reshape(len(rows), len(self.timeline))
+        table = np.array(rows, dtype=complex).reshape(len(rows), len(self.timeline))
+        return table * self.timeline.factor("load")
 
     def per_mw(self, load: int) -> Complexes:
         """By step: the power that goes with each MW of a load."""
@@ -71,6 +87,11 @@ class Study:
         """Of the units, the fixed units and the connections, in that order."""
         kinds = self.units, self.fixed_units, self.connections
         return [source.node for kind in kinds for source in kind]
+
+    @property
+    def responder_nodes(self) -> list[int]:
+        """Of the units and then the connections."""
+        return [unit.node for unit in self.units] + [grid.node for grid in self.connections]
 
     @property
     def existing_om(self) -> float:

@@ -6,7 +6,7 @@ import math
 from calendar import monthrange
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,8 @@ from .arrays import Floats, Ints
 from .errors import Violation
 
 HOURS_PER_YEAR = 8760.0
+# What a scenario multiplies, and the profile that holds the factor.
+FACTORS = {name: f"scenario: {name}" for name in ("load", "fuel_price", "grid_price")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,11 @@ class Timeline:
     profiles: Mapping[str, Floats]
     calendar: tuple[int, ...] = ()  # the period that stands for each day of the series
     dates: tuple[str, ...] = ()  # of those days
+    # By uncertain profile, (5, steps): the standard deviation, the interval below and above, and
+    # how far down and up any error can go.
+    spreads: Mapping[str, Floats] = field(default_factory=dict)
+    scenario: Ints | None = None  # by step
+    scenario_names: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.times)
@@ -54,21 +61,52 @@ class Timeline:
         return runs
 
     @cached_property
+    def place_in_day(self) -> Ints:
+        return np.concatenate([np.arange(len(day)) for day in self.days])
+
+    @cached_property
+    def years(self) -> list[Ints]:
+        """The steps of each scenario, or all of them."""
+        if self.scenario is None:
+            return [self.steps]
+        return np.split(self.steps, np.flatnonzero(np.diff(self.scenario)) + 1)
+
+    @cached_property
     def months(self) -> list[tuple[Ints, float]]:
         """The steps that stand for each month, and how many of a year's twelve it counts for."""
-        steps: dict[str, set[int]] = defaultdict(set)
-        hours: Counter[str] = Counter()
-        spans = zip(self.dates, (self.periods[k] for k in self.calendar), strict=True)
-        for time, own in (
-            spans if self.calendar else zip(self.times, self.steps[:, None], strict=True)
-        ):
-            steps[time[:7]].update(own.tolist())
-            hours[time[:7]] += len(own)
-        shares = [hours[month] / monthrange(int(month[:4]), int(month[5:]))[1] for month in steps]
-        return [
-            (np.array(sorted(own)), 12 * share / sum(shares))
-            for own, share in zip(steps.values(), shares, strict=True)
-        ]
+        spans = [self.periods[k] for k in self.calendar] or list(self.steps[:, None])
+        dated = list(zip(self.dates or self.times, spans, strict=True))
+        found = []
+        for year in self.years:
+            steps: dict[str, set[int]] = defaultdict(set)
+            hours: Counter[str] = Counter()
+            for time, own in (entry for entry in dated if year[0] <= entry[1][0] <= year[-1]):
+                steps[time[:7]].update(own.tolist())
+                hours[time[:7]] += len(own)
+            shares = [hours[m] / monthrange(int(m[:4]), int(m[5:]))[1] for m in steps]
+            twelve = 12 * self.weight_h[year].sum() / self.weight_h.sum()
+            found += [
+                (np.array(sorted(own)), twelve * share / sum(shares))
+                for own, share in zip(steps.values(), shares, strict=True)
+            ]
+        return found
+
+    def on(self, periods: list[Ints], in_all: float | None = None) -> Timeline:
+        """These runs of its steps, each repeating; their weights scaled to `in_all` if given."""
+        steps = np.concatenate(periods)
+        weight = self.weight_h[steps]
+        return Timeline(
+            times=tuple(self.times[step] for step in steps),
+            period=np.repeat(np.arange(len(periods)), [len(period) for period in periods]),
+            duration_h=self.duration_h,
+            weight_h=weight * (in_all / weight.sum() if in_all else 1),
+            profiles={name: values[steps] for name, values in self.profiles.items()},
+            spreads={name: table[:, steps] for name, table in self.spreads.items()},
+        )
+
+    def factor(self, name: str) -> Floats:
+        """By step: what its scenario multiplies one of the FACTORS by."""
+        return self.profiles.get(FACTORS[name], np.ones(len(self)))
 
     def values(self, source: str | float | None) -> Floats:
         """A profile by name, or a constant; no source means 1."""
@@ -91,6 +129,11 @@ class Timeline:
     def steps_in(self, hours: float) -> int:
         return math.ceil(hours / self.duration_h - 1e-9)
 
+    def when(self, step: int) -> str:
+        if self.scenario is None:
+            return self.times[step]
+        return f"{self.times[step]}, scenario {self.scenario_names[self.scenario[step]]!r}"
+
     def summarise(self, violations: Iterable[Violation]) -> list[Violation]:
         """The worst violation of each limit, with its time and how often it occurs."""
         groups: dict[tuple[object, ...], list[Violation]] = {}
@@ -102,7 +145,7 @@ class Timeline:
         for group in groups.values():
             found = max(group, key=lambda entry: entry.amount)
             if found.step is not None:
-                when = f" at step {found.step} ({self.times[found.step]})"
+                when = f" at step {found.step} ({self.when(found.step)})"
                 if (others := len({entry.step for entry in group}) - 1) > 0:
                     when += f" and {others} more step{'s' * (others > 1)}"
                 found = replace(found, text=found.text + when)

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from ...model.master import Master
+from ...study.arguments import check_numbers, refuse
 from ...study.assets import Support
 from ...study.errors import PlanWarning
 from ...study.outages import Limits, Outage
-from ..arguments import check_numbers, refuse
 from ..base import Check, Requirement
 from ..n1 import N1
 from ..n1.outages import list_outages

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from ...model.master import Master
-from ..arguments import check_numbers, refuse
+from ...study.arguments import check_numbers, refuse
 from ..base import Check, Requirement
 from .check import Islands, IslandStatesCheck, ScreeningCheck
 from .rules import Rules

@@ -1,12 +1,16 @@
-"""Checking the arguments of a requirement."""
+"""Checking the arguments of a requirement or a scenario."""
 
 from __future__ import annotations
 
 import math
 from numbers import Real
-from typing import NoReturn
+from typing import NoReturn, TypeGuard
 
-from ..study.errors import InputError, Problem
+from .errors import InputError, Problem
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def check_numbers(
@@ -17,13 +21,18 @@ def check_numbers(
         value = getattr(requirement, name)
         if value is None and optional:
             continue
-        number = (
-            float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-        )
+        number = float(value) if is_number(value) else math.nan
         if not (0 <= number < math.inf and (number or zero)):
             cause = f"{value!r} is not a finite number {'from 0 up' if zero else 'above 0'}"
             refuse(requirement, name, cause, "Correct it" + ", or give None" * optional)
         object.__setattr__(requirement, name, number)
+
+
+def check_flags(requirement: object, *names: str) -> None:
+    for name in names:
+        if (value := getattr(requirement, name)) not in (True, False):
+            refuse(requirement, name, f"{value!r} is not True or False", "Correct it")
+        object.__setattr__(requirement, name, bool(value))
 
 
 def refuse(requirement: object, name: str | None, cause: str, remedy: str) -> NoReturn:

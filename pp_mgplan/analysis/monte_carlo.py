@@ -1,0 +1,192 @@
+"""A plan's dispatch under sampled forecast errors."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..net.plan import money
+from ..net.results import Tables
+from ..physics.excursions import Excursions, Limit
+from ..physics.recourse import Recourse
+from ..physics.topology import Topology
+from ..study.arrays import Floats
+from ..study.costs import fuel_factor, scenario_costs
+from ..study.forecast import Errors
+from ..study.risk import Policy
+from ..study.solution import Solution
+from ..study.study import Study
+from ..workers import Workers
+from .fixed_design import with_builds
+from .planned import planned_policy, planned_solution
+
+_NUMBERS = 400_000  # nodes times states in one task
+_Z = 1.959964  # for 95 % confidence
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Risk:
+    """How a plan fares under sampled errors. docs/uncertainty.md describes the tables."""
+
+    annual_cost: float
+    unserved_mwh: float
+    violation_rate: float
+    summary: pd.DataFrame
+    limits: pd.DataFrame
+    violations: pd.DataFrame
+    samples: pd.DataFrame
+
+    def __repr__(self) -> str:
+        cost, short = (
+            self.summary.set_index("figure").loc[k] for k in ("annual_cost", "unserved_mwh")
+        )
+        lines = [
+            f"Over {len(self.samples):,} samples, with 95 % confidence intervals",
+            f"Annual cost {money(cost['mean'])} ({money(cost['low'])} to {money(cost['high'])}); "
+            f"nine samples in ten cost {money(cost['p05'])} to {money(cost['p95'])}",
+            f"Unserved load {short['mean']:.4g} MWh a year "
+            f"({short['low']:.4g} to {short['high']:.4g})",
+            "Limits broken, each at its worst step:" if len(self.limits) else "No limit is broken",
+        ]
+        text = "  - {et} {element}, {limit}: {rate:.2%} ({low:.2%} to {high:.2%}) at step {step}"
+        lines += [text.format(**row) for row in self.limits.head(8).to_dict("records")]
+        return "\n".join(
+            lines + [f"  ... and {len(self.limits) - 8} more"] * (len(self.limits) > 8)
+        )
+
+
+def simulate(
+    study: Study,
+    plan: Tables,
+    samples: int,
+    seed: int,
+    workers: Workers,
+    tell: Callable[[str], None],
+) -> Risk:
+    study, timeline = with_builds(study, plan["build"]), study.timeline
+    planned, vm_pu = planned_solution(study, plan)
+    policy = planned_policy(Errors(study), plan, planned)
+    width = max(study.grid.nodes, len(study.loads), policy.rule[0].size // len(timeline), 4)
+    size = max(_NUMBERS // (width * len(timeline)), 1)
+    counts = [min(size, samples - first) for first in range(0, samples, size)]
+    choosing, *seeds = np.random.SeedSequence(seed).spawn(len(counts) + 1)
+    tasks = [(planned, vm_pu, policy, *task) for task in zip(counts, seeds, strict=True)]
+    broken: dict[Limit, Floats] = defaultdict(lambda: np.zeros(len(timeline)))
+    parts = []
+    for done, (found, figures) in enumerate(workers.map(_sample, tasks)):
+        for limit, count in found.items():
+            broken[limit] += count
+        parts.append(figures)
+        tell(f"sampling, {(done + 1) / len(tasks):.0%}")
+    chance = (
+        np.array([timeline.weight_h[y].sum() for y in timeline.years]) / timeline.weight_h.sum()
+    )
+    year = np.random.default_rng(choosing).choice(len(chance), samples, p=chance)
+    change, unserved, hours = (
+        np.concatenate(parts, axis=1)[:, np.arange(samples), year] / chance[year]
+    )
+    capital = plan["cost"].set_index("item")["annual_cost"]["capital"]
+    cost = capital + scenario_costs(study, planned)[year] + change
+    drawn = pd.DataFrame({"annual_cost": cost, "unserved_mwh": unserved, "violation_h": hours})
+    summary, violations = _summary(drawn), _violations(broken, samples)
+    if timeline.scenario_names:
+        drawn["scenario"] = np.array(timeline.scenario_names, dtype=object)[year]
+    keys, worst = (
+        ["et", "element", "limit"],
+        violations.sort_values("rate", ascending=False, kind="stable"),
+    )
+    worst["hours"] = worst["rate"] * timeline.weight_h[worst["step"]]
+    worst["hours"] = worst.groupby(keys)["hours"].transform("sum")
+    limits, rate = (
+        worst.drop_duplicates(keys, ignore_index=True),
+        violations["rate"].to_numpy().max(initial=0),
+    )
+    return Risk(
+        float(cost.mean()), float(unserved.mean()), float(rate), summary, limits, violations, drawn
+    )
+
+
+def _sample(
+    planned: Solution, vm_pu: Floats, policy: Policy, count: int, seed: np.random.SeedSequence
+) -> tuple[dict[Limit, Floats], Floats]:
+    """How often each limit breaks at each step; and by (figure, sample, scenario) the change of
+    cost, the unserved energy and the hours with a broken limit, weighted by probability."""
+    errors, study = policy.errors, policy.errors.study
+    timeline, operation = study.timeline, planned.operation
+    topology = Topology(study.grid, study.connections, study.fixed_units, study.units)
+    recourse = Recourse(topology, planned.design, operation, vm_pu, policy)
+    drawn = errors.draw(np.random.default_rng(seed), count)
+    excursions, flags = Excursions(recourse, planned, drawn), dict[Limit, np.ndarray]()
+    for limit, broken in excursions.broken():
+        if broken.any():
+            flags[limit] = flags.get(limit, False) | broken
+    power, short, lacking = excursions.settled()
+    usual = np.vstack([operation.power, operation.exchange]).real[:, None]
+    hourly = _hourly(errors, planned, power, drawn) - _hourly(
+        errors, planned, usual, 0 * drawn[:, :1]
+    )
+    voll = np.array([load.voll_per_mwh or 0.0 for load in study.loads])
+    hourly += np.tensordot(voll, excursions.shed_mw, 1) - voll @ operation.unserved_mw
+    home = recourse.island[[load.node for load in study.loads]]
+    for island, missing in enumerate(short):
+        hourly += missing * min(voll[(home == island) & (voll > 0)], default=0)
+    hourly += lacking * study.price_scale / timeline.duration_h
+    unserved = short.sum(axis=0) + excursions.shed_mw.sum(axis=0)
+    failing = np.any([0 * unserved, *flags.values()], axis=0)
+    weighted = np.array([hourly, unserved, failing]) * timeline.weight_h
+    return {k: v.sum(axis=0) for k, v in flags.items()}, np.add.reduceat(
+        weighted, [y[0] for y in timeline.years], axis=2
+    )
+
+
+def _hourly(errors: Errors, planned: Solution, power: Floats, drawn: Floats) -> Floats:
+    """(samples, steps): what the responders' power costs an hour."""
+    study, timeline, total = errors.study, errors.study.timeline, np.zeros(power.shape[1:])
+    for unit, p_mw, online in zip(study.units, power, planned.operation.online, strict=False):
+        total += unit.cost.hourly(p_mw, online, online * unit.size_mw) * fuel_factor(timeline, unit)
+        total += unit.store.cost_per_mwh * p_mw.clip(0) if unit.store else 0
+    moved = [errors.at(sources, drawn) for sources in (errors.of_imports, errors.of_exports)]
+    factor = timeline.factor("grid_price")
+    for grid, p_mw, *change in zip(
+        study.connections, power[len(study.units) :], *moved, strict=True
+    ):
+        total += p_mw * np.where(
+            p_mw >= 0, *(study.prices(grid)[:, None] + np.array(change) * factor)
+        )
+        total += grid.cost.hourly(p_mw, np.ones_like(p_mw), 0 * p_mw) * factor
+        for steps, count in timeline.months if grid.demand_charge else ():
+            peak = p_mw[:, steps].max(axis=1).clip(0)
+            total[:, steps[0]] += grid.demand_charge * count * peak / timeline.weight_h[steps[0]]
+    return total
+
+
+def _summary(drawn: pd.DataFrame) -> pd.DataFrame:
+    mean, std = drawn.mean(), drawn.std()
+    error = _Z * std / np.sqrt(len(drawn))
+    columns = {"mean": mean, "low": mean - error, "high": mean + error, "std": std}
+    table = pd.DataFrame(columns | {"p05": drawn.quantile(0.05), "p95": drawn.quantile(0.95)})
+    table.loc[table.index[1:], "low"] = table["low"].clip(lower=0)
+    return table.rename_axis("figure").reset_index()
+
+
+def wilson(rate: Floats, samples: int) -> tuple[Floats, Floats]:
+    """The confidence interval of a rate."""
+    extra = _Z**2 / samples
+    middle, half = rate + extra / 2, np.sqrt(extra * rate * (1 - rate) + extra**2 / 4)
+    return ((middle - half) / (1 + extra)).clip(0), (middle + half) / (1 + extra)
+
+
+def _violations(broken: dict[Limit, Floats], samples: int) -> pd.DataFrame:
+    rows = [
+        (*limit, k, count[k] / samples)
+        for limit, count in broken.items()
+        for k in np.flatnonzero(count)
+    ]
+    kinds = {"et": object, "element": np.int64, "limit": object, "step": np.int64, "rate": float}
+    table = pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+    table["low"], table["high"] = wilson(table["rate"].to_numpy(), samples)
+    return table

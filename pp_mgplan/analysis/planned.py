@@ -1,0 +1,95 @@
+"""A stored plan, read back into the arrays of a study whose builds have been made."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..net.results import Tables
+from ..study.arrays import Floats, Ints
+from ..study.errors import InputError, Problem
+from ..study.forecast import Errors
+from ..study.risk import Policy
+from ..study.solution import Design, Operation, Solution
+from ..study.study import Study
+
+Owners = list[list[tuple[str, int]]]
+
+
+def _owners(study: Study) -> tuple[Owners, Owners, Owners]:
+    return (
+        [[(unit.et, k) for k in unit.elements] for unit in study.units],
+        [[(unit.et, unit.element)] for unit in study.fixed_units],
+        [[("ext_grid", grid.element)] for grid in study.connections],
+    )
+
+
+def _placed(table: pd.DataFrame, owners: Owners) -> tuple[pd.DataFrame, Ints]:
+    number = {member: k for k, members in enumerate(owners) for member in members}
+    keys = zip(table["et"], table["element"], strict=True)
+    place = np.array([number.get(key, -1) for key in keys], dtype=np.int64)
+    return table[place >= 0], place[place >= 0]
+
+
+def _summed(study: Study, table: pd.DataFrame, owners: Owners, *columns: str) -> Iterator[Floats]:
+    rows, place = _placed(table, owners)
+    for column in columns:
+        total = np.zeros((len(owners), len(study.timeline)))
+        np.add.at(total, (place, rows["step"].to_numpy()), rows[column].astype(float).fillna(0))
+        yield total
+
+
+def planned_solution(study: Study, plan: Tables) -> tuple[Solution, Floats]:
+    """And the voltage at each unit."""
+    dispatch, (units, fixed, grids) = plan["dispatch"], _owners(study)
+    sign = np.where(dispatch["et"] == "storage", -1, 1)
+    dispatch = dispatch.assign(p_mw=dispatch["p_mw"] * sign, q_mvar=dispatch["q_mvar"] * sign)
+    power = [
+        np.tensordot([1, 1j], list(_summed(study, dispatch, owners, "p_mw", "q_mvar")), 1)
+        for owners in (units, fixed, grids)
+    ]
+    online, energy, vm_pu = _summed(study, dispatch, units, "on", "e_mwh", "vm_pu")
+    loads = [[(load.et, load.element)] for load in study.loads]
+    shifted = np.array([[bool(load.shiftable_share)] for load in study.loads]).reshape(-1, 1)
+    asked = np.tensordot([1, 1j], list(_summed(study, plan["shift"], loads, "p_mw", "q_mvar")), 1)
+    demand, (shed,) = (
+        np.where(shifted, asked, study.demand),
+        _summed(study, plan["unserved"], loads, "share"),
+    )
+    sizes = [[u.count, u.size_mw, u.store.size_mwh if u.store else 0] for u in study.units]
+    count, size_mw, size_mwh = np.reshape(sizes, (-1, 3)).T.astype(float)
+    design = Design(count, size_mw, size_mwh, np.zeros(study.grid.branches, dtype=bool))
+    operation = Operation(power[0], online, power[1], power[2], demand, shed)
+    return Solution(design, operation, energy, np.array([energy, energy])), vm_pu / count[:, None]
+
+
+def planned_policy(errors: Errors, plan: Tables, solution: Solution) -> Policy:
+    """Where the plan has none, renewables follow their weather in proportion to their output, and
+    a grid takes the rest, or else the other online units by their size."""
+    study, operation, (units, _, grids) = errors.study, solution.operation, _owners(errors.study)
+    rows, place = _placed(plan["rule"], units + grids)
+    for name in sorted(set(rows["error"]) - set(errors.names)):
+        cause = f"the plan's rules answer to the error of {name!r}, which is not described any more"
+        raise InputError(Problem("uncertainty", None, None, cause, "Describe it, or plan again"))
+    lags = int(rows["lag"].to_numpy().max(initial=0)) + 1
+    rule = np.zeros((len(units + grids), lags, len(errors), len(study.timeline)))
+    source = np.array([errors.names.index(name) for name in rows["error"]], dtype=np.int64)
+    where = place, rows["lag"].to_numpy(), source, rows["step"].to_numpy()
+    np.add.at(rule, where, rows["p_mw"] * np.where(rows["et"] == "storage", -1, 1))
+    covered = set(plan["error"]["error"])
+    for k, (unit, own) in enumerate(zip(study.units, errors.of_units, strict=True)):
+        if own >= 0 and errors.names[own] not in covered:
+            available = study.timeline.values(unit.profile)
+            rule[k, 0, own] = operation.power[k].real / available.clip(1e-9) * (available > 0)
+    if len(plan["participation"]):
+        p, q = _summed(study, plan["participation"], units + grids, "p_share", "q_share")
+        return Policy(errors, rule, np.asarray(study.power_scale * (p + 1j * q), dtype=complex))
+    kinds = [(not u.profile) + 1j * (u.grid_forming and u.reactive.controlled) for u in study.units]
+    island = study.grid.islands(study.grid.in_service)
+    alone = ~np.isin(
+        island[[u.node for u in study.units]], island[[g.node for g in study.connections]]
+    )
+    shares = operation.online * (solution.design.size_mw * kinds * alone)[:, None]
+    return Policy(errors, rule, np.vstack([shares, 0 * operation.exchange]))

@@ -1,0 +1,101 @@
+"""An LP that falls into parts once its design is held. Each part can go to another machine.
+
+A part takes its basis along and brings it back, so it starts warm wherever it is solved, and the
+result does not depend on where that is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..study.arrays import Flags, Floats, Ints
+from .highs import Answer, Simplex
+from .matrices import Matrices
+
+Mapper = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
+
+
+@dataclass(eq=False)
+class _State:
+    x: Floats
+    basic_columns: Flags
+    basic_rows: Flags
+    duals: Floats
+
+
+class Apart:
+    """Stands in for a `Simplex` in Benders' subproblem."""
+
+    def __init__(self, mapper: Mapper) -> None:
+        self._map = mapper
+        self._state = _State(np.empty(0), np.empty(0, bool), np.empty(0, bool), np.empty(0))
+        self._parts: list[tuple[Ints, Ints]] = []
+        self._slopes: Floats = np.empty(0)
+
+    def split(self, matrix: sparse.csr_array, free: Flags, label: Ints) -> bool:
+        """One part for each label of the `free` columns, where those of -1 go with their rows.
+        False if a row joins two labels."""
+        inside = matrix[:, free]
+        graph = sparse.block_array([[None, inside], [inside.T, None]], format="csr")
+        count, component = connected_components(graph, directed=False)
+        of_row, of_column = component[: matrix.shape[0]], component[matrix.shape[0] :]
+        home = np.zeros(count, dtype=np.int64)
+        np.maximum.at(home, of_column, label[free])
+        if ((home[of_column] != label[free]) & (label[free] >= 0)).any():
+            return False
+        self._parts = [
+            (np.flatnonzero(home[of_row] == k), np.flatnonzero(free)[home[of_column] == k])
+            for k in np.unique(home[of_column])
+        ]
+        old, (height, width) = self._state, matrix.shape
+        self._state = _State(
+            np.pad(old.x, (0, width - len(old.x))),
+            np.pad(old.basic_columns, (0, width - len(old.x))),
+            np.pad(old.basic_rows, (0, height - len(old.duals)), constant_values=True),
+            np.zeros(height),
+        )
+        self._held = ~free
+        return True
+
+    def solve(self, problem: Matrices, watched: bool = False) -> Answer:
+        state, x = self._state, np.where(self._held, problem.lower, 0)
+        outside, tasks = problem.matrix @ x, []
+        for rows, columns in self._parts:
+            part = Matrices(
+                problem.matrix[rows][:, columns],
+                (problem.row_lower - outside)[rows],
+                (problem.row_upper - outside)[rows],
+                problem.lower[columns],
+                problem.upper[columns],
+                problem.cost[columns],
+                0.0,
+                problem.integer[columns],
+            )
+            tasks.append(
+                (part, state.x[columns], state.basic_columns[columns], state.basic_rows[rows])
+            )
+        for (rows, columns), found in zip(self._parts, self._map(_solve, tasks), strict=True):
+            if isinstance(found, Answer):
+                return found
+            x[columns] = state.x[columns] = found.x
+            state.basic_columns[columns] = found.basic_columns
+            state.basic_rows[rows], state.duals[rows] = found.basic_rows, found.duals
+        self._slopes = problem.cost - state.duals @ problem.matrix
+        return Answer(x, problem.objective(x))
+
+    def reduced_costs(self) -> Floats:
+        return self._slopes
+
+
+def _solve(problem: Matrices, x: Floats, columns: Flags, rows: Flags) -> _State | Answer:
+    simplex = Simplex(lambda: False)
+    if columns.any():
+        simplex.start_from(problem, x, columns, rows)
+    answer = simplex.solve(problem, watched=False)
+    return answer if answer.x is None else _State(answer.x, *simplex.basic(), simplex.duals())

@@ -1,0 +1,112 @@
+"""Normal operation of a design at every step of a study."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..milp.algebra import Algebra
+from ..physics.topology import Topology
+from ..study.arrays import Floats, Ints
+from ..study.solution import Solution
+from ..study.study import Study
+from .cost_curves import pay_hourly
+from .exchange import Exchange
+from .injections import Source, Term, terms
+from .investment import Builds
+from .network import Network
+from .shifting import Draw, draw, shifted_demand
+from .states import States, shedding, voltage_support
+from .units import UnitModel
+
+
+class Operating:
+    """With `like`, it is another course of some of that one's steps: the same units are online,
+    and the same peaks are paid for. The `extra` terms act beside its own."""
+
+    def __init__(
+        self,
+        algebra: Algebra,
+        study: Study,
+        builds: Builds,
+        like: tuple[Operating, Ints] | None = None,
+        extra: Sequence[Term] = (),
+    ) -> None:
+        self.algebra, self.program, self.study, self.builds = (
+            algebra,
+            algebra.program,
+            study,
+            builds,
+        )
+        steps, first = study.timeline.steps, algebra.program.columns
+        other, there = like or (None, steps)
+        self.units: list[UnitModel] = [
+            UnitModel(
+                algebra, study, unit, sizing.at(there), (other.units[k], there) if other else None
+            )
+            for k, (unit, sizing) in enumerate(zip(study.units, builds.units, strict=True))
+        ]
+        self.exchanges: list[Exchange] = [
+            Exchange(algebra, study, grid, steps) for grid in study.connections
+        ]
+        self.parabolas = [unit.price.parabola for unit in self.units if unit.price.parabola]
+        for k, exchange in enumerate(self.exchanges):
+            self.parabolas += exchange.pay((other.exchanges[k], there) if other else None)
+
+        nobody = np.zeros(len(study.fixed_units), dtype=bool)
+        self.support = voltage_support(algebra, study, steps, nobody)
+        acting = [*self.support, *extra]
+        for k, model in enumerate(self.units):
+            acting += terms(Source.UNIT, k, model.unit.node, model.p, model.q)
+        for k, exchange in enumerate(self.exchanges):
+            acting += terms(Source.CONNECTION, k, study.connections[k].node, exchange.p, exchange.q)
+        self.shed = self._unserved_load()
+        self.draws = {
+            k: self._draw(k) for k, load in enumerate(study.loads) if load.shiftable_share
+        }
+        acting += self.shed + [own.term for own in self.draws.values()]
+        self.topology: Topology = (other and other.topology) or Topology(
+            study.grid, study.connections, study.fixed_units, study.units
+        )
+        forming = [(model.unit.node, model.forming) for model in self.units if model.forming]
+        self.built = {branch: algebra.column(line) for branch, line in builds.lines.items()}
+        states = States(
+            study, self.topology, steps, acting, forming, self.built, study.fixed_output, self.draws
+        )
+        self.network = Network(algebra, states, priced_losses=True)
+        self.columns = np.arange(first, self.program.columns)  # those that come later cost nothing
+
+    def _unserved_load(self) -> list[Term]:
+        study, found = self.study, []
+        for k, load in enumerate(study.loads):
+            if load.voll_per_mwh is not None and not load.shiftable_share:
+                term = shedding(self.algebra, study, k, study.timeline.steps)
+                cost = load.voll_per_mwh * study.demand[k].real * study.timeline.weight_h
+                self.program.cost[term.columns[term.columns >= 0]] = cost[term.columns >= 0]
+                found.append(term)
+        return found
+
+    def _draw(self, k: int) -> Draw:
+        algebra, study, price = self.algebra, self.study, self.study.loads[k].voll_per_mwh
+        wanted = shifted_demand(algebra, study, k)
+        own = draw(algebra, study, k, study.timeline.steps, wanted, firm=price is None)
+        pay_hourly(algebra, study, own.short, price or 0)
+        return own
+
+    def solution(self, x: Floats) -> Solution:
+        design, shape = self.builds.design(x), (len(self.units), len(self.study.timeline))
+        online, energy = np.zeros(shape), np.full(shape, np.nan)
+        extent = np.full((2, *shape), np.nan)
+        for k, model in enumerate(self.units):
+            # Rounded up, so that a relaxed commitment still has a unit behind its output.
+            online[k] = np.minimum(np.ceil(model.online.values(x) - 1e-7), design.count[k]) + 0.0
+            if model.storage:
+                storage = model.storage
+                energy[k] = storage.energy.values(x)
+                start = energy[k] + (storage.usable_before - storage.usable).values(x)
+                extent[:, k] = (
+                    np.minimum(start, energy[k]),
+                    np.maximum(start, energy[k]) + storage.spread.values(x),
+                )
+        return Solution(design, self.network.operation(x, online), energy, extent)

@@ -1,0 +1,56 @@
+"""In words, what a plan holds to under uncertainty, and what it does not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from .options import option_values
+from .results import Tables
+
+_MISSED = 1e-3  # of the cost of the worst case
+
+
+class Promise(NamedTuple):
+    title: str
+    text: str
+    kept: bool = True
+
+
+def promises(tables: Tables) -> list[Promise]:
+    required = {entry["type"]: entry for entry in option_values(tables["setting"])["require"]}
+    found = list(_scenarios(tables)) + list(_errors(tables, required))
+    if len(found) > bool(len(tables["scenario"])) and len(tables["contingency"]):
+        text = "They are checked at the forecast, and not together with its errors."
+        found.append(Promise("Outages", text, kept=False))
+    return found
+
+
+def _scenarios(tables: Tables) -> Iterator[Promise]:
+    if len(costs := tables["scenario"]["annual_cost"]):
+        span = f"{costs.min():,.0f} to {costs.max():,.0f}"
+        yield Promise("Scenarios", f"It holds in each of {len(costs)}, which cost {span} a year.")
+
+
+def _errors(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterator[Promise]:
+    if chance := required.get("ChanceConstraints"):
+        shape = "any shape" if chance["distribution_free"] else "Gaussian shape"
+        odds = f"{100 * (1 - chance['epsilon']):.9g} %"
+        text = f"Each limit holds at each step with a probability of {odds}, for errors of {shape}."
+        yield Promise("Chance constraints", text)
+    if rules := required.get("DistributionallyRobust"):
+        text = (
+            f"Every limit holds for errors within their intervals, {rules['budget']:g} at a time."
+        )
+        yield Promise("Decision rules", text)
+    if (robust := required.get("Robust")) and len(worst := tables["worst_case"]):
+        text = f"with each profile off its forecast for up to {robust['budget']:g} h a day."
+        if unproven := (~worst["proven"].astype(bool)).sum():
+            text += f" On {unproven} of {len(worst)} days, a worse course has NOT been ruled out."
+            yield Promise("Worst case found", f"It holds in those found, {text}", kept=False)
+        else:
+            yield Promise("Worst case", f"It holds {text}")
+        missed = (worst["extra_cost"] - worst["signalled_cost"]).clip(lower=0)
+        if days := (missed > _MISSED * worst["extra_cost"] + 1e-9).sum():
+            text = f"Alone they miss the worst case on {days} of {len(worst)} days, by "
+            yield Promise("Price signals", f"{text}{missed.sum():,.0f} a year.")

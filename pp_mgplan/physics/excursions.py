@@ -1,0 +1,166 @@
+"""What sampled errors do to a plan: the limits that its policy breaks, and the load it loses.
+
+Arrays end in (samples, steps).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..study.arrays import Complexes, Flags, Floats
+from ..study.assets import Store
+from ..study.forecast import Errors
+from ..study.solution import Solution
+from .limits import thermal_excess, voltage_excess
+from .recourse import Reaction, Recourse
+
+Limit = tuple[str, int, str]  # et, element, and which of its limits
+_NOTICED = 1e-5  # of the typical power
+
+
+class Excursions:
+    def __init__(self, recourse: Recourse, planned: Solution, drawn: Floats) -> None:
+        self._errors: Errors = recourse.policy.errors
+        self._study = study = self._errors.study
+        self._recourse, self._planned, self._shape = recourse, planned, drawn.shape[1:]
+        timeline, lags = study.timeline, np.arange(recourse.policy.rule.shape[1])
+        known = timeline.place_in_day[:, None] >= lags
+        points = drawn[:, :, (timeline.steps[:, None] - lags) * known] * known
+        points = points.transpose(1, 2, 3, 0).reshape(-1, len(lags), len(drawn))
+        self._reaction: Reaction = recourse.react(
+            np.tile(timeline.steps, self._shape[0]), points, 1e-6
+        )
+        operation = self._reaction.operation
+        self._power = self._by_sample(np.vstack([operation.power, operation.exchange]))
+        self._capacity = planned.operation.online * planned.design.size_mw[:, None]
+        self._low, self._high = np.zeros((2, *self._power.shape))
+        available = self._errors.at(self._errors.of_units, drawn)
+        for k, unit in enumerate(study.units):
+            share = (-unit.store.charge_share, unit.store.discharge_share) if unit.store else (
+                unit.min_load, timeline.values(unit.profile) + available[k]
+            )  # fmt: skip
+            self._low[k], self._high[k] = (self._capacity[k] * end for end in share)
+        for k, grid in enumerate(study.connections, len(study.units)):
+            self._low[k], self._high[k] = np.clip([grid.min_p_mw, grid.max_p_mw], -1e9, 1e9)
+
+    def _by_sample(self, table: np.ndarray) -> np.ndarray:
+        return table.reshape(len(table), *self._shape)
+
+    def broken(self) -> Iterator[tuple[Limit, Flags]]:
+        study, grid, ac = self._study, self._study.grid, self._reaction.ac
+        yield ("net", -1, "power flow"), ~ac.converged.reshape(self._shape)
+        for name, excess in zip(("min_vm_pu", "max_vm_pu"), voltage_excess(grid, ac), strict=True):
+            for node in np.flatnonzero((excess > 1e-6).any(axis=1)):
+                yield ("bus", int(grid.bus[node]), name), excess[node].reshape(self._shape) > 1e-6
+        hot = self._by_sample(thermal_excess(grid, ac)) > 1e-5
+        for branch in np.flatnonzero(hot.any(axis=(1, 2))):
+            yield (grid.et[branch], int(grid.element[branch]), "loading"), hot[branch]
+        for limit, beyond in self._sources():
+            yield limit, beyond > _NOTICED * study.power_scale
+
+    def _sources(self) -> Iterator[tuple[Limit, Floats]]:
+        study, design = self._study, self._planned.design
+        names = [(u.et, u.elements[0]) for u in study.units]
+        names += [("ext_grid", grid.element) for grid in study.connections]
+        for name, power, low, high in zip(names, self._power, self._low, self._high, strict=True):
+            words = {"storage": ("discharge", "charge"), "ext_grid": ("import", "export")}
+            up, down = words.get(name[0], ("max_p_mw", "min_p_mw"))
+            yield (*name, up), power.real - high
+            yield (*name, down), low - power.real
+        fixed = self._by_sample(self._reaction.operation.fixed_power)
+        boxes = [(("ext_grid", g.element), g) for g in study.connections]
+        boxes += [((u.et, u.element), u) for u in study.fixed_units]  # type: ignore[misc]
+        for (name, own), power in zip(
+            boxes, [*self._power[len(study.units) :], *fixed], strict=True
+        ):
+            yield (*name, "max_q_mvar"), power.imag - own.max_q_mvar
+            yield (*name, "min_q_mvar"), own.min_q_mvar - power.imag
+        for k, unit in enumerate(study.units):
+            for limit, beyond in self._of_unit(k, self._power[k], design.size_mwh[k]):
+                yield (unit.et, unit.elements[0], limit), beyond
+
+    def _of_unit(self, k: int, power: Complexes, size_mwh: float) -> Iterator[tuple[str, Floats]]:
+        unit, timeline, capacity = self._study.units[k], self._study.timeline, self._capacity[k]
+        limits, hours = unit.reactive, timeline.duration_h
+        if limits.controlled:
+            yield "max_q_mvar", power.imag - capacity * min(limits.highest, 1e9)
+            yield "min_q_mvar", capacity * max(limits.lowest, -1e9) - power.imag
+            yield (
+                "power factor",
+                np.abs(power.imag) - min(limits.per_mw_output, 1e12) * (np.abs(power.real) + 1e-9),
+            )
+        yield "sn_mva", np.abs(power) - capacity * min(limits.apparent, 1e9)
+        if (reach := unit.ramp_per_h * hours) < math.inf:
+            running = (capacity > 0) & (capacity[timeline.previous] > 0)
+            yield (
+                "ramp",
+                (np.abs(power.real - power.real[:, timeline.previous]) - reach * capacity)
+                * running,
+            )
+        if unit.max_mwh_per_day < math.inf:
+            over = np.zeros(self._shape)
+            for day in timeline.days:
+                over[:, day[-1]] = (power.real[:, day] - unit.max_mwh_per_day / 24).sum(
+                    axis=1
+                ) * hours
+            yield "max_mwh_per_day", over
+        if store := unit.store:
+            more = _stored(store, power.real, hours) - _stored(
+                store, self._planned.operation.power[k].real, hours
+            )
+            for place in range(1, timeline.place_in_day.max() + 1):
+                at = np.flatnonzero(timeline.place_in_day == place)
+                more[:, at] += more[:, at - 1] * (1 - store.self_discharge_per_h) ** hours
+            energy = self._planned.energy_mwh[k] + more
+            yield "min_soc", store.min_soc * size_mwh - energy
+            yield "max_soc", energy - store.max_soc * size_mwh
+
+    def settled(self) -> tuple[Floats, Floats, Floats]:
+        """Once what a responder cannot give has gone to those with room: their MW, the MW that are
+        still missing in each island, and the MWh that stores lack at the end of each day."""
+        study, planned, timeline = self._study, self._planned, self._study.timeline
+        home, hours = self._recourse.island[self._recourse.nodes], timeline.duration_h
+        within = 1.0 * (np.arange(self._recourse.island.max() + 1)[:, None] == home)
+        power, short = self._power.real.copy(), np.zeros((len(within), *self._shape))
+        drift = np.zeros((len(study.units), *self._shape))
+        stores = [(k, unit.store) for k, unit in enumerate(study.units) if unit.store]
+        for place in range(timeline.place_in_day.max() + 1):
+            at = np.flatnonzero(timeline.place_in_day == place)
+            low, high = self._low[..., at], self._high[..., at]
+            for k, store in stores:
+                drift[k][:, at] = (
+                    drift[k][:, at - 1] * (place > 0) * (1 - store.self_discharge_per_h) ** hours
+                )
+                drift[k][:, at] -= _stored(store, planned.operation.power[k, at].real, hours)
+                idle, size = planned.energy_mwh[k, at] + drift[k][:, at], planned.design.size_mwh[k]
+                high[k] = np.minimum(high[k], _giving(store, store.min_soc * size - idle, hours))
+                low[k] = np.maximum(low[k], _giving(store, store.max_soc * size - idle, hours))
+            now = power[..., at].clip(np.minimum(low, high), high)
+            missing = np.tensordot(within, power[..., at] - now, 1)
+            room = np.where(missing[home] > 0, high - now, (now - low).clip(0))
+            used = (missing / np.tensordot(within, room, 1).clip(1e-12)).clip(-1, 1)
+            power[..., at] = now + room * used[home]
+            short[..., at] = missing - np.tensordot(within, room * used[home], 1)
+            for k, store in stores:
+                drift[k][:, at] += _stored(store, power[k][:, at], hours)
+        last = np.isin(timeline.steps, [day[-1] for day in timeline.days])
+        return power, short * (short > _NOTICED * study.power_scale), -drift.sum(axis=0) * last
+
+    @property
+    def shed_mw(self) -> Floats:
+        """By load: the planned share of what it really asks for."""
+        return self._by_sample(self._reaction.operation.unserved_mw)
+
+
+def _stored(store: Store, p_mw: Floats, hours: float) -> Floats:
+    return (
+        -hours * p_mw * np.where(p_mw > 0, 1 / store.discharge_efficiency, store.charge_efficiency)
+    )
+
+
+def _giving(store: Store, mwh: Floats, hours: float) -> Floats:
+    """The output that stores this much."""
+    return -mwh / hours * np.where(mwh < 0, store.discharge_efficiency, 1 / store.charge_efficiency)

@@ -1,0 +1,68 @@
+"""What the user says about the errors of the profiles, and its size at each step."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .days import Series, like_days
+from .timeline import Timeline
+
+_DEVIATIONS = 2.0  # standard deviations to each end of an interval, where only one is given
+_TAIL = 0.05  # of like days lie beyond each end of an estimated interval
+ESTIMATE = "estimate"
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Shares of the profile's value, or ESTIMATE, or None."""
+
+    std: float | str | None
+    below: float | str | None
+    above: float | str | None
+    per_element: bool
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    spreads: Mapping[str, Spread] = field(default_factory=dict)
+    correlation: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    persistence_h: float = 1.0
+
+
+def spreads_at(timeline: Timeline, series: Series, uncertainty: Uncertainty) -> dict[str, Floats]:
+    """By profile, in its own unit: the rows of `Timeline.spreads`."""
+    found: dict[str, Floats] = {}
+    estimated = any(ESTIMATE in (s.std, s.below) for s in uncertainty.spreads.values())
+    alike = like_days(series, timeline) if estimated else []
+    for name, spread in uncertainty.spreads.items():
+        value, column = timeline.profiles[name], series.profiles[name]
+        seen = _among(alike, column) if ESTIMATE in (spread.std, spread.below) else None
+        std, below, above = (
+            None if given is None else seen[k] if seen is not None and given == ESTIMATE
+            else float(given) * np.abs(value)
+            for k, given in enumerate((spread.std, spread.below, spread.above))
+        )  # fmt: skip
+        down, up = series.room(name, value)
+        if below is not None and above is not None:
+            std = (below + above) / (2 * _DEVIATIONS) if std is None else std
+            down, up = np.minimum(down, below), np.minimum(up, above)
+            found[name] = np.array([std, down, up, down, up])
+        elif std is not None:
+            ends = np.minimum(_DEVIATIONS * std, [down, up])
+            found[name] = np.array([std, *ends, down, up])
+    return found
+
+
+def _among(alike: list[Ints], column: Floats) -> Floats:
+    """(3, steps): the standard deviation, and how far the tails lie below and above the mean."""
+    parts = []
+    for steps in alike:
+        errors = column[steps] - column[steps].mean(axis=0)
+        low, high = np.quantile(errors, [_TAIL, 1 - _TAIL], axis=0)
+        parts.append([errors.std(axis=0, ddof=1), -low, high])
+    spread = np.concatenate(parts, axis=1)
+    return np.where(spread > 1e-9, spread, 0)
