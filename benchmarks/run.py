@@ -178,6 +178,18 @@ BENCHMARKS = {
     "cigre_lv_islanding, 4 days": lambda: within(measure(ours, mg.load_case, LV), 15),
     "cigre_lv_islanding, 64 days": lambda: within(measure(ours, mg.load_case, LV, days=64), 120),
     "cigre_lv_islanding, verify_year": secure_all_year,
+    "uncertainty: cigre_lv_offgrid, distributionally robust, budget 4, 4 days": lambda: within(
+        measure(ours, mg.load_case, "cigre_lv_offgrid"), 30
+    ),
+    "uncertainty: the same, 10 days": lambda: within(
+        measure(ours, mg.load_case, "cigre_lv_offgrid", days=10), 90
+    ),
+    "uncertainty: a robust schedule of 8,760 h, 12 h a day": lambda: within(
+        measure(ours, studies.schedule, days=None, require=[mg.Robust(12)]), 20
+    ),
+    "uncertainty: alderney, 20 scenarios of 12 days": lambda: within(
+        measure(ours, studies.scenarios, days=12), 120
+    ),
     "ten times the steps: one bus, 8,640 h": lambda: scaling(
         *(measure(ours, studies.one_bus, steps, days=None, gap=1e-3) for steps in (864, 8640))
     ),

@@ -30,6 +30,38 @@ def one_bus(steps=None):
     return net
 
 
+def schedule():
+    """A campus that has all it needs: two engines, wind, PV, a battery, and an hourly price."""
+    net = pp.create_empty_network()
+    pp.create_load(net, pp.create_bus(net, 10), 8.5)
+    table = _with_profiles(net).mg_profile
+    mg.set_profiles(net, table.assign(price=30 + 90 * table.demand * (1 - 0.4 * table.wind)))
+    pp.create_ext_grid(net, 0)
+    mg.set_tariff(net, price_per_mwh="price", export_price_per_mwh="price", max_import_mw=6)
+    pp.create_gens(net, [0, 0], 0.0, max_p_mw=[2, 3], cost_per_mwh=[70, 90])
+    pp.create_sgens(net, [0, 0], 2, profile=["pv", "wind"], controllable=True)
+    pp.create_storage(net, 0, 0, 6, max_p_mw=1, min_p_mw=-1, controllable=True)
+    mg.set_uncertainty(net, interval={"demand": 0.1, "pv": 0.2, "wind": 0.2, "price": 0.1})
+    return net
+
+
+def scenarios(count=20):
+    """Alderney under five winds, two loads and two prices of fuel."""
+    net = mg.load_case("alderney")
+    table = net.mg_profile
+    winds = {f"wind{k}": np.roll(table.wind, 24 * 9 * k) * (1 - 0.04 * k) for k in range(5)}
+    mg.set_profiles(net, table.assign(**winds))
+    years = [
+        mg.Scenario(
+            str(k), 1 / count, profiles={"wind": f"wind{k % 5}"},
+            load=1 + 0.3 * (k // 5 % 2), fuel_price=1 + 0.5 * (k // 10),
+        )
+        for k in range(count)
+    ]  # fmt: skip
+    mg.set_options(net, require=[mg.Stochastic(years)])
+    return net
+
+
 def _offer(net, buses, size_mw, engine):
     """Half of the sites get PV, three tenths an engine and a fifth a battery."""
     for k, bus in enumerate(buses):

@@ -29,8 +29,7 @@ def feeder(name):
     return net
 
 
-def power(bus):
-    kva, factor = LOADS[bus]
+def power(kva, factor):
     return kva * factor / 1e3, kva * math.sin(math.acos(factor)) / 1e3
 
 
@@ -39,7 +38,8 @@ def make():
     for bus in LOADS:
         price = 200e3 if bus in (15, 16) else 150e3
         pp.create_load(
-            net, bus, *power(bus), profile="demand", island_price_per_mwh=price, shed_whole=True,
+            net, bus, *power(*LOADS[bus]), profile="demand",
+            island_price_per_mwh=price, shed_whole=True,
             shiftable_share=0.5 * (bus == 1), shift_price_per_mwh=100.0 * (bus == 1),
         )  # fmt: skip
     pp.create_ext_grid(net, 1)

@@ -7,13 +7,14 @@ import pp_mgplan as mg
 
 import common
 
+LOADS = {11: 15, 15: 52, 16: 55, 17: 35, 18: 47}
 SITES, SIZE = [11, 17, 18], 0.55
 
 
 def make():
     net = feeder("Off-grid CIGRE LV feeder, planned for uncertain load and sun")
-    for bus in (11, 15, 16, 17, 18):
-        pp.create_load(net, bus, *power(bus), profile="demand")
+    for bus, kva in LOADS.items():
+        pp.create_load(net, bus, *power(kva, 0.95), profile="demand")
     engine = {"cost_per_mwh": 150, "type": "diesel"}
     pp.create_gen(net, 1, 0.0, max_p_mw=SIZE, name="SG", **engine)
     offer = {"size_mw": SIZE, "lifetime_years": 30}

@@ -68,6 +68,8 @@ class Job:
     ) -> Study:
         named = {element for entry in self.requirements for element in entry.named_elements()}
         merging = all(entry.merges_twins for entry in combined(self.requirements))
+        if not all(entry.merges_stores for entry in self.requirements):
+            named |= {("storage", k) for k in self.net.storage.index}
         years = [scenario for entry in self.requirements for scenario in entry.years()]
         errors |= any(entry.reads_errors for entry in self.requirements)
         study = read_study(self.net, options, named if merging else None, also, years, errors, mean)

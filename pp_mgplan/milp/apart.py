@@ -18,6 +18,7 @@ from ..study.arrays import Flags, Floats, Ints
 from .highs import Answer, Simplex
 from .matrices import Matrices
 
+_FAR = 0.5  # of a whole build, or of a typical power
 Mapper = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 
 
@@ -65,6 +66,9 @@ class Apart:
 
     def solve(self, problem: Matrices, watched: bool = False) -> Answer:
         state, x = self._state, np.where(self._held, problem.lower, 0)
+        if np.abs(x - state.x)[self._held].max() > _FAR:  # presolve does better than the old basis
+            state.basic_columns[:] = False
+        state.x[self._held] = x[self._held]
         outside, tasks = problem.matrix @ x, []
         for rows, columns in self._parts:
             part = Matrices(
@@ -88,6 +92,9 @@ class Apart:
             state.basic_rows[rows], state.duals[rows] = found.basic_rows, found.duals
         self._slopes = problem.cost - state.duals @ problem.matrix
         return Answer(x, problem.objective(x))
+
+    def duals(self) -> Floats:
+        return self._state.duals.copy()
 
     def reduced_costs(self) -> Floats:
         return self._slopes

@@ -20,6 +20,8 @@ from .highs import Answer, Simplex, solve_mip
 from .matrices import Matrices
 
 _MOST_CUTS = 400
+_KEPT = 4_000_000  # duals
+_FAR = 1e3  # typical values, which no column without a bound comes near
 _FIRST_RADIUS, _NEAR_RADIUS = 0.4, 0.1  # typical powers, with no start and with one
 
 
@@ -31,13 +33,19 @@ def benders(
     gap: float,
     start: Floats | None,
     stop: Callable[[], bool],
+    duals: list[Floats],
 ) -> Answer:
     """A solution and a proven bound. Columns with a `penalty` let soft rows break at that price,
-    which keeps the subproblem feasible; the solution may still use them a little."""
+    which keeps the subproblem feasible; the solution may still use them a little.
+
+    `duals` are those of earlier runs, which still give cuts, and it gets this run's.
+    """
     elastic = replace(
         problem, cost=problem.cost + penalty, upper=np.where(penalty > 0, np.inf, problem.upper)
     )
     master, shortfall = _Master(problem, design), _Shortfall(design)
+    for prices in duals:
+        master.cut(np.zeros(design.sum()), *_lagrangian(elastic, design, prices))
     radius = _FIRST_RADIUS if start is None else _NEAR_RADIUS
     centre = master.nearest(np.full(design.sum(), 0.5) if start is None else start[design])
     trial, best, bound, promised = centre, Answer(None, math.inf), -math.inf, -math.inf
@@ -50,6 +58,7 @@ def benders(
         answer = simplex.solve(held, watched=False)
         if answer.x is not None:
             master.cut(trial, answer.bound, simplex.reduced_costs()[design])
+            duals[:] = [*duals[-1 - _KEPT // len(problem.row_lower) :], simplex.duals()]
             if answer.bound < best.bound:
                 if best.bound - answer.bound > 0.6 * (best.bound - promised) > 0:
                     radius *= 1.5
@@ -63,16 +72,30 @@ def benders(
         if best.x is None:
             trial = master.nearest(trial)
             continue
-        bound = master.lowest(None, math.inf)[1]
+        trial, promised = master.lowest(None, math.inf)
+        bound = promised
         if best.bound - bound <= gap * abs(best.bound) + 1e-7 or stop():
             break
         # Where the region has nothing left to gain, look further out.
-        while True:
+        while not problem.integer[design].all():
             trial, promised = master.lowest(centre, radius)
             if best.bound - promised > 0.3 * gap * abs(best.bound) + 5e-8 or radius > 1e6:
                 break
             radius *= 2
     return Answer(best.x, bound)
+
+
+def _lagrangian(problem: Matrices, design: Flags, prices: Floats) -> tuple[float, Floats]:
+    """Any prices on the rows bound the cost from below: at a design of zero, and by what slope."""
+    prices = np.pad(prices, (0, len(problem.row_lower) - len(prices)))
+    sides = np.where(prices > 0, problem.row_lower, problem.row_upper)
+    prices = prices * np.isfinite(sides)
+    slopes = problem.cost - prices @ problem.matrix
+    ends = np.nan_to_num(
+        np.where(slopes > 0, problem.lower, problem.upper), posinf=_FAR, neginf=-_FAR
+    )
+    value = prices @ np.where(prices != 0, sides, 0) + slopes[~design] @ ends[~design]
+    return value + problem.constant, slopes[design]
 
 
 class _Shortfall:
@@ -161,4 +184,4 @@ class _Master:
             0.0,
             np.r_[own.integer, False],
         )
-        return solve_mip(problem, 1e-7, lambda *_: False)
+        return solve_mip(problem, 1e-7, lambda *_: False, small=True)

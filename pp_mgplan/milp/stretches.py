@@ -15,21 +15,20 @@ from .highs import Simplex
 from .matrices import Matrices
 from .threads import side_by_side
 
-_STEPS = 168
 _SAME = 1e-8  # a smaller change is below the solver's tolerance
 
 
 class Stretches:
     """Each keeps its own warm LP. The problem may change as `Simplex.solve` allows."""
 
-    def __init__(self, steps: int) -> None:
-        self._parts = [_Stretch() for _ in range(max(steps // _STEPS, 1))]
+    def __init__(self, steps: int, length: int) -> None:
+        self._length, self._parts = length, [_Stretch() for _ in range(max(steps // length, 1))]
         self._last: tuple[_Split, Floats] | None = None
 
     def solve(self, problem: Matrices, step: Ints, known: Floats) -> Floats | None:
         """With the design and the joints as in `known`; None if that is infeasible."""
         count = len(self._parts)
-        split = _Split(problem, np.minimum(step // _STEPS, count - 1), count, known)
+        split = _Split(problem, np.minimum(step // self._length, count - 1), count, known)
         found = side_by_side(lambda k: self._parts[k].solve(split.part(k)), range(count))
         x, self._last = split.given.copy(), None
         for columns, values in zip(split.columns, found, strict=True):

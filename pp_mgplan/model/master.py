@@ -22,4 +22,5 @@ class Master(Operating):
         self.heuristic_rows: list[int] = []  # these may cut off good plans, so they bound nothing
         self.switches: list[int] = []  # columns that decide a topology, other than new lines
         self.decisive: set[int] = set()  # integers of operation that builds cannot do without
+        self.growth = 0.0  # with forecast errors: how many times its rows it is likely to get
         super().__init__(algebra, study, Builds(algebra, study))

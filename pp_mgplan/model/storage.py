@@ -21,10 +21,10 @@ class Storage:
     def __init__(
         self, algebra: Algebra, study: Study, unit: Unit, store: Store, sizing: Sizing
     ) -> None:
-        self._algebra, self._study, self._size_mw = algebra, study, unit.size_mw
+        self._algebra, self._study, self._size_mw = algebra, study, unit.size_mw * unit.count
         steps, hours = study.timeline.steps, study.timeline.duration_h
-        charge = algebra.variables("charge", steps, 0, unit.size_mw * store.charge_share)
-        discharge = algebra.variables("discharge", steps, 0, unit.size_mw * store.discharge_share)
+        charge = algebra.variables("charge", steps, 0, self._size_mw * store.charge_share)
+        discharge = algebra.variables("discharge", steps, 0, self._size_mw * store.discharge_share)
         usable = Amount.of(algebra.variables("usable_energy", steps))
         self.charge, self.discharge = Amount.of(charge), Amount.of(discharge)
         self.usable, self.energy = usable, usable + sizing.size_mwh * store.min_soc

@@ -153,7 +153,7 @@ def _merged(
             or (unit.et, unit.elements[0]) in apart
             or (unit.grid_forming and unit.profile)
             or unit.sized
-            or unit.store
+            or (unit.store and unit.store.sized)
             or (unit.investment and unit.investment.group)
             or max(unit.min_up_h, unit.min_down_h) > duration_h
             or unit.ramp_per_h * duration_h < 1

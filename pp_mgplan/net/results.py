@@ -113,8 +113,9 @@ def stored_energy(study: Study, dispatch: pd.DataFrame, energy_mwh: Floats | Non
     found = np.full(len(dispatch), np.nan)
     for k, unit in enumerate(study.units):
         if unit.store and energy_mwh is not None:
-            mine = (dispatch["et"] == unit.et) & (dispatch["element"] == unit.elements[0])
-            found[mine] = energy_mwh[k].clip(0)[: mine.sum()]
+            mine = (dispatch["et"] == unit.et) & dispatch["element"].isin(unit.elements)
+            twins = max(dispatch["element"][mine].nunique(), 1)
+            found[mine] = energy_mwh[k].clip(0).repeat(twins)[: mine.sum()] / twins
     return found
 
 

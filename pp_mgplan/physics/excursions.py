@@ -79,7 +79,9 @@ class Excursions:
             yield (*name, "max_q_mvar"), power.imag - own.max_q_mvar
             yield (*name, "min_q_mvar"), own.min_q_mvar - power.imag
         for k, unit in enumerate(study.units):
-            for limit, beyond in self._of_unit(k, self._power[k], design.size_mwh[k]):
+            for limit, beyond in self._of_unit(
+                k, self._power[k], design.size_mwh[k] * design.count[k]
+            ):
                 yield (unit.et, unit.elements[0], limit), beyond
 
     def _of_unit(self, k: int, power: Complexes, size_mwh: float) -> Iterator[tuple[str, Floats]]:
@@ -135,7 +137,8 @@ class Excursions:
                     drift[k][:, at - 1] * (place > 0) * (1 - store.self_discharge_per_h) ** hours
                 )
                 drift[k][:, at] -= _stored(store, planned.operation.power[k, at].real, hours)
-                idle, size = planned.energy_mwh[k, at] + drift[k][:, at], planned.design.size_mwh[k]
+                idle = planned.energy_mwh[k, at] + drift[k][:, at]
+                size = planned.design.size_mwh[k] * planned.design.count[k]
                 high[k] = np.minimum(high[k], _giving(store, store.min_soc * size - idle, hours))
                 low[k] = np.maximum(low[k], _giving(store, store.max_soc * size - idle, hours))
             now = power[..., at].clip(np.minimum(low, high), high)

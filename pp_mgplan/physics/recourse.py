@@ -85,34 +85,45 @@ class Recourse:
         ruled = np.zeros((len(self.nodes), len(steps)))
         for k in np.flatnonzero(self.policy.rule.any(axis=(1, 2, 3))):
             ruled[k] = np.einsum("lkn,nlk->n", self.policy.rule[k][..., steps], points)
-        before = Operation(*(table[:, steps] for table in vars(planned).values()))
+        before = planned.at(steps)
         moved = replace(
             before,
             fixed_power=before.fixed_power + fixed,
             demand=before.demand + errors.at(errors.of_loads, now) * errors.per_load[:, steps],
         )
 
-        def responding(change: Complexes) -> Operation:
-            power, exchange = before.power + change[:units], before.exchange + change[units:]
-            return replace(moved, power=power, exchange=exchange)
+        def responding(change: Complexes, states: Ints) -> Operation:
+            own = moved.at(states)
+            power, exchange = own.power + change[:units], own.exchange + change[units:]
+            return replace(own, power=power, exchange=exchange)
 
-        ruled_power = ruled * self.tied[:, None] * alive[self.nodes]
-        nodal = np.subtract(nodal_power(study, before), nodal_power(study, responding(ruled_power)))
-        imbalance = self._summing @ nodal.sum(axis=0)
-        shares, slack, home = self.shares[:, steps], self._slack[:, steps], self.island[self.nodes]
-        alone = (shares * ~slack == 0).all()
+        by_rule, states = ruled * self.tied[:, None] * alive[self.nodes], np.arange(len(steps))
+        nodal = np.subtract(
+            nodal_power(study, before), nodal_power(study, responding(by_rule, states))
+        )
+        imbalance, change = self._summing @ nodal.sum(axis=0), by_rule.copy()
+        ac, open_ = None, states  # the states whose shares have not settled
         for _ in range(_MOST_PASSES):
-            due = imbalance[home]
-            change = ruled_power + shares.real * due.real * self.tied[:, None]
-            change += 1j * shares.imag * due.imag
-            ac = self._flow(steps, responding(change))
-            residual = (ac.residual - self._forecast.residual[:, steps]) * ac.converged
-            left = slack * residual[self.nodes]
-            more = self._summing[:, self.nodes] @ left
-            imbalance = imbalance + more
-            if alone or np.abs(more).max(initial=0) <= tolerance * study.power_scale:
+            at = steps[open_]
+            due, shares = imbalance[:, open_][self.island[self.nodes]], self.shares[:, at]
+            asked = by_rule[:, open_] + shares.real * due.real * self.tied[:, None]
+            asked += 1j * shares.imag * due.imag
+            found = self._flow(at, responding(asked, open_))
+            ac = ac or found
+            for name, table in vars(found).items():
+                getattr(ac, name)[..., open_] = table
+            residual = (found.residual - self._forecast.residual[:, at]) * found.converged
+            left = self._slack[:, at] * residual[self.nodes]
+            change[:, open_] = asked + left
+            imbalance[:, open_] += (more := self._summing[:, self.nodes] @ left)
+            shared = (shares * ~self._slack[:, at]).any(axis=0)
+            if not len(
+                open_ := open_[shared & (np.abs(more) > tolerance * study.power_scale).any(axis=0)]
+            ):
                 break
+        assert ac
+        residual = (ac.residual - self._forecast.residual[:, steps]) * ac.converged
         holding = {(hold.et, hold.element) for hold in self._topology.holds}
         holds = np.array([(u.et, u.element) in holding for u in study.fixed_units], dtype=bool)
         given = moved.fixed_power + 1j * residual[fixed_nodes].imag * holds[:, None]
-        return Reaction(replace(responding(change + left), fixed_power=given), ac, imbalance)
+        return Reaction(replace(responding(change, states), fixed_power=given), ac, imbalance)

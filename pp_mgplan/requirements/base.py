@@ -62,6 +62,7 @@ class Requirement(ABC):
     """Something that a plan must survive or satisfy, passed to `run_plan` in `require`."""
 
     merges_twins = True  # whether identical units at a bus may be planned as one group
+    merges_stores = False  # and storage too, whose energy is then known for the group alone
     daily = True  # whether it can be checked day by day with the builds fixed
     reads_errors = False  # whether it needs the forecast errors
     prices_errors = False  # whether it adds their worst case to the cost

@@ -31,6 +31,7 @@ class Stochastic(Requirement):
     _: KW_ONLY
     cvar_weight: float = 0.0
     cvar_level: float = 0.9
+    merges_stores = True
 
     def __post_init__(self) -> None:
         given = self.scenarios if isinstance(self.scenarios, Iterable) else ()

@@ -11,7 +11,7 @@ from .base import Requirement
 
 
 class Treatment(Requirement):
-    reads_errors = True
+    reads_errors = merges_stores = True
 
     def among(self, others: Sequence[Requirement]) -> Requirement:
         for other in others:

@@ -23,6 +23,8 @@ from .clock import Clock
 from .first_guess import first_guess
 
 LONG_RUN = 1200  # steps, from which the design is decomposed from operation
+_BULKY = 5000  # rows, from which periods with forecast errors are solved apart
+_STRETCH, _ROUGH = 168, 0.1
 _FEW_INTEGERS, _MOST_BRANCHES = 100, 80  # up to here, branching on the warm LP comes first
 _REFERENCE_PATIENCE = 50
 
@@ -40,11 +42,17 @@ class Solver:
         options = master.study.options
         self._simplex = Simplex(lambda: clock.expired)
         self.gap = 0.7 * options.gap  # the rest is for what the checks correct
-        self.long = len(master.study.timeline) >= LONG_RUN and options.method == "auto"
+        timeline = master.study.timeline
+        bulky = master.growth * master.program.rows > _BULKY
+        daily = bulky and len(timeline.periods) > 1 and len(timeline) < LONG_RUN
+        self.long = (len(timeline) >= LONG_RUN or daily) and options.method == "auto"
         # A design that is only being evaluated gets its very best dispatch.
         weekly = self.long and master.builds.columns and not master.coupled
-        self._stretches = Stretches(len(master.study.timeline)) if weekly else None
-        self._scenarios = Apart(master.workers.solve)
+        length = len(timeline.periods[0]) if daily else _STRETCH
+        self._stretches = Stretches(len(timeline), length) if weekly else None
+        self._parts = [timeline.period] * daily + [timeline.scenario]
+        self._apart = Apart(master.workers.solve)
+        self._daily, self._duals = daily, list[Floats]()
         self.have_plan = False
         self._design: Floats | None = None  # Benders' last, where its next run starts
 
@@ -76,7 +84,10 @@ class Solver:
         design = self.free_design(problem) & np.isfinite(problem.upper - problem.lower)
         apart = self.long and design.any() and not (problem.integer & ~design).any()
         if apart and self._study.options.solver == "highs":
-            answer = self._decomposed(problem, design, start)
+            rough = (
+                self._daily and not prove and self._design is None
+            )  # the checks know nothing yet
+            answer = self._decomposed(problem, design, start, max(self.gap, _ROUGH * rough))
             if answer.x is not None or answer.infeasible:
                 return answer
         return self.least(problem, start, prove, max(self.gap, coarse), is_cost=True)
@@ -129,7 +140,9 @@ class Solver:
 
         return branch_and_bound(self.simplex, problem, root, best, gap, enough, at_root)
 
-    def _decomposed(self, problem: Matrices, design: Flags, start: Floats | None) -> Answer:
+    def _decomposed(
+        self, problem: Matrices, design: Flags, start: Floats | None, gap: float
+    ) -> Answer:
         study, program = self._study, self._program
         # Several times what a MW of anything costs a year.
         price = 5 * HOURS_PER_YEAR * study.price_scale * study.power_scale / program.cost_scale
@@ -141,7 +154,14 @@ class Solver:
         for growth in (1, 30):
             penalty = (program.penalty > 0) * price * growth
             answer = benders(
-                subproblem, problem, design, penalty, self.gap, start, lambda: self.stop(True)
+                subproblem,
+                problem,
+                design,
+                penalty,
+                gap,
+                start,
+                lambda: self.stop(True),
+                self._duals,
             )
             if answer.x is None:
                 return answer
@@ -150,21 +170,18 @@ class Solver:
                 return answer
             if (x := self.with_design(problem.fixed(problem.integer, start), start).x) is None:
                 continue
-            if (
-                problem.objective(x) - answer.bound <= 1.3 * self.gap * abs(answer.bound)
-                or growth > 1
-            ):
+            if problem.objective(x) - answer.bound <= 1.3 * gap * abs(answer.bound) or growth > 1:
                 return Answer(x, answer.bound)
         return Answer(None)
 
     def _subproblem(self, problem: Matrices, design: Flags) -> Simplex | Apart:
-        """Scenarios are solved apart, unless more than the design joins them."""
-        program, scenario = self._program, self._study.timeline.scenario
-        if scenario is not None:
-            free = ~design & ((problem.lower < problem.upper) | (program.penalty > 0))
-            label = np.where(program.step == DESIGN, -1, scenario[program.step])
-            if self._scenarios.split(problem.matrix, free, label):
-                return self._scenarios
+        """Bulky periods, or scenarios, are solved apart unless more than the design joins them."""
+        program = self._program
+        free = ~design & ((problem.lower < problem.upper) | (program.penalty > 0))
+        for part in (part for part in self._parts if part is not None):
+            label = np.where(program.step == DESIGN, -1, part[program.step])
+            if self._apart.split(problem.matrix, free, label):
+                return self._apart
         return self.simplex
 
     def with_design(self, problem: Matrices, x: Floats, keep: bool = True) -> Answer:

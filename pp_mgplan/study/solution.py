@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .arrays import Complexes, Flags, Floats
+from .arrays import Complexes, Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,10 @@ class Operation:
     exchange: Complexes  # by connection
     demand: Complexes  # by load: what it asks for, after any shifting
     shed: Floats  # by load: the share of that which is not served
+
+    def at(self, states: Ints) -> Operation:
+        """A copy of those states."""
+        return Operation(*(table[:, states] for table in vars(self).values()))
 
     @property
     def unserved_mw(self) -> Floats:

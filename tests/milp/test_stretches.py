@@ -22,8 +22,7 @@ def by_scipy(problem):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_stretches_keep_an_optimum_and_start_the_whole_lp_near_it(seed, monkeypatch):
-    monkeypatch.setattr(stretches, "_STEPS", 50)
+def test_stretches_keep_an_optimum_and_start_the_whole_lp_near_it(seed):
     net = one_bus()
     mg.set_profiles(net, year(10, seed))
     mg.create_candidate_gens(net, 0, max_size_mw=3, capex_per_mw=6e5, cost_per_mwh=300)
@@ -34,7 +33,7 @@ def test_stretches_keep_an_optimum_and_start_the_whole_lp_near_it(seed, monkeypa
     best = by_scipy(free)
     held = free.fixed(program.step < 0, best.x)
 
-    parts, whole, cold = stretches.Stretches(240), Simplex(bool), Simplex(bool)
+    parts, whole, cold = stretches.Stretches(240, 50), Simplex(bool), Simplex(bool)
     x = parts.solve(held, program.step, best.x)
     assert free.holds(x)
     assert free.cost @ x == approx(best.fun)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Probes:
     gauge: Ints
     weight: Complexes
     swing: Floats  # how far the errors move it
+    slopes: Floats  # of that, by the errors of a point
 
     def __len__(self) -> int:
         return len(self.step)
@@ -105,7 +106,7 @@ class Gauges:
             turned = (self.kind[probes.gauge] == CURRENT) & np.isfinite(value)
             weight = np.where(turned, np.exp(-1j * np.angle(value)), weight)
         excess = (weight * value).real - self._limit(probes.gauge, weight, probes.step)
-        return Probes(probes.step, probes.point, probes.gauge, weight, probes.swing), excess
+        return replace(probes, weight=weight), excess
 
     def screen(self, steps: Ints) -> Probes:
         """For each limit that errors bring near, the point at which its tangent is highest."""
@@ -143,7 +144,14 @@ class Gauges:
                 weight = np.where(
                     self.kind[gauge] == CURRENT, np.exp(-1j * np.angle(value)), weight
                 )
-            probes = Probes(steps[at], point, gauge, weight, np.abs((weight * moved).real))
+            probes = Probes(
+                steps[at],
+                point,
+                gauge,
+                weight,
+                np.abs((weight * moved).real),
+                (weight[:, None, None] * own).real,
+            )
             excess = (weight * value).real - self._limit(gauge, weight, steps[at])
             always = self.kind[gauge] == IMBALANCE
             chosen = np.flatnonzero((excess > -_NEAR * probes.swing) & ~always)
@@ -164,8 +172,9 @@ class Gauges:
         slopes = np.zeros_like(probes.point)
         slopes[:, 0] = load[:-1, probes.step].T
         points = [probes.point, *(reach.worst(sign * slopes, probes.step) for sign in (1, -1))]
-        swing = np.maximum(probes.swing, (slopes * points[1]).sum(axis=(1, 2)))
-        return [Probes(probes.step, point, probes.gauge, probes.weight, swing) for point in points]
+        # Losses change with every rule, so the cuts on them get a wider margin.
+        swing = probes.swing + 5 * (slopes * points[1]).sum(axis=(1, 2))
+        return [replace(probes, point=point, swing=swing) for point in points]
 
     def violation(self, probes: Probes, k: int, excess: float) -> Violation:
         study, grid, step = self._study, self._study.grid, int(probes.step[k])

@@ -12,7 +12,7 @@ from ...milp.program import Soft
 from ...model.cost_curves import Parabola, Price, hourly_cost, pay_hourly
 from ...model.exchange import Exchange
 from ...physics.error_sets import Budgeted
-from ...study.arrays import Floats
+from ...study.arrays import Flags, Floats
 from ...study.errors import Violation
 from ..base import Check, Trial, Verdict
 from .holding import Holding
@@ -32,18 +32,50 @@ class DecisionRules(Check):
         )
         self._moves = self._below + self._above > 0  # (lags, sources, steps)
         self._places = [(int(lag), int(k)) for lag, k in np.argwhere(self._moves.any(axis=2))]
+        self._most = self._sizes()
         self._kinks: list[tuple[Amount, Price, Floats]] = []
         self._bends: list[tuple[Floats, Amount, Amount]] = []
         for k in range(len(holding.responders)):
             self._respond(k)
         self._balance()
 
-    def _free(self, name: str, places: list[tuple[int, int]], dislike: float = 0) -> Slopes:
-        def half(place: tuple[int, int], more: float) -> Amount:
-            upper = np.where(self._moves[place], np.inf, 0)
-            return self._holding.variable(name, dislike * more * (1 + place[0]), upper)
+    def _free(self, name: str, places: list[tuple[int, int]]) -> Slopes:
+        uppers = {place: np.where(self._moves[place], np.inf, 0) for place in places}
+        variable = self._holding.variable
+        return {
+            p: (variable(name, 0, upper), variable(name, 0, upper)) for p, upper in uppers.items()
+        }
 
-        return {place: (half(place, 1), half(place, 3)) for place in places}
+    def _sizes(self) -> Floats:
+        """(2, sources, steps): the most MW of load, and of supply, that a unit of error brings."""
+        errors, study = self._reach.errors, self._holding.study
+        sizes = np.zeros((2, len(errors) + 1, len(self._none)))
+        supply = np.array([unit.size_mw * unit.count for unit in study.units])
+        for sources, load in (
+            (errors.of_loads, errors.per_load.real),
+            (errors.of_fixed, -errors.per_fixed.real[:, None]),
+            (errors.of_units, -supply[:, None]),
+        ):
+            np.add.at(sizes[0], sources, load.clip(0))
+            np.add.at(sizes[1], sources, (-load).clip(0))
+        return sizes[:, :-1]
+
+    def _rule(self, places: list[tuple[int, int]], dislike: float, active: Floats) -> Slopes:
+        """A responder takes a part of an error, and never works against it or gives more than all
+        of it. Later it may move either way, as a store does that makes up for what it gave."""
+        rule = {}
+        for lag, source in places:
+            most = self._most[:, source]
+            if lag:
+                most = np.tile(np.roll(most.max(axis=0), lag), (2, 1))
+            plus, minus = (
+                self._holding.variable("rule", dislike * (1 + lag), upper)
+                if upper.any()
+                else self._none
+                for upper in most * self._moves[lag, source] * active
+            )
+            rule[lag, source] = plus, minus
+        return rule
 
     def _split(self, slopes: dict[tuple[int, int], Amount]) -> Slopes:
         halves = self._free("slope", list(slopes))
@@ -70,9 +102,16 @@ class DecisionRules(Check):
                 beyond = self._none
                 if budget > 1:
                     total += (beyond := self._holding.variable("interval_price"))
-                steps = np.flatnonzero(self._moves[place])
+                steps = np.flatnonzero(self._moves[place] & self._possible(end))
                 require(self._algebra, "protection", (beyond + price - end).at(steps), lower=0)
         return total
+
+    def _possible(self, amount: Amount) -> Flags:
+        """The steps at which it can be other than zero."""
+        upper = self._algebra.program.upper
+        return np.any(
+            [amount.constant, *(f * (upper[v.columns] > 0) for f, v in amount.parts)], axis=0
+        )
 
     def _both_ways(self, slopes: Slopes) -> tuple[Amount, Amount]:
         up = self._highest(slopes)
@@ -85,9 +124,9 @@ class DecisionRules(Check):
         follows = not isinstance(model, Exchange) and errors.of_units[k] >= 0
         # A renewable answers to loads and to its own weather, and remembers nothing.
         places = [p for p in self._places if not follows or (not p[0] and p[1] in errors.of_loads)]
-        slopes = self._free(
-            "rule", places, 0.1 * (1 if isinstance(model, Exchange) else 2 + follows)
-        )
+        profile = None if isinstance(model, Exchange) else model.unit.profile
+        dislike = 0.1 * (1 if isinstance(model, Exchange) else 2 + follows)
+        slopes = self._rule(places, dislike, np.sign(holding.study.timeline.values(profile)))
         holding.rule |= {(k, *place): plus - minus for place, (plus, minus) in slopes.items()}
         if follows:
             source, part = holding.following(k)

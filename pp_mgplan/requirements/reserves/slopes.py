@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 
 from ...milp.algebra import Variables
@@ -17,51 +19,53 @@ from ...study.study import Study
 from .gauges import CURRENT, HOLDER, IMBALANCE, VOLTAGE, Gauges, Probes
 from .holding import Holding
 
+ByError = dict[tuple[int, int], Amount]  # by lag and source
+
 
 class Slopes:
     def __init__(self, holding: Holding, recourse: Recourse, gauges: Gauges, x: Floats) -> None:
         self._holding, self._recourse, self._gauges, self._x = holding, recourse, gauges, x
         self._master, self._study = holding.master, holding.study
 
-    def of(self, probes: Probes, planned: Operation) -> Amount:
-        """For probes of one kind."""
+    def of(self, probes: Probes, planned: Operation) -> tuple[Amount, ByError]:
+        """For probes of one kind: a part as it is, and one for each unit of each error."""
         kind = self._gauges.kind[probes.gauge[0]]
         if kind == IMBALANCE:
             return self._imbalance(probes)
         if kind == HOLDER:
-            return self._holder(probes)
+            return self._holder(probes), {}
         assert kind in (VOLTAGE, CURRENT)
         return self._network(probes, kind == VOLTAGE, planned)
 
-    def _moves(self, probes: Probes, weights: Complexes) -> Amount:
+    def _moves(self, probes: Probes, weights: Complexes) -> ByError:
         """What rules and shedding add to Re(weight * injection), with (probes, nodes) weights."""
-        errors, steps, parts = self._holding.reach.errors, probes.step, []
+        errors, steps, parts = self._holding.reach.errors, probes.step, defaultdict(list)
         for (k, lag, source), amount in self._holding.rule.items():
             per_mw = (weights[:, self._recourse.nodes[k]] * self._recourse.tied[k]).real
-            parts.append(amount.at(steps) * (per_mw * probes.point[:, lag, source]))
+            parts[lag, source].append(amount.at(steps) * per_mw)
         for term in self._master.shed:
             if (source := errors.of_loads[term.owner]) >= 0:
-                change = errors.per_load[term.owner, steps] * probes.point[:, 0, source]
                 share = Amount.of(Variables(self._master.algebra, term.columns[steps]))
-                parts.append(share * (weights[:, term.node] * change).real)
-        return Amount.total(parts, len(probes))
+                per_share = (weights[:, term.node] * errors.per_load[term.owner, steps]).real
+                parts[0, source].append(share * (per_share * (term.columns[steps] >= 0)))
+        return {place: Amount.total(own, len(probes)) for place, own in parts.items()}
 
     def _built(self, branch: int, count: int) -> Amount:
         return Amount.of(
             Variables(self._master.algebra, np.full(count, self._master.built[branch]))
         )
 
-    def _imbalance(self, probes: Probes) -> Amount:
+    def _imbalance(self, probes: Probes) -> tuple[Amount, ByError]:
         holding, recourse, topology = self._holding, self._recourse, self._master.topology
         inside = recourse.island[topology.anchors[probes.gauge], None] == recourse.island
-        row, active = self._moves(probes, -probes.weight[:, None] * inside), probes.weight.imag == 0
+        row, active = Amount(np.zeros(len(probes))), probes.weight.imag == 0
         for node, p, q in zip(recourse.nodes, holding.active, holding.reactive, strict=True):
             row -= (p.at(probes.step) * active + q.at(probes.step) * ~active) * inside[:, node]
         for tie in topology.ties.tolist():  # joined to another island, it is another matter
             start, end = inside[:, topology.grid.ends[:, tie]].T
             if tie in self._master.built:
                 row -= self._built(tie, len(probes)) * (self._study.power_bound * (start != end))
-        return row
+        return row, self._moves(probes, -probes.weight[:, None] * inside)
 
     def _holder(self, probes: Probes) -> Amount:
         holding, master, steps = self._holding, self._master, probes.step
@@ -77,7 +81,7 @@ class Slopes:
             )
         return row
 
-    def _network(self, probes: Probes, voltage: bool, planned: Operation) -> Amount:
+    def _network(self, probes: Probes, voltage: bool, planned: Operation) -> tuple[Amount, ByError]:
         """The forecast's row, what the rules add, and what it matters who shares the rest."""
         master, recourse, steps = self._master, self._recourse, probes.step
         number, grid = self._gauges.number[probes.gauge], self._study.grid
@@ -108,7 +112,6 @@ class Slopes:
             used = np.abs(due) / np.maximum(total, np.abs(due).clip(1e-12))
             for k, amount in enumerate(held):
                 row += amount.at(steps) * ((effect[:, k] - least) * used * able[:, k])
-        row += self._moves(probes, weights - best[:, None] * inside)
         change = _nodal(self._study, reaction.operation) - _nodal(self._study, planned)[:, steps]
         now = (weights * change.T).real.sum(axis=1)
         for branch in master.built:  # what building or not building a line would take off it
@@ -118,7 +121,7 @@ class Slopes:
             row += self._built(branch, len(probes)) * (
                 (now - then).clip(0) * (-1 if built[branch] else 1)
             )
-        return row
+        return row, self._moves(probes, weights - best[:, None] * inside)
 
     def _weights(self, probes: Probes, voltage: bool, closed: np.ndarray) -> Complexes:
         """(probes, nodes): the reading moves by Re(weight * injection)."""

@@ -10,7 +10,6 @@ from ...milp.maximin import Worst, find_worst
 from ...study.costs import demand_charges
 from ...study.errors import Violation
 from ...study.risk import WorstCase
-from ...study.solution import Operation
 from ..base import Check, Trial, Verdict
 from .adversary import Adversary
 from .courses import Courses
@@ -99,7 +98,7 @@ class WorstCaseCheck(Check):
     def _evidence(self, trial: Trial, slack: np.ndarray) -> WorstCase:
         errors, timeline = self._courses.errors, self._study.timeline
         extra, course = np.zeros(len(slack)), np.zeros_like(errors.above)
-        operation = Operation(*(table.copy() for table in vars(trial.solution.operation).values()))
+        operation = trial.solution.operation.at(timeline.steps)
         energy = trial.solution.energy_mwh.copy()
         for own in self._courses.all:
             assert own.solution

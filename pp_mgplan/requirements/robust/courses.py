@@ -49,6 +49,7 @@ class Courses(Check):
         self._usual = own, program.cost[own].copy()
         keep_cheap(program, *self._usual)
         self._cover_each_step()
+        master.growth = 3
 
     def _cover_each_step(self) -> None:
         """Any one step may have all its errors at once. Said now, that saves many courses."""
