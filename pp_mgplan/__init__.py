@@ -33,6 +33,7 @@ from .report.map import plot_map
 from .report.page import write_report
 from .report.resilience import plot_frequency, plot_survival
 from .report.sweep_chart import plot_sweep
+from .report.uncertainty import plot_risk
 from .report.workbook import write_results
 from .requirements.constraints import Constraints, Model
 from .requirements.firm_capacity import FirmCapacity
@@ -91,6 +92,7 @@ __all__ = [
     "plot_frequency",
     "plot_map",
     "plot_reserve",
+    "plot_risk",
     "plot_survival",
     "plot_sweep",
     "plot_voltages",

@@ -26,7 +26,8 @@ from .net.options import (
     resolve_options,
     store_options,
 )
-from .net.plan import Plan, read_plan, stored_tables
+from .net.plan import Plan, read_plan, stored_tables, with_empty
+from .net.promises import promises
 from .net.results import Tables, violation_table
 from .net.rows import Net
 from .net.write import CHANGED_TABLES, store_results, write_design
@@ -90,6 +91,8 @@ def run_plan(
     if not tables["violation"].empty:
         causes = "; ".join(tables["violation"]["text"].iloc[:5])
         warnings.warn(f"This plan is not verified: {causes}", PlanWarning, stacklevel=2)
+    for promise in (promise for promise in promises(with_empty(tables)) if promise.alarming):
+        warnings.warn(f"{promise.title}: {promise.text}", PlanWarning, stacklevel=2)
     for name in CHANGED_TABLES:
         net[name] = planned[name]
     store_results(

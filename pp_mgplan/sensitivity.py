@@ -160,7 +160,8 @@ def _table(points: list[tuple[Change, ...]], rows: list[dict[str, Any]]) -> pd.D
 def _cell(value: Any) -> Any:
     if isinstance(value, Requirement):  # only what differs from its defaults
         declared: Any = fields(value) if is_dataclass(value) else ()
-        own = [f"{f.name}={v}" for f in declared if (v := getattr(value, f.name)) != f.default]
+        given = {f.name: v for f in declared if (v := getattr(value, f.name)) != f.default}
+        own = [f"{k}={len(v) if k == 'scenarios' else v}" for k, v in given.items()]
         return f"{type(value).__name__}({', '.join(own)})"
     if isinstance(value, list | tuple):
         return " + ".join(str(_cell(entry)) for entry in value) or "none"

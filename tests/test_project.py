@@ -27,7 +27,7 @@ LAYERS = {
     "model": {"study", "physics", "milp", "workers"},
     "requirements": {"study", "physics", "milp", "model"},
     "solve": {"study", "milp", "model", "requirements", "workers"},
-    "analysis": {"study", "milp", "model", "requirements", "solve", "net", "workers"},
+    "analysis": {"study", "physics", "milp", "model", "requirements", "solve", "net", "workers"},
     "io": {"study"},
     "net": {"study", "physics", "io"},
     "report": {"study", "io", "net", "analysis", "version"},
@@ -82,6 +82,14 @@ def test_example(script, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = runpy.run_path(str(script), run_name="__main__")
     assert "Verified by AC power flow" in capsys.readouterr().out
+    if script.stem == "alderney":  # the thesis's order
+        cost = found["table"].set_index(["days", "set"]).annual_cost
+        assert cost["nominal"].idxmin() == "C6" and cost["nominal"].idxmax() == "C1"
+        assert cost["best", "C6"] < cost["nominal", "C6"] < cost["worst", "C6"]
+    if script.stem == "uncertainty":
+        assert pd.Series(
+            [r.violation_rate for r in found["risks"].values()]
+        ).is_monotonic_decreasing
     if script.stem == "islanding":  # the thesis's trends
         costs = [found[name].annual_cost for name in ("plain", "static", "cuts", "tightened")]
         assert costs == sorted(costs)
@@ -106,9 +114,10 @@ def test_a_case_is_what_its_script_makes_and_can_be_planned(name, monkeypatch):
             atol=2e-4,
         )
     assert net.mg_option.equals(made.mg_option)
-    plan = mg.run_plan(net, days=3, gap=0.5)
+    plan = mg.run_plan(net, days=4, gap=0.5)
     band = net.res_mg_bus.lower_limit_pu.min(), net.res_mg_bus.upper_limit_pu.max()
-    assert band == ((0.85, 1.1) if name == "cigre_lv_islanding" else (0.95, 1.05))
+    wide = {"cigre_lv_islanding": (0.85, 1.1), "cigre_lv_offgrid": (0.9, 1.1)}
+    assert band == wide.get(name, (0.95, 1.05))
     audit(net, plan, plan.steps.step[::17], band)
 
 

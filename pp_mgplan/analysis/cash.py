@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 
 from ..study.arrays import Floats
 
-# Capital is paid when it is spent, and what is added for risk only steers the choice.
-NOT_PAID = ("capital", "risk_premium", "worst_case", "forecast_errors")
+FOR_RISK = ("risk_premium", "worst_case", "forecast_errors")  # these only steer the choice
+NOT_PAID = ("capital", *FOR_RISK)  # each year
 
 
 def yearly_costs(builds: pd.DataFrame, costs: pd.DataFrame, years: int) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from ..net.results import Tables
 from ..net.rows import Net
 from ..study.errors import InputError, Problem
 from .base_case import Base, base_case
-from .cash import NOT_PAID, discounted, internal_rate, payback_years, yearly_costs
+from .cash import FOR_RISK, NOT_PAID, discounted, internal_rate, payback_years, yearly_costs
 
 YEARS = 20
 
@@ -151,7 +151,7 @@ def _notes(plan: Tables, repaying: np.ndarray) -> Iterator[str]:
         if names:
             listed = ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
             yield f"{what} is not counted for {listed}, for lack of a {factor}."
-    if plan["cost"]["item"].isin(NOT_PAID[1:]).any():
+    if plan["cost"]["item"].isin(FOR_RISK).any():
         yield "Cash flows are those of the forecast, without what the plan's cost adds for risk."
     if not plan["summary"]["verified"].iloc[0]:
         yield "The plan is not verified by AC power flow."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..net.results import Tables
-from ..study.arrays import Floats, Ints
+from ..study.arrays import Complexes, Floats, Ints
 from ..study.errors import InputError, Problem
 from ..study.forecast import Errors
 from ..study.risk import Policy
@@ -67,7 +67,7 @@ def planned_solution(study: Study, plan: Tables) -> tuple[Solution, Floats]:
 
 def planned_policy(errors: Errors, plan: Tables, solution: Solution) -> Policy:
     """Where the plan has none, renewables follow their weather in proportion to their output, and
-    a grid takes the rest, or else the other online units by their size."""
+    a grid takes the rest, or else the online units by the room that they have both ways."""
     study, operation, (units, _, grids) = errors.study, solution.operation, _owners(errors.study)
     rows, place = _placed(plan["rule"], units + grids)
     for name in sorted(set(rows["error"]) - set(errors.names)):
@@ -86,10 +86,26 @@ def planned_policy(errors: Errors, plan: Tables, solution: Solution) -> Policy:
     if len(plan["participation"]):
         p, q = _summed(study, plan["participation"], units + grids, "p_share", "q_share")
         return Policy(errors, rule, np.asarray(study.power_scale * (p + 1j * q), dtype=complex))
-    kinds = [(not u.profile) + 1j * (u.grid_forming and u.reactive.controlled) for u in study.units]
-    island = study.grid.islands(study.grid.in_service)
-    alone = ~np.isin(
-        island[[u.node for u in study.units]], island[[g.node for g in study.connections]]
-    )
-    shares = operation.online * (solution.design.size_mw * kinds * alone)[:, None]
-    return Policy(errors, rule, np.vstack([shares, 0 * operation.exchange]))
+    return Policy(errors, rule, _by_headroom(study, solution))
+
+
+def _by_headroom(study: Study, solution: Solution) -> Complexes:
+    operation, island = solution.operation, study.grid.islands(study.grid.in_service)
+    shares = np.zeros((len(study.responder_nodes), len(study.timeline)), dtype=complex)
+    fed = island[[grid.node for grid in study.connections]]
+    for k, unit in enumerate(study.units):
+        capacity, p_mw = operation.online[k] * unit.size_mw, operation.power[k].real
+        if island[unit.node] in fed:
+            continue
+        if store := unit.store:
+            size, energy = store.size_mwh * unit.count, solution.energy_mwh[k]
+            room = [capacity * store.discharge_share - p_mw, capacity * store.charge_share + p_mw]
+            room += [energy - store.min_soc * size, store.max_soc * size - energy]  # for an hour
+        else:
+            room = [
+                capacity * study.timeline.values(unit.profile) - p_mw,
+                p_mw - capacity * unit.min_load,
+            ]
+        shares[k] = np.min(room, axis=0).clip(0) + 1e-6 * capacity * (not unit.profile)
+        shares[k] += 1j * capacity * (unit.grid_forming and unit.reactive.controlled)
+    return shares

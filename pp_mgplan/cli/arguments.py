@@ -51,6 +51,8 @@ def parser() -> argparse.ArgumentParser:
     for entry in (report, export):
         entry.add_argument("--years", type=int, help=f"of the cash flows; {YEARS} by default")
         entry.add_argument("--crs", help="of the net's coordinates, such as EPSG:25832")
+    year.add_argument("--samples", type=int, metavar="N", help="draw forecast errors instead")
+    year.add_argument("--seed", type=int, help="of those draws")
     _sweep_flags(sweep)
     for entry in (demo, plan, sweep):
         _search_flags(entry)

@@ -56,17 +56,18 @@ def check(arguments: Namespace) -> int:
 def cases(_: Namespace) -> int:
     """List the shipped cases."""
     for name in case_files():
-        print(f"{name:<12}{load_case(name).name}")
+        print(f"{name:<20}{load_case(name).name}")
     return OK
 
 
 def evaluate(arguments: Namespace) -> int:
-    """Dispatch a plan's builds at every step of the profiles."""
+    """Dispatch a plan's builds at every step of the profiles, or under sampled errors."""
     net = read_net(arguments.planned)
     with executor(arguments.scheduler) as pool, ProgressLine(arguments.quiet) as progress:
-        year = planner.evaluate(net, executor=pool, progress=progress)
-    print(year)
-    return OK if year.holds else NOT_VERIFIED
+        drawn = _named(arguments, "samples", "seed")
+        found = planner.evaluate(net, executor=pool, progress=progress, **drawn)
+    print(found)
+    return OK if drawn or found.holds else NOT_VERIFIED
 
 
 def report(arguments: Namespace) -> int:

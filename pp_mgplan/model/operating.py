@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..milp.algebra import Algebra
+from ..milp.amount import Amount
 from ..physics.topology import Topology
 from ..study.arrays import Floats, Ints
 from ..study.solution import Solution
@@ -22,8 +23,8 @@ from .units import UnitModel
 
 
 class Operating:
-    """With `like`, it is another course of some of that one's steps: the same units are online,
-    and the same peaks are paid for. The `extra` terms act beside its own."""
+    """With `like`, it is another course of some of that one's steps, with the same commitment,
+    shifts of load and monthly peaks. The `extra` terms act beside its own."""
 
     def __init__(
         self,
@@ -62,8 +63,8 @@ class Operating:
         for k, exchange in enumerate(self.exchanges):
             acting += terms(Source.CONNECTION, k, study.connections[k].node, exchange.p, exchange.q)
         self.shed = self._unserved_load()
-        self.draws = {
-            k: self._draw(k) for k, load in enumerate(study.loads) if load.shiftable_share
+        self.draws: dict[int, Draw] = {
+            k: self._draw(k, like) for k, load in enumerate(study.loads) if load.shiftable_share
         }
         acting += self.shed + [own.term for own in self.draws.values()]
         self.topology: Topology = (other and other.topology) or Topology(
@@ -77,6 +78,12 @@ class Operating:
         self.network = Network(algebra, states, priced_losses=True)
         self.columns = np.arange(first, self.program.columns)  # those that come later cost nothing
 
+    @property
+    def scheduled(self) -> Ints:
+        """The columns of commitment and shifting, which all courses share."""
+        shifts = [own.columns for load in self.draws.values() for _, own in load.wanted.parts]
+        return np.concatenate([self.columns[:0], *(u.commitment for u in self.units), *shifts])
+
     def _unserved_load(self) -> list[Term]:
         study, found = self.study, []
         for k, load in enumerate(study.loads):
@@ -87,9 +94,13 @@ class Operating:
                 found.append(term)
         return found
 
-    def _draw(self, k: int) -> Draw:
+    def _draw(self, k: int, like: tuple[Operating, Ints] | None) -> Draw:
         algebra, study, price = self.algebra, self.study, self.study.loads[k].voll_per_mwh
-        wanted = shifted_demand(algebra, study, k)
+        if like:
+            usual = like[0].draws[k].wanted - Amount(like[0].study.demand[k].real)
+            wanted = usual.at(like[1]) + Amount(study.demand[k].real)
+        else:
+            wanted = shifted_demand(algebra, study, k)
         own = draw(algebra, study, k, study.timeline.steps, wanted, firm=price is None)
         pay_hourly(algebra, study, own.short, price or 0)
         return own

@@ -144,7 +144,11 @@ def stored_tables(net: Net) -> Tables:
         raise InputError(Problem("net", None, None, "it holds no plan", "Call run_plan first"))
     check_format(summary["format_version"].iloc[0])
     found = {name.removeprefix(PREFIX): net[name] for name in net if name.startswith(PREFIX)}
-    return {name: _empty(name).copy() for name in LAYOUTS if name not in found} | found
+    return with_empty(found)
+
+
+def with_empty(tables: Tables) -> Tables:
+    return {name: _empty(name).copy() for name in LAYOUTS if name not in tables} | tables
 
 
 def warn_if_stale(net: Net, tables: Tables) -> str:

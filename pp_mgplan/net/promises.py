@@ -15,6 +15,7 @@ class Promise(NamedTuple):
     title: str
     text: str
     kept: bool = True
+    alarming: bool = False  # it is less than was asked for
 
 
 def promises(tables: Tables) -> list[Promise]:
@@ -47,7 +48,9 @@ def _errors(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterator[Pro
         text = f"with each profile off its forecast for up to {robust['budget']:g} h a day."
         if unproven := (~worst["proven"].astype(bool)).sum():
             text += f" On {unproven} of {len(worst)} days, a worse course has NOT been ruled out."
-            yield Promise("Worst case found", f"It holds in those found, {text}", kept=False)
+            yield Promise(
+                "Worst case found", f"It holds in those found, {text}", False, robust["exact"]
+            )
         else:
             yield Promise("Worst case", f"It holds {text}")
         missed = (worst["extra_cost"] - worst["signalled_cost"]).clip(lower=0)

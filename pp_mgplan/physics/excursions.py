@@ -94,7 +94,9 @@ class Excursions:
                 "power factor",
                 np.abs(power.imag) - min(limits.per_mw_output, 1e12) * (np.abs(power.real) + 1e-9),
             )
-        yield "sn_mva", np.abs(power) - capacity * min(limits.apparent, 1e9)
+        beyond = np.abs(power) - capacity * min(limits.apparent, 1e9)
+        yield "sn_mva", beyond * (power.real >= 0)
+        yield "sn_mva, charging", beyond * (power.real < 0)
         if (reach := unit.ramp_per_h * hours) < math.inf:
             running = (capacity > 0) & (capacity[timeline.previous] > 0)
             yield (

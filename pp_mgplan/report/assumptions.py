@@ -29,13 +29,20 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         "before tax. Every year is "
         "like the modelled one. What exists already is paid for and lasts. The network is "
         "balanced, taps stay as they are, and so do switches in normal operation. "
-        "Dispatch has perfect foresight."
+        "Dispatch has perfect foresight of the profiles, or of their forecast."
     )
     yield Heading("Options and requirements")
     listed = [
-        [entry["type"], "required", _pairs({k: v for k, v in entry.items() if k != "type"})]
+        [
+            entry["type"],
+            "required",
+            _pairs({k: v for k, v in entry.items() if k not in ("type", "scenarios")}),
+        ]
         for entry in settings["require"]
     ]
+    for scenario in (s for entry in settings["require"] for s in entry.get("scenarios", ())):
+        own = {k: v for k, v in scenario.items() if k != "name" and v}
+        listed.append(["Scenario", scenario["name"], _pairs(own)])
     for option in schema.OPTIONS:
         value = settings.get(option.name, option.default)
         shown = "all steps" if (option.name, value) == ("days", None) else _shown(value)
@@ -135,6 +142,8 @@ def _shown(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, int | float):
         return number(value, 6) if math.isfinite(value) else "no limit"
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {_shown(entry)}" for name, entry in value.items())
     if isinstance(value, list) and value:
         nested = isinstance(value[0], list)
         return ", ".join(map(_shown, value)) if nested else f"({' '.join(map(_shown, value))})"

@@ -21,6 +21,7 @@ from ..version import __version__
 from . import evidence, resilience, style
 from .assumptions import assumptions
 from .blocks import Block, Chart, Subject
+from .uncertainty import uncertainty
 from .verdict import verdict
 
 SUFFIXES = (".html", ".htm")
@@ -33,6 +34,7 @@ SECTIONS: tuple[tuple[str, Callable[[Subject], Iterable[Block]]], ...] = (
     ("Security", evidence.security),
     ("Islanding", resilience.islanding),
     ("Frequency", resilience.frequency),
+    ("Uncertainty", uncertainty),
     ("Assumptions", assumptions),
 )
 

@@ -8,8 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.cash import FOR_RISK
 from ..net.labels import cell_text, technologies
 from ..net.rows import Net
+from . import uncertainty
 from .blocks import Block, Finding, KeyFigures, Subject, Table, Text
 from .figures import NONE, counted, listing, number, percent, power, short, size
 from .resilience import findings, settings_of
@@ -41,7 +43,8 @@ def verdict(subject: Subject) -> Iterator[Block]:
     if math.isfinite(money.irr):
         figures.append((percent(money.irr), "internal rate of return"))
     yield KeyFigures(figures)
-    yield from (_verified(subject), _secure(subject), *findings(subject), _optimal(subject))
+    yield from (_verified(subject), _secure(subject), *findings(subject))
+    yield from (*uncertainty.findings(subject), _optimal(subject))
     if money.unserved_mwh > 1e-6 * money.served_mwh:
         share = percent(money.unserved_mwh / (money.unserved_mwh + money.served_mwh), 2)
         text = f"{number(money.unserved_mwh)} MWh a year, or {share}, go unserved at their price."
@@ -68,6 +71,8 @@ def _lead(subject: Subject, builds: pd.DataFrame) -> str:
     yearly = f"Supply then costs {subject.money(subject.plan.annual_cost)} a year"
     priced = subject.plan.costs.query("item in ['unserved_load', 'islanding']")["annual_cost"].sum()
     penalties = f" and {subject.money(priced)} for shed load" * bool(priced >= 0.5)
+    if (risk := subject.plan.costs.set_index("item")["annual_cost"].filter(FOR_RISK).sum()) >= 0.5:
+        penalties += f" and {subject.money(risk)} for risk"
     if not parts:
         return f"Build nothing. {yearly}."
     text = f"Build {listing(parts)}, for {subject.money(money.capital)}."
@@ -88,14 +93,18 @@ def _verified(subject: Subject) -> Finding:
     if not plan.verified:
         causes = "; ".join(plan.violations["text"].iloc[:5])
         return Finding("bad", "Not verified", f"Do not rely on this plan: {causes}.")
+    years = max(len(plan.scenarios), 1)
     text = f"AC power flow finds every limit met at all {counted(len(steps), 'modelled step')}."
     if math.isfinite(subject.tables["summary"]["year_cost"].iloc[0]):
         text += " The design also holds at every other step of the profiles."
-    elif steps["period"].nunique() > 1:
+    elif (
+        steps["period"].nunique() > years
+        and len(steps) != len(subject.net.get("mg_profile", ())) * years
+    ):
         days = steps["period"].nunique()
         text += f" They are {days} representative days; other days have not been checked."
     days = len(subject.net.get("mg_profile", ())) * steps["duration_h"].iloc[0] / 24
-    if len(steps) == 1:
+    if len(steps) == years:
         text += " That one state stands for the whole year."
     elif 0 < days < 360:
         text += f" The profiles cover only {number(days)} days, which are weighted up to a year."

@@ -18,7 +18,9 @@ _TABLES = {
     "builds": "build", "costs": "cost", "sources": "source", "steps": "step",
     "dispatch": "dispatch", "unserved": "unserved", "buses": "bus", "branches": "branch",
     "contingencies": "contingency", "reserve": "reserve", "islanding": "island",
-    "frequency": "frequency", "shifts": "shift", "settings": "setting",
+    "frequency": "frequency", "shifts": "shift", "scenarios": "scenario",
+    "participation": "participation", "rules": "rule", "worst_case": "worst_case",
+    "settings": "setting",
 }  # fmt: skip
 
 

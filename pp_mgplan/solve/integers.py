@@ -50,7 +50,7 @@ class Solver:
         weekly = self.long and master.builds.columns and not master.coupled
         length = len(timeline.periods[0]) if daily else _STRETCH
         self._stretches = Stretches(len(timeline), length) if weekly else None
-        self._parts = [timeline.period] * daily + [timeline.scenario]
+        self._parts = [timeline.period if daily else None, timeline.scenario]
         self._apart = Apart(master.workers.solve)
         self._daily, self._duals = daily, list[Floats]()
         self.have_plan = False

@@ -85,3 +85,17 @@ def test_wear_cost_stops_a_thin_arbitrage():
     assert series(mg.run_plan(net, **EXACT), "storage", unit) == approx([0, 0])
     net.storage["cost_per_mwh"] = 5
     assert series(mg.run_plan(net, **EXACT), "storage", unit) == approx([1, -0.9025])
+
+
+def test_identical_batteries_planned_as_a_group_equal_them_apart():
+    def plan(require):
+        net = one_bus([1, 1], price=1, cost=[20, 300])
+        mg.set_tariff(net, price_per_mwh="cost")
+        offer = {"size_mw": 0.4, "duration_h": 1, "capex_per_mw": 1e7}
+        mg.create_candidate_storages(net, 0, count=4, **offer)
+        return mg.run_plan(net, require=require, **EXACT)
+
+    group, apart = plan([]), plan([mg.Constraints(lambda model: None)])
+    assert len(group.builds) == len(apart.builds) == 3
+    assert group.annual_cost == approx(apart.annual_cost)
+    assert np.diff(series(group, "storage", 1, "e_mwh")) == approx([-1 / 3 / 0.95])

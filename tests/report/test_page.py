@@ -8,7 +8,7 @@ import pytest
 import pp_mgplan as mg
 from pp_mgplan.cli import main
 
-from helpers import NASTY
+from helpers import NASTY, one_bus
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -85,3 +85,23 @@ def test_the_export_command(net, tmp_path, monkeypatch, flags, code):
     pp.to_json(net, "plan.json")
     assert main(f"export plan.json -o {flags}".split()) == code
     assert (tmp_path / flags.split()[0]).exists() == (code == 0)
+
+
+def test_the_section_on_uncertainty_and_the_plot_of_cost_against_risk(tmp_path, capsys):
+    net = one_bus([1, 0.5])
+    mg.create_candidate_gens(net, 0, max_size_mw=3, capex_per_mw=1e6, cost_per_mwh=100)
+    mg.set_uncertainty(net, std={"demand": 0.1})
+    years, risks = [mg.Scenario(NASTY, 0.5), mg.Scenario("b", 0.5, fuel_price=2)], {}
+    for name, epsilon in ((NASTY, 0.3), ("wary", 0.05)):
+        mg.run_plan(net, days=None, require=[mg.Stochastic(years), mg.ChanceConstraints(epsilon)])
+        risks[name] = mg.evaluate(net, samples=2000)
+    first, second = mg.plot_risk(risks).data
+    assert [first.x[0], second.x[0]] == pytest.approx([0.3, 0.05], abs=0.03)
+    assert "<" not in first.name and first.y[0] < second.y[0]
+    mg.write_report(net, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<b>Chance constraints</b>" in page and "In 1,000 samples" in page
+    assert "<img src=x" not in page
+    pp.to_json(net, str(tmp_path / "net.json"))
+    assert main(["evaluate", str(tmp_path / "net.json"), "--samples", "2000", "-q"]) == 0
+    assert capsys.readouterr().out.strip() == repr(risks["wary"])

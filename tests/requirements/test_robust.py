@@ -158,3 +158,13 @@ def test_a_long_series_is_cut_into_days_and_each_has_its_budget():
     pp.create_storage(net, 0, 0, 0.5, max_p_mw=0.3, controllable=True)
     with pytest.warns(mg.PlanWarning, match="each day ends with the charge"):
         mg.run_plan(net, require=[mg.Robust(6)], **EXACT)
+
+
+def test_load_is_shifted_before_the_errors_are_known():
+    net = one_bus([1, 0.6], price=100)
+    mg.set_tariff(net, price_per_mwh=100, max_import_mw=1)
+    net.load["shiftable_share"], net.load["shift_price_per_mwh"] = 0.5, 10.0
+    mg.set_uncertainty(net, interval={"demand": 0.2})
+    plan = mg.run_plan(net, require=[mg.Robust(1)], **EXACT)
+    assert plan.shifts.shift_mw.tolist() == approx([-0.2, 0.2])
+    assert plan.annual_cost == approx((180 + 2) * YEAR / 2)

@@ -54,7 +54,7 @@ class ErrorCheck(Check):
         recourse = Recourse(master.topology, trial.solution.design, planned, vm_pu, policy)
         solved = np.isfinite(voltage).any(axis=0) & recourse.alive.any(axis=0)
         powers = [planned.power, planned.unserved_mw, planned.demand, policy.shares, policy.rule]
-        state = np.vstack([table.reshape(-1, len(solved)) for table in powers])
+        state = np.vstack([table.reshape(-1, voltage.shape[1]) for table in powers])
         state = np.vstack(
             [state / holding.study.power_scale, np.nan_to_num(np.abs(voltage)), planned.online]
         )

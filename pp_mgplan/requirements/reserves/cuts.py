@@ -35,7 +35,7 @@ class Cut:
         self._slopes: ByError = {}
         if on_network and isinstance(reach, Budgeted):
             for place in np.ndindex(probes.slopes.shape[1:]):
-                move = moves.get(place, plain * 0)  # type: ignore[arg-type]
+                move = moves.get(place, plain * 0)
                 self._slopes[place[0], place[1]] = move + Amount(
                     probes.slopes[:, *place] - move.values(x)
                 )

@@ -24,8 +24,8 @@ from .courses import Courses
 class Robust(Treatment):
     """Each profile may be anywhere in its interval for up to `budget` hours of each day.
 
-    Builds and commitment are chosen first, and the dispatch then adapts to the whole day. The cost
-    is that of the dearest course. Unless `exact`, that is only sought by marginal prices.
+    Builds, commitment and shifts of load come first; the dispatch then adapts to the whole day. The
+    cost is that of the dearest course. Unless `exact`, that is only sought by marginal prices.
     """
 
     budget: float
@@ -70,9 +70,6 @@ class Robust(Treatment):
             refuse(
                 self, None, "its worst case is not exact where export pays more than import", other
             )
-        for load, source in zip(master.study.loads, errors.of_loads, strict=True):
-            if load.shiftable_share and source >= 0:
-                refuse(self, None, f"load {load.element} is both shiftable and uncertain", other)
         powers = {*errors.of_loads, *errors.of_fixed, *errors.of_units} - {-1}
         for source in powers & {*errors.of_imports, *errors.of_exports}:
             cause = f"{errors.names[source]!r} is both a price and a power"

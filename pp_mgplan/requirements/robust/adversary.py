@@ -68,6 +68,10 @@ class Adversary:
             ) * top.demand[term.owner].real
             row += Amount.of(gone) * errors.per_load[term.owner].real
             require(algebra, "shed", row.at(np.flatnonzero(term.columns >= 0)), upper=0, soft=soft)
+        for k in (k for k in model.draws if errors.of_loads[k] >= 0):
+            gone = Variables(algebra, less[errors.of_loads[k], area[study.loads[k].node]])
+            row = Amount.of(gone) * errors.per_load[k].real - model.draws[k].served
+            require(algebra, "shed", row, upper=0, soft=soft)
         for own, theirs, source in zip(model.units, master.units, errors.of_units, strict=True):
             if source >= 0:
                 lost = Variables(algebra, taken(source, theirs.capacity, study.power_scale))
@@ -94,7 +98,7 @@ class Adversary:
         """(2, count): columns here, and the master's whose values they take."""
 
         def of(model: Operating) -> Ints:
-            parts = [np.arange(model.builds.columns), *(unit.commitment for unit in model.units)]
+            parts = [np.arange(model.builds.columns), model.scheduled]
             parts += [model.network.energised(node).columns for node in model.topology.anchors]
             parts.append(model.columns[model.program.step[model.columns] == DESIGN])
             columns = np.concatenate(parts)

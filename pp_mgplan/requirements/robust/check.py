@@ -14,7 +14,8 @@ from ..base import Check, Trial, Verdict
 from .adversary import Adversary
 from .courses import Courses
 
-_MOST_COURSES = 24  # of one period
+_ROUGH = 0.05  # a smaller shortfall waits until commitment is whole
+_MOST_COURSES = 30  # of one period
 
 
 class WorstCaseCheck(Check):
@@ -73,9 +74,9 @@ class WorstCaseCheck(Check):
         if not periods:
             return
         # In typical powers. With a network, the corrections by AC power flow are no more exact.
-        allowed = max(trial.tolerance, 1e-4 if self._study.grid.branches else 1e-6)
+        allowed = (1e-4 if self._study.grid.branches else 1e-6) if trial.final else _ROUGH
         tasks = [
-            (game, self._courses.known(k), exact, slack[k], allowed)
+            (game, self._courses.known(k), trial.final, exact, slack[k], allowed)
             for k, game in zip(periods, self._adversary.games(trial, periods), strict=True)
         ]
         for k, found in zip(periods, self._master.workers.solve(find_worst, tasks), strict=True):

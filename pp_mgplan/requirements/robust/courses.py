@@ -44,8 +44,7 @@ class Courses(Check):
         firsts = np.array([steps[0] for steps in timeline.periods])
         self._extra = master.algebra.variables("worst_case", firsts, scale=scale).columns
         program.cost[self._extra] = 1
-        shared = [column for model in master.units for column in model.commitment]
-        own = np.setdiff1d(master.columns[program.step[master.columns] != DESIGN], shared)
+        own = np.setdiff1d(master.columns[program.step[master.columns] != DESIGN], master.scheduled)
         self._usual = own, program.cost[own].copy()
         keep_cheap(program, *self._usual)
         self._cover_each_step()

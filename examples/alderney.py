@@ -1,0 +1,35 @@
+"""The six candidate sets of Nakiganda's section 4.4.3, on the best, nominal and worst days."""
+
+import copy
+
+import pandas as pd
+
+import pp_mgplan as mg
+
+SETS = {
+    "C1": {"PV"},
+    "C2": {"wind"},
+    "C3": {"PV", "wind"},
+    "C4": {"PV", "diesel"},
+    "C5": {"wind", "diesel"},
+    "C6": {"PV", "wind", "diesel"},
+}  # and batteries in each
+DAYS = {"best": 0.01, "nominal": 0.5, "worst": 0.99}
+
+
+def plan_for(island, technologies, quantile):
+    net = copy.deepcopy(island)
+    net.sgen = net.sgen[net.sgen.type.isin(technologies)]
+    net.gen["in_service"] = "diesel" in technologies
+    plan = mg.run_plan(net, day_quantile=quantile)
+    built = pd.Series([net[et].type[k] for et, k in plan.builds[["et", "element"]].to_numpy()])
+    return plan, ", ".join(f"{count} {kind}" for kind, count in built.value_counts().items())
+
+
+island, rows = mg.load_case("alderney"), []
+for name, technologies in SETS.items():
+    for days in DAYS if name == "C6" else ["nominal"]:
+        plan, built = plan_for(island, technologies, DAYS[days])
+        rows.append((name, days, built, round(plan.annual_cost)))
+table = pd.DataFrame(rows, columns=["set", "days", "builds", "annual_cost"])
+print(f"{table.to_string(index=False)}\n\nC6 on the worst days:\n{plan}")
