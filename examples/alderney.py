@@ -23,7 +23,9 @@ def plan_for(island, technologies, quantile):
     net.gen["in_service"] = "diesel" in technologies
     plan = mg.run_plan(net, day_quantile=quantile)
     built = pd.Series([net[et].type[k] for et, k in plan.builds[["et", "element"]].to_numpy()])
-    return plan, ", ".join(f"{count} {kind}" for kind, count in built.value_counts().items())
+    return plan, ", ".join(
+        f"{count} {kind}" for kind, count in built.value_counts().items()
+    ) or "nothing"
 
 
 island, rows = mg.load_case("alderney"), []

@@ -8,7 +8,7 @@ for name, require in {
     "chance constraints, 10 %": [mg.ChanceConstraints(0.1)],
     "chance constraints, 1 %": [mg.ChanceConstraints(0.01)],
 }.items():
-    plan = mg.run_plan(net, days=3, require=require)
-    risks[name] = mg.evaluate(net, samples=500, seed=1)
+    plan = mg.run_plan(net, days=5, require=require)
+    risks[name] = mg.evaluate(net, samples=300, seed=1)
     print(f"\n{name}\n{plan}\n{risks[name]}")
 mg.plot_risk(risks).write_html("risk.html")

@@ -84,7 +84,8 @@ def test_example(script, capsys, tmp_path, monkeypatch):
     assert "Verified by AC power flow" in capsys.readouterr().out
     if script.stem == "alderney":  # the thesis's order
         cost = found["table"].set_index(["days", "set"]).annual_cost
-        assert cost["nominal"].idxmin() == "C6" and cost["nominal"].idxmax() == "C1"
+        assert cost["nominal"].idxmin() == "C6"
+        assert cost["nominal"][["C4", "C5"]].max() < cost["nominal"][["C1", "C2", "C3"]].min()
         assert cost["best", "C6"] < cost["nominal", "C6"] < cost["worst", "C6"]
     if script.stem == "uncertainty":
         assert pd.Series(

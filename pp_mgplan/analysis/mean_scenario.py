@@ -68,7 +68,7 @@ def stochastic_value(net: Net, *, executor: Executor | None = None) -> Stochasti
         + mean["cost"].set_index("item")["annual_cost"]["capital"]
     )
     return StochasticValue(
-        cost - plan["summary"]["annual_cost"].iloc[0], promised, cost, builds, ""
+        round(cost - plan["summary"]["annual_cost"].iloc[0], 6) + 0.0, promised, cost, builds, ""
     )
 
 

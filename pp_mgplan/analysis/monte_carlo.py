@@ -126,15 +126,16 @@ def _sample(
             flags[limit] = flags.get(limit, False) | broken
     power, short, lacking = excursions.settled()
     usual = np.vstack([operation.power, operation.exchange]).real[:, None]
-    hourly = _hourly(errors, planned, power, drawn) - _hourly(
-        errors, planned, usual, 0 * drawn[:, :1]
-    )
+    planned_cost = _hourly(errors, planned, usual, 0 * drawn[:, :1])
+    hourly = _hourly(errors, planned, power, drawn) - planned_cost
     voll = np.array([load.voll_per_mwh or 0.0 for load in study.loads])
     hourly += np.tensordot(voll, excursions.shed_mw, 1) - voll @ operation.unserved_mw
     home = recourse.island[[load.node for load in study.loads]]
     for island, missing in enumerate(short):
         hourly += missing * min(voll[(home == island) & (voll > 0)], default=0)
-    hourly += lacking * study.price_scale / timeline.duration_h
+    for day in timeline.days:  # at what the day's energy costs on average
+        price = max(planned_cost[0, day].sum(), 0) / max(study.total_load_mw[day].sum(), 1e-9)
+        hourly[:, day] += lacking[:, day] * price / timeline.duration_h
     unserved = short.sum(axis=0) + excursions.shed_mw.sum(axis=0)
     failing = np.any([0 * unserved, *flags.values()], axis=0)
     weighted = np.array([hourly, unserved, failing]) * timeline.weight_h

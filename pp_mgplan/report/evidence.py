@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -35,12 +35,18 @@ def dispatch(subject: Subject) -> Iterator[Block]:
         f"The load peaks at {power(steps['load_mw'].max())}. In a year, {number(money.served_mwh)} "
         f"MWh are served and {number(losses)} MWh are lost in the network."
     )
+    shown: Iterable[int] | None
     shown, caption = None, "Supply against load. Charging and export are below zero."
     week = round(168 / steps["duration_h"].iloc[0])
-    if steps["period"].nunique() > 1:
+    if "scenario" in steps and len(steps) * steps["duration_h"].iloc[0] > 16 * 24:
+        likeliest = subject.plan.scenarios.set_index("name")["probability"].idxmax()
+        steps = steps[steps["scenario"] == likeliest]
+        shown, caption = steps["step"].tolist(), f"{caption} This is the likeliest scenario."
+    if steps["period"].nunique() > 1 and len(steps) / steps["period"].nunique() <= week / 7:
         caption += " Each representative day is marked with how many days it stands for."
     elif len(steps) > 2 * week:
         first = min(max(int(steps["load_mw"].argmax()) - week // 2, 0), len(steps) - week)
+        first += int(steps["step"].iloc[0])
         shown, caption = range(first, first + week), f"{caption} This is the week of the peak."
     yield Chart(plot_dispatch(net, steps=shown), caption)
     sources = subject.tables["source"]

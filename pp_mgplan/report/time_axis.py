@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from ..study.timeline import HOURS_PER_YEAR
 from . import style
 
 
@@ -56,6 +57,18 @@ class TimeAxis:
             return figure
         firsts, steps = self._firsts(), self._steps
         days = steps["weight_h"].to_numpy() / steps["duration_h"].to_numpy()
+        years = steps.get("scenario")
+        if years is not None:  # within its own scenario
+            days = (
+                days
+                * HOURS_PER_YEAR
+                / steps.groupby("scenario")["weight_h"].transform("sum").to_numpy()
+            )
+            for name, own in pd.Series(range(len(steps))).groupby(years.to_numpy(), sort=False):
+                place = {"x": own.mean(), "y": 1, "yref": "paper", "yanchor": "top"}
+                figure.add_annotation(
+                    text=style.plain(name), showarrow=False, bgcolor="white", **place
+                )
         names = [f"{self._times.iloc[k].day} {self._times.iloc[k]:%b}" for k in firsts]
         if len(firsts) <= 16:
             names = [
