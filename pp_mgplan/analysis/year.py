@@ -20,6 +20,7 @@ from ..study.arrays import Ints
 from ..study.costs import demand_charges
 from ..study.errors import InfeasibleError
 from ..study.outages import Security
+from ..study.risk import WorstCase
 from ..study.study import Study
 from ..workers import Workers
 from .fixed_design import on_periods, with_builds
@@ -171,6 +172,14 @@ def _dispatch(
                     f"{outage.setting}, {survival.forced_mw[k]:.4g} MW are lost",
                     extra[k],
                 )
+    costs = tables["cost"].set_index("item")["annual_cost"]
+    for evidence in (verdict.evidence for verdict in outcome.plan.verdicts):
+        if isinstance(evidence, WorstCase):
+            more = evidence.operation.unserved_mw[firm].sum(axis=0)
+            costs["worst_case"] -= price * (more - short) @ study.timeline.weight_h
+            for k in np.flatnonzero(more > _NOTICED * study.power_scale):
+                cause[k] = f"in a worst case, {more[k]:.4g} MW of firm load are not served"
+                severity[k] += more[k]
     for k in np.flatnonzero(short > _NOTICED * study.power_scale):
         cause[k], severity[k] = (
             f"{short[k]:.4g} MW of firm load are not served",
@@ -183,7 +192,7 @@ def _dispatch(
         if name in tables:
             table = table.join(tables[name][list(columns)].rename(columns=columns))
     dispatch = tables["dispatch"].assign(step=steps[tables["dispatch"]["step"]])
-    return [_Part(table, dispatch, tables["cost"].set_index("item")["annual_cost"])]
+    return [_Part(table, dispatch, costs)]
 
 
 def _around_the_infeasible(

@@ -29,7 +29,7 @@ class Excursions:
         timeline, lags = study.timeline, np.arange(recourse.policy.rule.shape[1])
         known = timeline.place_in_day[:, None] >= lags
         points = drawn[:, :, (timeline.steps[:, None] - lags) * known] * known
-        points = points.transpose(1, 2, 3, 0).reshape(-1, len(lags), len(drawn))
+        points = points.transpose(1, 2, 3, 0).reshape(math.prod(self._shape), len(lags), len(drawn))
         self._reaction: Reaction = recourse.react(
             np.tile(timeline.steps, self._shape[0]), points, 1e-6
         )

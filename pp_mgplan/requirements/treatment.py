@@ -24,7 +24,8 @@ class Treatment(Requirement):
         if not study.uncertainty.spreads:
             remedy = 'Call mg.set_uncertainty(net, std={"demand": 0.05}) or the like'
             refuse(self, None, "the net does not say what is uncertain", remedy)
-        if not len(errors := Errors(study, prices)) and len(Errors(study)):
+        errors = Errors(study, prices)
+        if not len(errors) and len(Errors(study)) and not study.unbuilt:
             cause = "only prices are uncertain, and it takes those at their means"
             refuse(self, None, cause, "Use Robust or Stochastic for prices")
         return errors

@@ -137,3 +137,15 @@ def test_sampling_a_plan_that_keeps_no_reserve_by_hand():
     changed.load["p_mw"] = 2.0
     with pytest.raises(mg.InputError, match="before a change to load"):
         mg.evaluate(changed, samples=10)
+
+
+@pytest.mark.parametrize("treatment", [mg.ChanceConstraints(), mg.Robust(1)])
+def test_errors_that_act_only_on_what_is_not_built(treatment):
+    net = one_bus([1, 1], sun=[0.5, 0], cost=[100, 100], price=1)
+    mg.set_tariff(net, price_per_mwh="cost")
+    mg.create_candidate_sgens(net, 0, profile="sun", max_size_mw=1, capex_per_mw=1e9)
+    for std in ({"sun": 0.1, "cost": 0.1}, {"sun": 0.1}):
+        mg.set_uncertainty(net, std=std)
+        plan = mg.run_plan(net, require=[treatment], **EXACT)
+        assert mg.evaluate(net).annual_cost == approx(plan.annual_cost)
+    assert mg.evaluate(net, samples=5).annual_cost == approx(100 * YEAR)

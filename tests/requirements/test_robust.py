@@ -168,3 +168,20 @@ def test_load_is_shifted_before_the_errors_are_known():
     plan = mg.run_plan(net, require=[mg.Robust(1)], **EXACT)
     assert plan.shifts.shift_mw.tolist() == approx([-0.2, 0.2])
     assert plan.annual_cost == approx((180 + 2) * YEAR / 2)
+
+
+def test_the_year_finds_a_day_whose_worst_case_the_builds_cannot_meet():
+    demand, wind = np.tile([0.5, 0.7], 10), np.full(20, 0.4)
+    demand[1], wind[1] = 1, 0.9  # the peak
+    wind[4] = 0  # the calmest day
+    demand[9], wind[9] = 0.95, 0.3
+    net = one_bus(demand, wind=wind, freq="12h")
+    pp.create_sgen(net, 0, 0.5, profile="wind", controllable=True)
+    mg.create_candidate_gens(net, 0, max_size_mw=2, capex_per_mw=1e6, cost_per_mwh=100)
+    mg.set_uncertainty(net, interval={"demand": 0.5})
+    mg.run_plan(net, days=3, require=[mg.Robust(12)])
+    found = mg.evaluate(net)
+    assert found.steps.cause[9].startswith("in a worst case") and found.failing_hours == 12
+    assert found.annual_cost == approx(mg.read_plan(net).annual_cost, rel=0.1)
+    plan = mg.run_plan(net, days=3, require=[mg.Robust(12)], verify_year=True)
+    assert plan.builds.size_mw[0] == approx(1.5 * 0.95 - 0.15)

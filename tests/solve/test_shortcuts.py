@@ -6,7 +6,6 @@ import pytest
 from pytest import approx
 
 import pp_mgplan as mg
-from pp_mgplan.milp import stretches
 from pp_mgplan.solve import integers
 
 from helpers import EXACT, audit, feeder, one_bus, year
@@ -69,7 +68,7 @@ def long_study(seed):
 def test_benders_equals_the_plain_model(seed, monkeypatch):
     plain, calls, benders = mg.run_plan(long_study(seed)), [], integers.benders
     monkeypatch.setattr(integers, "LONG_RUN", 100)
-    monkeypatch.setattr(stretches, "_STEPS", 30)
+    monkeypatch.setattr(integers, "_STRETCH", 30)
     monkeypatch.setattr(
         integers, "benders", lambda *given: calls.append(benders(*given)) or calls[-1]
     )
