@@ -132,7 +132,7 @@ def sample(
     job = Job(net, options, from_stored(filter(storable, stored)), executor, progress)
     with quietly():
         study = job.read(options, plan["added_day"]["step"].tolist(), errors=True)
-    if not study.uncertainty.spreads:
+    if not (study.uncertainty.spreads or study.timeline.scenario_names):
         cause, remedy = "the net does not say what is uncertain", "Call mg.set_uncertainty first"
         raise InputError(Problem("evaluate", None, "samples", cause, remedy))
     return simulate(

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..study.errors import InputError, PlanWarning, Problem
 from .fingerprint import changed_tables
-from .options import check_format
+from .options import check_format, option_values
 from .promises import promises
 from .results import LAYOUTS, PREFIX, Tables, table
 from .rows import Net, check_net
@@ -144,7 +144,20 @@ def stored_tables(net: Net) -> Tables:
         raise InputError(Problem("net", None, None, "it holds no plan", "Call run_plan first"))
     check_format(summary["format_version"].iloc[0])
     found = {name.removeprefix(PREFIX): net[name] for name in net if name.startswith(PREFIX)}
-    return with_empty(found)
+    return _with_scenario_names(with_empty(found))
+
+
+def _with_scenario_names(tables: Tables) -> Tables:
+    """Excel makes a number of a name such as "2030", but the settings keep it."""
+    if tables["scenario"].empty:
+        return tables
+    required = option_values(tables["setting"])["require"]
+    names = pd.Series([s["name"] for entry in required for s in entry.get("scenarios", ())])
+    years = tables["step"]["scenario"].astype(str).factorize()[0]
+    return tables | {
+        "scenario": tables["scenario"].assign(name=names),
+        "step": tables["step"].assign(scenario=names.to_numpy()[years]),
+    }
 
 
 def with_empty(tables: Tables) -> Tables:

@@ -44,15 +44,25 @@ def _errors(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterator[Pro
             f"Every limit holds for errors within their intervals, {rules['budget']:g} at a time."
         )
         yield Promise("Decision rules", text)
+    if (chance or rules) and len(tables["unserved"]):
+        text = "Shedding cannot answer to errors, so some may be planned only to free reserve."
+        yield Promise("Reserve and shedding", text, kept=False)
     if (robust := required.get("Robust")) and len(worst := tables["worst_case"]):
         text = f"with each profile off its forecast for up to {robust['budget']:g} h a day."
-        if unproven := (~worst["proven"].astype(bool)).sum():
-            text += f" On {unproven} of {len(worst)} days, a worse course has NOT been ruled out."
+        if unproven := (~worst["safe"].astype(bool)).sum():
+            text += (
+                f" On {unproven} of {len(worst)} days, one that breaks a limit is NOT ruled out."
+            )
             yield Promise(
                 "Worst case found", f"It holds in those found, {text}", False, robust["exact"]
             )
         else:
             yield Promise("Worst case", f"It holds {text}")
+        if days := (worst["safe"].astype(bool) & ~worst["proven"].astype(bool)).sum():
+            more = (worst["bound"] - worst["extra_cost"])[worst["safe"].astype(bool)].sum()
+            text = f"On {days} of {len(worst)} days it is not proven, and may be up "
+            text += f"to {more:,.0f} a year higher."
+            yield Promise("Worst cost", text, kept=False)
         missed = (worst["extra_cost"] - worst["signalled_cost"]).clip(lower=0)
         if days := (missed > _MISSED * worst["extra_cost"] + 1e-9).sum():
             text = f"Alone they miss the worst case on {days} of {len(worst)} days, by "

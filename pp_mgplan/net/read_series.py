@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..study.assets import Connection, FixedUnit, Load, Unit
 from ..study.days import Series, select_steps
-from ..study.errors import Problem
+from ..study.errors import PlanWarning, Problem
 from ..study.options import Options
 from ..study.scenarios import Scenario, end_to_end
 from ..study.timeline import FACTORS, Timeline
@@ -73,6 +74,11 @@ def _in_scenario(
             cause = f"nothing in service follows a profile {name!r}"
             remedy = f"Use one of {', '.join(list(usual.profiles)[:10]) or 'the profiles in use'}"
             findings.problems.append(Problem(place, None, argument, cause, remedy))
+    if scenario.fuel_price != 1 and all(u.store or u.footprint.renewable for u in assets.units):
+        text = "its fuel_price acts on nothing; an sgen that burns fuel needs renewable=False"
+        warnings.warn(f"In {place}, {text}.", PlanWarning, stacklevel=2)
+    if scenario.grid_price != 1 and not assets.connections:
+        warnings.warn(f"In {place}, grid_price acts on nothing.", PlanWarning, stacklevel=2)
     for name, other in scenario.profiles.items():
         if other in profiles.columns:
             columns[name] = profiles.columns[other]

@@ -67,7 +67,7 @@ LAYOUTS: dict[str, dict[str, type]] = {
     "rule": {"step": np.int64, **_ELEMENT, "error": object, "lag": np.int64, "p_mw": float},
     "worst_case": {"period": np.int64}
     | dict.fromkeys(("extra_cost", "signalled_cost", "bound"), float)
-    | {"proven": bool, "unserved_mwh": float},
+    | {"safe": bool, "proven": bool, "unserved_mwh": float},
     "worst_error": {"step": np.int64, "error": object, "change": float},
     "reserve": {"step": np.int64, **_ELEMENT, "largest_loss_mw": float, "reserve_mw": float},
 }

@@ -56,7 +56,7 @@ def worst_case_tables(study: Study, solution: Solution, worst: WorstCase) -> Tab
     timeline, operation = study.timeline, worst.operation
     short = np.bincount(timeline.period, operation.unserved_mw.sum(axis=0) * timeline.weight_h)
     columns = worst.extra, worst.signalled, np.where(np.isfinite(worst.bound), worst.bound, np.nan)
-    periods = zip(range(len(short)), *columns, worst.proven, short, strict=True)
+    periods = zip(range(len(short)), *columns, worst.safe, worst.proven, short, strict=True)
     step, source = np.nonzero(worst.course.T)
     names = [worst.errors.names[k] for k in source]
     errors = zip(step, names, worst.course[source, step], strict=True)

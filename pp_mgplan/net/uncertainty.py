@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -41,6 +41,8 @@ def set_uncertainty(
         if not isinstance(given, Mapping | None):
             _refuse(name, f"{given!r} is not a mapping", 'Write it as std={"demand": 0.05}')
     std, interval, correlation = std or {}, interval or {}, correlation or {}
+    if not isinstance(per_element, Iterable):
+        _refuse("per_element", f"{per_element!r} is not a list of profiles", 'Write ["demand"]')
     apart = [per_element] if isinstance(per_element, str) else list(per_element)
     rows = []
     for name in dict.fromkeys([*std, *interval, *apart]):

@@ -31,4 +31,5 @@ class WorstCase:
     extra: Floats
     signalled: Floats  # in the course that the marginal prices of the forecast point to
     bound: Floats  # at most, in any course; NaN if not known
-    proven: Flags  # by period: no course is dearer or breaks a limit
+    safe: Flags  # by period: no course breaks a limit
+    proven: Flags  # nor is any dearer

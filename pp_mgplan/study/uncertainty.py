@@ -48,7 +48,7 @@ def spreads_at(timeline: Timeline, series: Series, uncertainty: Uncertainty) -> 
         )  # fmt: skip
         down, up = series.room(name, value)
         if below is not None and above is not None:
-            std = (below + above) / (2 * _DEVIATIONS) if std is None else std
+            std = np.maximum(below, above) / _DEVIATIONS if std is None else std
             down, up = np.minimum(down, below), np.minimum(up, above)
             found[name] = np.array([std, down, up, down, up])
         elif std is not None:

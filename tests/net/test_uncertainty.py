@@ -27,6 +27,7 @@ def study():
         ({"std": {"demand": np.nan}}, "no finite number"),
         ({"std": {"Demand": 0.1}}, "Did you mean 'demand'"),
         ({"interval": {"demand": (0.1, "estimate")}}, "both ends"),
+        ({"per_element": True}, "list of profiles"),
         ({"per_element": ["demand"]}, "needs a std"),
         ({"std": {"demand": 0.1}, "persistence_h": 0}, "persistence_h"),
         ({"std": {"demand": 0.1}, "correlation": {("demand", "wind"): 0.1}}, "'wind' has no"),

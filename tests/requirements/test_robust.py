@@ -92,7 +92,7 @@ def test_price_signals_miss_an_hour_that_is_cheap_until_it_is_not():
     assert [row.extra_cost, row.signalled_cost] == approx(np.array([81, 10.5]) * YEAR / 2)
     assert "miss the worst case on 1 of 1 days" in repr(plan)
     quick = mg.run_plan(net, require=[mg.Robust(1, exact=False)], **EXACT)
-    assert "NOT been ruled out" in repr(quick)
+    assert "NOT ruled out" in repr(quick)
 
 
 def test_commitment_comes_before_the_errors():
@@ -185,3 +185,13 @@ def test_the_year_finds_a_day_whose_worst_case_the_builds_cannot_meet():
     assert found.annual_cost == approx(mg.read_plan(net).annual_cost, rel=0.1)
     plan = mg.run_plan(net, days=3, require=[mg.Robust(12)], verify_year=True)
     assert plan.builds.size_mw[0] == approx(1.5 * 0.95 - 0.15)
+
+
+def test_errors_are_priced_even_where_security_makes_the_forecast_dearer_than_they_do():
+    net = one_bus([1], price=100)
+    gen(net, 2, 200, ramp_per_h=6)  # 0.2 MW in the minute after an outage
+    mg.set_uncertainty(net, interval={"demand": 0.2})
+    n1 = mg.N1(exclude=[("gen", 0)])
+    assert mg.run_plan(net, require=[n1], **EXACT).annual_cost == approx(180 * YEAR)
+    plan = mg.run_plan(net, require=[n1, mg.Robust(1)], **EXACT)
+    assert plan.secure and plan.annual_cost == approx(200 * YEAR)

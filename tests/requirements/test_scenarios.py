@@ -111,3 +111,15 @@ def test_best_nominal_and_worst_days():
     for name, level in (("demand", 0.99), ("pv", 0.01)):
         wanted = rest[name].groupby(rest.index.hour).quantile(level)
         assert net.res_mg_profile[name][usual].tolist() == approx(wanted.tolist())
+
+
+def test_names_survive_excel_and_idle_factors_warn(tmp_path):
+    net = windy(600e3)
+    years = [mg.Scenario("007", 0.5, grid_price=2), mg.Scenario("NA", 0.5, fuel_price=1.2)]
+    with pytest.warns(mg.PlanWarning, match="grid_price acts on nothing"):
+        mg.run_plan(net, require=[mg.Stochastic(years)])
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    plan = mg.read_plan(net := mg.read_net(tmp_path / "net.xlsx"))
+    assert plan.scenarios.name.tolist() == plan.steps.scenario.tolist() == ["007", "NA"]
+    drawn = mg.evaluate(net, samples=50).samples.groupby("scenario").annual_cost.mean()
+    assert drawn.tolist() == approx([100 * YEAR, 120 * YEAR])

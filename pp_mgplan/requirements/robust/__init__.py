@@ -14,7 +14,9 @@ from ...study.arguments import check_flags, check_numbers, refuse
 from ...study.errors import PlanWarning
 from ...study.forecast import Errors
 from ...study.study import Study
-from ..base import Check
+from ..base import Check, Requirement
+from ..firm_capacity import FirmCapacity
+from ..scenarios import Stochastic
 from ..treatment import Treatment
 from .check import WorstCaseCheck
 from .courses import Courses
@@ -32,6 +34,12 @@ class Robust(Treatment):
     _: KW_ONLY
     exact: bool = True
     prices_errors = True
+    _guarded = False
+
+    def among(self, others: Sequence[Requirement]) -> Requirement:
+        super().among(others)
+        guarded = not all(isinstance(other, Robust | Stochastic | FirmCapacity) for other in others)
+        return _Guarded(self.budget, exact=self.exact) if guarded else self
 
     def __post_init__(self) -> None:
         check_numbers(self, "budget", zero=True)
@@ -59,7 +67,7 @@ class Robust(Treatment):
         if not self._matters(study):
             return []
         self._refuse_what_is_not_convex(master, errors := Errors(study))
-        courses = Courses(master, errors)
+        courses = Courses(master, errors, self._guarded)
         return [courses, WorstCaseCheck(courses, study.timeline.steps_in(self.budget), self.exact)]
 
     def _refuse_what_is_not_convex(self, master: Master, errors: Errors) -> None:
@@ -74,3 +82,9 @@ class Robust(Treatment):
         for source in powers & {*errors.of_imports, *errors.of_exports}:
             cause = f"{errors.names[source]!r} is both a price and a power"
             refuse(self, None, cause, "Give the price a column of its own")
+
+
+class _Guarded(Robust):
+    """Beside requirements that bind the dispatch of the forecast alone."""
+
+    _guarded = True

@@ -101,9 +101,11 @@ class WorstCaseCheck(Check):
         extra, course = np.zeros(len(slack)), np.zeros_like(errors.above)
         operation = trial.solution.operation.at(timeline.steps)
         energy = trial.solution.energy_mwh.copy()
-        for own in self._courses.all:
+        costs = [own.dearer @ trial.x[: own.dearer.shape[1]] for own in self._courses.all]
+        usual = costs[0].clip(max=0) if self._courses.guarded else 0 * extra
+        for own, cost in zip(self._courses.all, costs, strict=True):
             assert own.solution
-            dearer = own.dearer @ trial.x[: own.dearer.shape[1]]
+            dearer = cost - usual[own.periods]
             chosen = np.isin(timeline.period[own.steps], own.periods[dearer > extra[own.periods]])
             extra[own.periods] = np.maximum(extra[own.periods], dearer)
             mine = [own.errors, own.solution.energy_mwh, *vars(own.solution.operation).values()]
@@ -115,8 +117,11 @@ class WorstCaseCheck(Check):
         known, value, signalled, bound = np.array(
             [[w.known, w.value, w.signalled, w.bound] for w in found]
         ).T
-        proven = np.array([w.sound for w in found]) & (bound <= value + 1.01 * slack)
+        safe = np.array([w.sound for w in found])
+        proven = safe & (bound <= value + 1.01 * slack)
         signalled, bound = (
             extra + (np.array([signalled, bound]) - known) * self._master.program.cost_scale
         )
-        return WorstCase(errors, course, operation, energy, extra, signalled.clip(0), bound, proven)
+        return WorstCase(
+            errors, course, operation, energy, extra, signalled.clip(0), bound, safe, proven
+        )

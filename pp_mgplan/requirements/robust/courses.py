@@ -37,7 +37,10 @@ class Course:
 class Courses(Check):
     """Each period pays for its dearest course. All settle with AC power flow."""
 
-    def __init__(self, master: Master, errors: Errors) -> None:
+    def __init__(self, master: Master, errors: Errors, guarded: bool) -> None:
+        """If the forecast is `guarded` against outages, as no course is, then the first course has
+        no errors, and shows what they add to a like dispatch."""
+        self.guarded = guarded
         self.master, self.errors, self.all = master, errors, list[Course]()
         program, timeline = master.program, master.study.timeline
         scale = program.cost_scale * 100 * len(timeline.periods[0])
@@ -49,6 +52,8 @@ class Courses(Check):
         keep_cheap(program, *self._usual)
         self._cover_each_step()
         master.growth = 3
+        if guarded:
+            self.add({k: 0 * errors.above[:, steps] for k, steps in enumerate(timeline.periods)})
 
     def _cover_each_step(self) -> None:
         """Any one step may have all its errors at once. Said now, that saves many courses."""
