@@ -43,8 +43,8 @@ def find_worst(
         found = limits.run(known, exact, 1e3 * allowed, limits.windows() if final else [])
         if found.value > found.known + 1e3 * allowed:
             return replace(found, breaks=True)
-        # If known choices seem to break rows too, the LP is too rough to rule anything out.
-        sound = bool(found.bound <= min(found.known, 5e3 * allowed) + 2e3 * allowed)
+        # Known choices may seem to break rows too; if by much, the LP is too rough for a proof.
+        sound = bool(found.bound <= min(found.known, 1e5 * allowed) + 2e3 * allowed)
     return replace(search.run(known, exact, slack, []), sound=sound and not search.relaxed)
 
 
