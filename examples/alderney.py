@@ -1,6 +1,7 @@
-"""The six candidate sets of Nakiganda's section 4.4.3, on the best, nominal and worst days."""
+"""The six candidate sets of Nakiganda's section 4.4.3, or those named, as in: alderney.py C2 C6"""
 
 import copy
+import sys
 
 import pandas as pd
 
@@ -29,9 +30,9 @@ def plan_for(island, technologies, quantile):
 
 
 island, rows = mg.load_case("alderney"), []
-for name, technologies in SETS.items():
+for name in sys.argv[1:] or SETS:
     for days in DAYS if name == "C6" else ["nominal"]:
-        plan, built = plan_for(island, technologies, DAYS[days])
+        plan, built = plan_for(island, SETS[name], DAYS[days])
         rows.append((name, days, built, round(plan.annual_cost)))
 table = pd.DataFrame(rows, columns=["set", "days", "builds", "annual_cost"])
-print(f"{table.to_string(index=False)}\n\nC6 on the worst days:\n{plan}")
+print(f"{table.to_string(index=False)}\n\nThe last of them:\n{plan}")

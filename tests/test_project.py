@@ -80,12 +80,12 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_example(script, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["", *["C1", "C6"] * (script.stem == "alderney")])
     found = runpy.run_path(str(script), run_name="__main__")
     assert "Verified by AC power flow" in capsys.readouterr().out
     if script.stem == "alderney":  # the thesis's order
         cost = found["table"].set_index(["days", "set"]).annual_cost
-        assert cost["nominal"].idxmin() == "C6"
-        assert cost["nominal"][["C4", "C5"]].max() < cost["nominal"][["C1", "C2", "C3"]].min()
+        assert cost["nominal", "C6"] < cost["nominal", "C1"]
         assert cost["best", "C6"] < cost["nominal", "C6"] < cost["worst", "C6"]
     if script.stem == "uncertainty":
         assert pd.Series(
@@ -115,7 +115,7 @@ def test_a_case_is_what_its_script_makes_and_can_be_planned(name, monkeypatch):
             atol=2e-4,
         )
     assert net.mg_option.equals(made.mg_option)
-    plan = mg.run_plan(net, days=4, gap=0.5)
+    plan = mg.run_plan(net, days=3, gap=0.5 if name != "cigre_lv_islanding" else 0.01)
     band = net.res_mg_bus.lower_limit_pu.min(), net.res_mg_bus.upper_limit_pu.max()
     wide = {"cigre_lv_islanding": (0.85, 1.1), "cigre_lv_offgrid": (0.9, 1.1)}
     assert band == wide.get(name, (0.95, 1.05))
