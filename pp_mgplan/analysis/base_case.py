@@ -4,19 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from threadpoolctl import threadpool_limits
-
 from ..net.plan import money, quietly
 from ..net.results import Tables
 from ..net.rows import Net
 from ..requirements.base import Requirement
 from ..requirements.catalogue import from_stored, storable
-from ..solve.assembly import assemble
-from ..solve.loop import Loop
 from ..study.errors import InfeasibleError, SolverError
 from .fixed_design import with_builds
 from .job import Job, planned_with
-from .tables import outcome_tables
 
 _ALIKE = 0.01  # of the load: a base that leaves more than this unserved beyond the plan is none
 
@@ -78,9 +73,4 @@ def _run(net: Net, plan: Tables, requirements: list[Requirement]) -> Tables:
     job, added = Job(net, options, requirements), plan["added_day"]["step"].tolist()
     with quietly():
         study = job.read(options, added)
-    study = with_builds(study, plan["build"].iloc[:0])
-    with threadpool_limits(1, "blas"):
-        outcome = Loop(*assemble(study, requirements), job.clock).run()
-    if outcome.plan.violations:
-        raise InfeasibleError(study.timeline.summarise(outcome.plan.violations))
-    return outcome_tables(study, outcome)
+    return job.verified(with_builds(study, plan["build"].iloc[:0]), requirements)

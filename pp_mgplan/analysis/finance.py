@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from ..net.options import option_values
 from ..net.plan import money, stored_tables, warn_if_stale
 from ..net.results import Tables
 from ..net.rows import Net
+from ..study.arguments import is_whole
 from ..study.errors import InputError, Problem
 from .base_case import Base, base_case
 from .cash import FOR_RISK, NOT_PAID, discounted, internal_rate, payback_years, yearly_costs
@@ -103,7 +103,7 @@ def finance(net: Net, *, years: int = YEARS, compare: bool = True) -> Finance:
 
 
 def check_years(years: object) -> None:
-    if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= int(years) <= 200:
+    if not is_whole(years) or not 1 <= years <= 200:
         cause = f"{years!r} is not a whole number from 1 to 200"
         raise InputError(Problem("finance", None, "years", cause, "Give the project's length"))
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ..milp.other_solvers import find_solver
 from ..model.master import Master
@@ -24,12 +24,13 @@ from ..net.plan import quietly
 from ..net.read import read_study
 from ..net.results import Tables
 from ..net.rows import Net
-from ..requirements.base import combined
+from ..requirements.base import Requirement, combined
 from ..requirements.catalogue import from_stored, listed, storable, to_stored
 from ..solve.assembly import assemble
 from ..solve.clock import Clock, Progress
 from ..solve.loop import Loop, Outcome
-from ..study.errors import InputError, Problem
+from ..study.arguments import is_whole
+from ..study.errors import InfeasibleError, InputError, Problem
 from ..study.options import Options
 from ..study.study import Study
 from ..workers import Workers
@@ -102,6 +103,17 @@ class Job:
             also.update(failing["step"][~days.duplicated()].head(_DAYS_A_ROUND).tolist())
         return master, outcome, tables, year
 
+    def tell(self, phase: str) -> None:
+        self.clock.report(phase, None, None)
+
+    def verified(self, study: Study, requirements: Sequence[Requirement]) -> Tables:
+        """The tables of a plan that passes every check; else an InfeasibleError."""
+        with threadpool_limits(1, "blas"):
+            outcome = Loop(*assemble(study, requirements, self.workers), self.clock).run()
+        if outcome.plan.violations:
+            raise InfeasibleError(study.timeline.summarise(outcome.plan.violations))
+        return outcome_tables(study, outcome)
+
     def evaluate(self, plan: Tables, in_order: bool | None) -> Evaluation:
         if in_order is None:
             years = max(len(plan["scenario"]) if "scenario" in plan else 0, 1)
@@ -110,11 +122,8 @@ class Job:
             cause = "constraints of your own cannot be evaluated"
             raise InputError(Problem("evaluate", None, "require", cause, "Leave them out"))
 
-        def tell(phase: str) -> None:
-            self.clock.report(phase, None, None)
-
         study = self.read(replace(self.options, days=None, day_quantile=None))
-        return evaluate_design(study, plan, self.requirements, in_order, self.workers, tell)
+        return evaluate_design(study, plan, self.requirements, in_order, self.workers, self.tell)
 
 
 def sample(
@@ -122,7 +131,7 @@ def sample(
 ) -> Risk:
     """Monte Carlo on the modelled steps. The errors may differ from those that were planned for."""
     for name, value, least in (("samples", samples, 2), ("seed", seed, 0)):
-        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        if not is_whole(value) or value < least:
             cause = f"{value!r} is not a whole number from {least} up"
             raise InputError(Problem("evaluate", None, name, cause, "Correct it"))
     if changed := [t for t in changed_tables(net, plan["fingerprint"]) if t not in UNCERTAINTY]:
@@ -135,14 +144,7 @@ def sample(
     if not (study.uncertainty.spreads or study.timeline.scenario_names):
         cause, remedy = "the net does not say what is uncertain", "Call mg.set_uncertainty first"
         raise InputError(Problem("evaluate", None, "samples", cause, remedy))
-    return simulate(
-        study,
-        plan,
-        int(samples),
-        int(seed),
-        job.workers,
-        lambda phase: job.clock.report(phase, None, None),
-    )
+    return simulate(study, plan, int(samples), int(seed), job.workers, job.tell)
 
 
 def planned_with(net: Net, plan: Tables) -> tuple[Options, list[dict[str, Any]]]:

@@ -7,20 +7,14 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from ..net.plan import current_tables, money, quietly
 from ..net.results import Tables
 from ..net.rows import Net
-from ..requirements.base import Requirement
 from ..requirements.catalogue import from_stored
-from ..solve.assembly import assemble
-from ..solve.loop import Loop
 from ..study.errors import InfeasibleError, InputError, Problem
-from ..study.study import Study
 from .fixed_design import with_builds
 from .job import Job, planned_with
-from .tables import outcome_tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,12 +46,12 @@ def stochastic_value(net: Net, *, executor: Executor | None = None) -> Stochasti
     options, stored = planned_with(net, plan)
     job = Job(net, options, from_stored(stored), executor)
     others = [entry for entry in job.requirements if not entry.years()]
-    with quietly(), threadpool_limits(1, "blas"):
+    with quietly():
         study = job.read(options, plan["added_day"]["step"].tolist())
-        mean = _solve(job, job.read(options, mean=True), others)
+        mean = job.verified(job.read(options, mean=True), others)
         promised, builds = float(mean["cost"]["annual_cost"].sum()), mean["build"]
         try:
-            found = _solve(job, with_builds(study, builds), job.requirements)
+            found = job.verified(with_builds(study, builds), job.requirements)
             note = _less_secure(found, plan)
         except InfeasibleError as error:
             note = str(error.violations[0])
@@ -78,10 +72,3 @@ def _less_secure(found: Tables, plan: Tables) -> str:
         for t in (found, plan)
     )
     return f"an outage loses {lost:.4g} MW" if lost > 1.01 * allowed + 1e-9 else ""
-
-
-def _solve(job: Job, study: Study, requirements: list[Requirement]) -> Tables:
-    outcome = Loop(*assemble(study, requirements, job.workers), job.clock).run()
-    if outcome.plan.violations:
-        raise InfeasibleError(study.timeline.summarise(outcome.plan.violations))
-    return outcome_tables(study, outcome)

@@ -17,7 +17,6 @@ from ..physics.topology import Topology
 from ..study.arrays import Floats
 from ..study.costs import fuel_factor, scenario_costs
 from ..study.forecast import Errors
-from ..study.risk import Policy
 from ..study.solution import Solution
 from ..study.study import Study
 from ..workers import Workers
@@ -74,7 +73,9 @@ def simulate(
     size = max(_NUMBERS // (width * len(timeline)), 1)
     counts = [min(size, samples - first) for first in range(0, samples, size)]
     choosing, *seeds = np.random.SeedSequence(seed).spawn(len(counts) + 1)
-    tasks = [(planned, vm_pu, policy, *task) for task in zip(counts, seeds, strict=True)]
+    topology = Topology(study.grid, study.connections, study.fixed_units, study.units)
+    recourse = Recourse(topology, planned.design, planned.operation, vm_pu, policy)
+    tasks = [(planned, recourse, *task) for task in zip(counts, seeds, strict=True)]
     broken: dict[Limit, Floats] = defaultdict(lambda: np.zeros(len(timeline)))
     parts = []
     for done, (found, figures) in enumerate(workers.map(_sample, tasks)):
@@ -82,9 +83,7 @@ def simulate(
             broken[limit] += count
         parts.append(figures)
         tell(f"sampling, {(done + 1) / len(tasks):.0%}")
-    chance = (
-        np.array([timeline.weight_h[y].sum() for y in timeline.years]) / timeline.weight_h.sum()
-    )
+    chance = timeline.probabilities
     year = np.random.default_rng(choosing).choice(len(chance), samples, p=chance)
     change, unserved, hours = (
         np.concatenate(parts, axis=1)[:, np.arange(samples), year] / chance[year]
@@ -95,30 +94,29 @@ def simulate(
     summary, violations = _summary(drawn), _violations(broken, samples)
     if timeline.scenario_names:
         drawn["scenario"] = np.array(timeline.scenario_names, dtype=object)[year]
-    keys, worst = (
-        ["et", "element", "limit"],
-        violations.sort_values("rate", ascending=False, kind="stable"),
-    )
-    worst["hours"] = worst["rate"] * timeline.weight_h[worst["step"]]
-    worst["hours"] = worst.groupby(keys)["hours"].transform("sum")
-    limits, rate = (
-        worst.drop_duplicates(keys, ignore_index=True),
-        violations["rate"].to_numpy().max(initial=0),
-    )
+    limits = _worst_steps(violations, timeline.weight_h)
+    rate = float(violations["rate"].to_numpy().max(initial=0))
     return Risk(
-        float(cost.mean()), float(unserved.mean()), float(rate), summary, limits, violations, drawn
+        float(cost.mean()), float(unserved.mean()), rate, summary, limits, violations, drawn
     )
+
+
+def _worst_steps(violations: pd.DataFrame, weight_h: Floats) -> pd.DataFrame:
+    """One row a limit, with the hours a year in which it breaks."""
+    keys = ["et", "element", "limit"]
+    worst = violations.sort_values("rate", ascending=False, kind="stable")
+    worst["hours"] = worst["rate"] * weight_h[worst["step"]]
+    worst["hours"] = worst.groupby(keys)["hours"].transform("sum")
+    return worst.drop_duplicates(keys, ignore_index=True)
 
 
 def _sample(
-    planned: Solution, vm_pu: Floats, policy: Policy, count: int, seed: np.random.SeedSequence
+    planned: Solution, recourse: Recourse, count: int, seed: np.random.SeedSequence
 ) -> tuple[dict[Limit, Floats], Floats]:
     """How often each limit breaks at each step; and by (figure, sample, scenario) the change of
     cost, the unserved energy and the hours with a broken limit, weighted by probability."""
-    errors, study = policy.errors, policy.errors.study
+    errors, study = recourse.policy.errors, recourse.policy.errors.study
     timeline, operation = study.timeline, planned.operation
-    topology = Topology(study.grid, study.connections, study.fixed_units, study.units)
-    recourse = Recourse(topology, planned.design, operation, vm_pu, policy)
     drawn = errors.draw(np.random.default_rng(seed), count)
     excursions, flags = Excursions(recourse, planned, drawn), dict[Limit, np.ndarray]()
     for limit, broken in excursions.broken():

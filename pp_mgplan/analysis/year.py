@@ -106,8 +106,7 @@ def evaluate_design(
 
     steps = pd.concat([part.steps for part in parts]).sort_values("step", ignore_index=True)
     steps = steps.assign(weight_h=timeline.weight_h, failing=steps["cause"] != "")
-    if timeline.scenario is not None:
-        steps["scenario"] = np.array(timeline.scenario_names, dtype=object)[timeline.scenario]
+    steps = steps.assign(**timeline.scenario_column)
     priced = [part for part in parts if len(part.costs)]
     counts = np.array([timeline.weight_h[part.steps["step"]].sum() for part in priced])
     costs = (

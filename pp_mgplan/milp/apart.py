@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..study.arrays import Flags, Floats, Ints
 from .highs import Answer, Simplex
 from .matrices import Matrices
+from .parts import components
 
 _FAR = 0.5  # of a whole build, or of a typical power
 Mapper = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
@@ -42,11 +42,8 @@ class Apart:
     def split(self, matrix: sparse.csr_array, free: Flags, label: Ints) -> bool:
         """One part for each label of the `free` columns, where those of -1 go with their rows.
         False if a row joins two labels."""
-        inside = matrix[:, free]
-        graph = sparse.block_array([[None, inside], [inside.T, None]], format="csr")
-        count, component = connected_components(graph, directed=False)
-        of_row, of_column = component[: matrix.shape[0]], component[matrix.shape[0] :]
-        home = np.zeros(count, dtype=np.int64)
+        of_row, of_column = components(matrix[:, free])
+        home = np.zeros(len(of_row) + len(of_column), dtype=np.int64)
         np.maximum.at(home, of_column, label[free])
         if ((home[of_column] != label[free]) & (label[free] >= 0)).any():
             return False
@@ -71,16 +68,7 @@ class Apart:
         state.x[self._held] = x[self._held]
         outside, tasks = problem.matrix @ x, []
         for rows, columns in self._parts:
-            part = Matrices(
-                problem.matrix[rows][:, columns],
-                (problem.row_lower - outside)[rows],
-                (problem.row_upper - outside)[rows],
-                problem.lower[columns],
-                problem.upper[columns],
-                problem.cost[columns],
-                0.0,
-                problem.integer[columns],
-            )
+            part = problem.piece(rows, columns, outside)
             tasks.append(
                 (part, state.x[columns], state.basic_columns[columns], state.basic_rows[rows])
             )

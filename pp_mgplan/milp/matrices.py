@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..study.arrays import Flags, Floats
+from ..study.arrays import Flags, Floats, Ints
 from .program import DESIGN, Program
 
 
@@ -77,6 +77,19 @@ class Matrices:
             self.cost[free],
             0.0,
             self.integer[free],
+        )
+
+    def piece(self, rows: Ints | Flags, columns: Ints | Flags, outside: Floats) -> Matrices:
+        """These rows and columns, where all other columns add `outside` to each row."""
+        return Matrices(
+            self.matrix[rows][:, columns],
+            self.row_lower[rows] - outside[rows],
+            self.row_upper[rows] - outside[rows],
+            self.lower[columns],
+            self.upper[columns],
+            self.cost[columns],
+            0.0,
+            self.integer[columns],
         )
 
     def objective(self, x: Floats) -> float:

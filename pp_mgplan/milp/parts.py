@@ -6,24 +6,26 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..study.arrays import Flags, Floats
+from ..study.arrays import Flags, Floats, Ints
 from .highs import solve_mip
 from .matrices import Matrices
 from .threads import side_by_side
 
 
-def solve_parts(problem: Matrices, x: Floats, chosen: Flags, gap: float) -> Floats:
-    """`x`, with the parts that hold a `chosen` column solved anew. An infeasible one stays."""
-    matrix = problem.matrix
+def components(matrix: sparse.csr_array) -> tuple[Ints, Ints]:
+    """A label for each row and each column, shared by those that entries join."""
     graph = sparse.block_array([[None, matrix], [matrix.T, None]], format="csr")
     labels = connected_components(graph, directed=False)[1]
-    by_row, by_column = labels[: matrix.shape[0]], labels[matrix.shape[0] :]
+    return labels[: matrix.shape[0]], labels[matrix.shape[0] :]
+
+
+def solve_parts(problem: Matrices, x: Floats, chosen: Flags, gap: float) -> Floats:
+    """`x`, with the parts that hold a `chosen` column solved anew. An infeasible one stays."""
+    by_row, by_column = components(problem.matrix)
 
     def solve(label: int) -> tuple[Flags, Floats | None]:
-        rows, columns = by_row == label, by_column == label
-        sides = problem.row_lower[rows], problem.row_upper[rows]
-        own = problem.lower[columns], problem.upper[columns], problem.cost[columns]
-        part = Matrices(matrix[rows][:, columns], *sides, *own, 0.0, problem.integer[columns])
+        columns = by_column == label
+        part = problem.piece(by_row == label, columns, np.zeros(len(by_row)))
         return columns, solve_mip(
             part, gap, lambda best, _, nodes: nodes > 200 and best < np.inf, small=True
         ).x

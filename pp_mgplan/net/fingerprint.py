@@ -7,14 +7,14 @@ import zlib
 import numpy as np
 import pandas as pd
 
-from . import schema
+from . import schema, uncertainty
 from .rows import STAND_IN, Net
 
 _TABLES = (
     "bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ward", "xward", "ext_grid",
     *schema.LOADS, *schema.UNITS, "asymmetric_sgen", "mg_profile",
 )  # fmt: skip
-UNCERTAINTY = ("mg_uncertainty", "mg_correlation")
+UNCERTAINTY = (uncertainty.TABLE, uncertainty.CORRELATION)
 _PLAIN = {"in_service", "closed", "parallel", "df", "tap_pos", "step", "scaling"}
 _WORDS = (
     "profile",

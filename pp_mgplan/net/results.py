@@ -83,9 +83,8 @@ def result_tables(
         "period": timeline.period,
         "duration_h": timeline.duration_h,
         "weight_h": timeline.weight_h,
+        **timeline.scenario_column,
     }
-    if timeline.scenario is not None:
-        steps["scenario"] = np.array(timeline.scenario_names, dtype=object)[timeline.scenario]
     served = (operation.demand.real * (1 - operation.shed)).sum(axis=0)
     supplied = [operation.power, operation.fixed_power, operation.exchange]
     steps |= {

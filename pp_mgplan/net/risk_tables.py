@@ -13,9 +13,8 @@ from .results import LAYOUTS, Tables, dispatch_table, stored_energy, table
 
 
 def scenario_table(study: Study, solution: Solution) -> pd.DataFrame:
-    timeline, weight = study.timeline, study.timeline.weight_h
-    chance = np.array([weight[year].sum() for year in timeline.years]) / weight.sum()
-    short = solution.operation.unserved_mw.sum(axis=0) * weight
+    timeline, chance = study.timeline, study.timeline.probabilities
+    short = solution.operation.unserved_mw.sum(axis=0) * timeline.weight_h
     unserved = [short[year].sum() for year in timeline.years] / chance
     columns = timeline.scenario_names, chance, scenario_costs(study, solution), unserved
     return table(zip(*columns, strict=True), LAYOUTS["scenario"])

@@ -115,8 +115,7 @@ class Excursions:
             more = _stored(store, power.real, hours) - _stored(
                 store, self._planned.operation.power[k].real, hours
             )
-            for place in range(1, timeline.place_in_day.max() + 1):
-                at = np.flatnonzero(timeline.place_in_day == place)
+            for at in timeline.through_the_day[1:]:
                 more[:, at] += more[:, at - 1] * (1 - store.self_discharge_per_h) ** hours
             energy = self._planned.energy_mwh[k] + more
             yield "min_soc", store.min_soc * size_mwh - energy
@@ -131,8 +130,7 @@ class Excursions:
         power, short = self._power.real.copy(), np.zeros((len(within), *self._shape))
         drift = np.zeros((len(study.units), *self._shape))
         stores = [(k, unit.store) for k, unit in enumerate(study.units) if unit.store]
-        for place in range(timeline.place_in_day.max() + 1):
-            at = np.flatnonzero(timeline.place_in_day == place)
+        for place, at in enumerate(timeline.through_the_day):
             low, high = self._low[..., at], self._high[..., at]
             for k, store in stores:
                 drift[k][:, at] = (

@@ -54,6 +54,7 @@ class Recourse:
             [1 + 1j * unit.reactive.tied_ratio for unit in study.units] + [1 + 0j] * len(grids)
         )
         self._forecast = self._flow(steps, planned)
+        self.alive: Flags = np.isfinite(self._forecast.voltage)  # (nodes, steps)
 
     def _normalised(self, weights: Floats) -> Floats:
         """Where nobody has a share, the slack takes all."""
@@ -70,11 +71,6 @@ class Recourse:
         return solve_ac(
             study.grid, self.closed, ac_case(study, self._topology, power, leads, potential)
         )
-
-    @property
-    def alive(self) -> Flags:
-        """(nodes, steps)"""
-        return np.isfinite(self._forecast.voltage)
 
     def react(self, steps: Ints, points: Floats, tolerance: float = 1e-7) -> Reaction:
         """`points` is (states, lags, sources). `tolerance` is a share of the typical power."""

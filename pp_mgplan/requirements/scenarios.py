@@ -73,8 +73,8 @@ class _TailCost(Check):
     def __init__(self, master: Master, weight: float, level: float) -> None:
         self._study, self._weight, self._level = master.study, weight, level
         study, program, timeline = master.study, master.program, master.study.timeline
-        self._chance = np.array([timeline.weight_h[y].sum() for y in timeline.years])
-        self._chance /= timeline.weight_h.sum()
+        self._chance, owner = timeline.probabilities, timeline.scenario
+        assert owner is not None
         typical = HOURS_PER_YEAR * study.price_scale * study.power_scale
         prices = [study.price_scale, *(load.voll_per_mwh or 0 for load in study.loads)]
         far = 100 * HOURS_PER_YEAR * max(prices) * study.power_bound
@@ -82,7 +82,6 @@ class _TailCost(Check):
         # One for each period, so that a period can be solved with all others held.
         firsts = np.array([steps[0] for steps in timeline.periods])
         above = master.algebra.variables("above_risk", firsts, scale=typical).columns
-        owner = np.repeat(np.arange(len(self._chance)), [len(year) for year in timeline.years])
         costs, constant = _weighted_costs(master, owner)
         program.cost -= weight * costs.sum(axis=0)
         program.constant -= weight * constant.sum()

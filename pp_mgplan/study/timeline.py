@@ -65,6 +65,24 @@ class Timeline:
         return np.concatenate([np.arange(len(day)) for day in self.days])
 
     @cached_property
+    def through_the_day(self) -> list[Ints]:
+        """The first steps of all days, then the second ones, and so on."""
+        places = self.place_in_day
+        return [np.flatnonzero(places == place) for place in range(places.max() + 1)]
+
+    @property
+    def probabilities(self) -> Floats:
+        """Of each of the `years`."""
+        return np.array([self.weight_h[year].sum() for year in self.years]) / self.weight_h.sum()
+
+    @property
+    def scenario_column(self) -> dict[str, np.ndarray]:
+        """For a table by step: the name of its scenario, if there are any."""
+        if self.scenario is None:
+            return {}
+        return {"scenario": np.array(self.scenario_names, dtype=object)[self.scenario]}
+
+    @cached_property
     def years(self) -> list[Ints]:
         """The steps of each scenario, or all of them."""
         if self.scenario is None:

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
 from statistics import NormalDist
 
 from ...model.master import Master
 from ...physics.error_sets import Budgeted, Ellipsoid
-from ...study.arguments import check_flags, check_numbers, refuse
+from ...study.arguments import check_flags, check_numbers, is_whole, refuse
 from ..base import Check
 from ..treatment import Treatment
 from .chance import DriftCheck, hold_shares
@@ -64,11 +63,7 @@ class DistributionallyRobust(Treatment):
 
     def __post_init__(self) -> None:
         check_numbers(self, "budget", zero=True)
-        if (
-            not isinstance(self.memory, Integral)
-            or isinstance(self.memory, bool)
-            or self.memory < 0
-        ):
+        if not is_whole(self.memory) or self.memory < 0:
             refuse(self, "memory", f"{self.memory!r} is not a whole number from 0 up", "Give steps")
         object.__setattr__(self, "memory", int(self.memory))
 

@@ -81,8 +81,7 @@ class DriftCheck(Check):
         for store in self._stores:
             energy, true = np.zeros((2, len(timeline)))
             hourly = self._holding.active[store.number].values(x) * timeline.duration_h
-            for place in range(timeline.place_in_day.max() + 1):
-                at = np.flatnonzero(timeline.place_in_day == place)
+            for place, at in enumerate(timeline.through_the_day):
                 energy[at] = hourly[at] + energy[at - 1] * (place > 0) * (
                     spell[at] == spell[at - 1]
                 )

@@ -113,7 +113,7 @@ class Gauges:
         reach = self._reach
         size = max(_NUMBERS // (len(self.kind) * (1 + reach.lags * len(reach.errors))), 1)
         return Probes.joined(
-            [self._screen(steps[first : first + size]) for first in range(0, len(steps) or 1, size)]
+            [self._screen(steps[first : first + size]) for first in range(0, len(steps), size)]
         )
 
     def _screen(self, steps: Ints) -> Probes:

@@ -16,7 +16,7 @@ from ...physics.states import nodal_power
 from ...study.arrays import Complexes, Floats, Ints
 from ...study.solution import Operation
 from ...study.study import Study
-from .gauges import CURRENT, HOLDER, IMBALANCE, VOLTAGE, Gauges, Probes
+from .gauges import HOLDER, IMBALANCE, VOLTAGE, Gauges, Probes
 from .holding import Holding
 
 ByError = dict[tuple[int, int], Amount]  # by lag and source
@@ -34,7 +34,6 @@ class Slopes:
             return self._imbalance(probes)
         if kind == HOLDER:
             return self._holder(probes), {}
-        assert kind in (VOLTAGE, CURRENT)
         return self._network(probes, kind == VOLTAGE, planned)
 
     def _moves(self, probes: Probes, weights: Complexes) -> ByError:
@@ -126,11 +125,9 @@ class Slopes:
     def _weights(self, probes: Probes, voltage: bool, closed: np.ndarray) -> Complexes:
         """(probes, nodes): the reading moves by Re(weight * injection)."""
         grid, number = self._study.grid, self._gauges.number[probes.gauge]
-        flow, island, _ = self._master.topology.linear(closed)
+        flow, island, leaders = self._master.topology.linear(closed)
         if voltage:
-            held = self._master.topology.anchors[self._master.topology.linear(closed)[2]][
-                island[number]
-            ]
+            held = self._master.topology.anchors[leaders][island[number]]
             for unit, leads in zip(self._study.units, self._recourse.leads, strict=True):
                 held[leads[probes.step] & (island[number] == island[unit.node])] = unit.node
             return (probes.weight[:, None] * _between(flow, number, held)).conj()

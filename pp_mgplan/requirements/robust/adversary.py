@@ -38,8 +38,8 @@ class Adversary:
     def __init__(self, master: Master, errors: Errors, most: int) -> None:
         self._master, self._errors, self._most = master, errors, most
         study, self._simplex = master.study, Simplex(lambda: False)
-        self._priced = np.isin(np.arange(len(errors)), [*errors.of_imports, *errors.of_exports])
-        top, algebra = errors.realised(errors.above * ~self._priced[:, None]), new_algebra(study)
+        priced = np.isin(np.arange(len(errors)), [*errors.of_imports, *errors.of_exports])
+        top, algebra = errors.realised(errors.above * ~priced[:, None]), new_algebra(study)
         builds, effects = Builds(algebra, study), self._effects()
         # What is taken away: its source, its columns, and the master's amount that it scales with.
         self._taken: list[tuple[int, Ints, Amount]] = []
@@ -226,20 +226,10 @@ class Adversary:
             )
             steps = timeline.periods[period]
             own = (np.arange(len(errors))[:, None] * len(timeline) + steps).ravel()
-            part = Matrices(
-                matrix[rows][:, columns],
-                problem.row_lower[rows] - outside[rows],
-                problem.row_upper[rows] - outside[rows],
-                problem.lower[columns],
-                problem.upper[columns],
-                problem.cost[columns],
-                0.0,
-                problem.integer[columns],
-            )
             both = pairs[..., steps].transpose(1, 0, 2).reshape(2, -1)
             games.append(
                 Game(
-                    part,
+                    problem.piece(rows, columns, outside),
                     shift[rows][:, own],
                     tilts[columns][:, own],
                     errors.below[:, steps],

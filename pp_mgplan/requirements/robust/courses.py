@@ -58,6 +58,8 @@ class Courses(Check):
     def _cover_each_step(self) -> None:
         """Any one step may have all its errors at once. Said now, that saves many courses."""
         master, errors, study = self.master, self.errors, self.master.study
+        if study.grid.voltage_dependence.any():
+            return
         zone, steps = master.topology.zone[master.topology.area], len(study.timeline)
         rise = np.maximum(
             *(
@@ -71,8 +73,6 @@ class Courses(Check):
         ]
         given = study.fixed_output.real + np.minimum(*fixed)
         fall = errors.at(errors.of_units, errors.below)
-        if study.grid.voltage_dependence.any():
-            return
         for here in np.unique(zone):
             grids = sum(grid.max_p_mw for grid in study.connections if zone[grid.node] == here)
             spare = Amount(np.full(steps, float(grids)))
