@@ -146,8 +146,7 @@ def _built(net: Net, plan: Plan) -> dict[str, float]:
 def _table(points: list[tuple[Change, ...]], rows: list[dict[str, Any]]) -> pd.DataFrame:
     """The parameters come first, then `status`."""
     varied = pd.DataFrame(
-        {name + " factor" * factor: _cell(value) for name, value, factor in point}
-        for point in points
+        {_heading(name, factor): _cell(value) for name, value, factor in point} for point in points
     )
     found = pd.DataFrame(rows).reindex(columns=["status", *FIGURES, "message"])
     for flag in ("verified", "secure"):
@@ -155,6 +154,10 @@ def _table(points: list[tuple[Change, ...]], rows: list[dict[str, Any]]) -> pd.D
     built = pd.DataFrame([row.get("built", {}) for row in rows]).sort_index(axis=1).fillna(0)
     parts = [varied, found.drop(columns="message"), built[found["annual_cost"].notna()]]
     return pd.concat([*parts, found["message"].astype(object).fillna("")], axis=1)
+
+
+def _heading(name: str, factor: bool) -> str:
+    return name + (" factor" if factor else " option" * (name in FIGURES))
 
 
 def _cell(value: Any) -> Any:

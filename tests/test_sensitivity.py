@@ -103,3 +103,9 @@ def test_the_command_on_two_processes_equals_a_serial_sweep(tmp_path, monkeypatc
     )
     assert "no plan" in (tmp_path / "out.html").read_text(encoding="utf-8")
     assert main(["sweep", "study.json", "--set", "gap"]) == 2
+
+
+def test_an_option_that_is_also_a_figure_keeps_both_columns():
+    table = mg.sweep(study(), {"gap": [0.1, 0.2]})
+    assert table["gap option"].tolist() == [0.1, 0.2] and (table.gap < 0.1).all()
+    assert list(mg.plot_sweep(table).data[0].x) == [0.1, 0.2]

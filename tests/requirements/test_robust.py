@@ -195,3 +195,13 @@ def test_errors_are_priced_even_where_security_makes_the_forecast_dearer_than_th
     assert mg.run_plan(net, require=[n1], **EXACT).annual_cost == approx(180 * YEAR)
     plan = mg.run_plan(net, require=[n1, mg.Robust(1)], **EXACT)
     assert plan.secure and plan.annual_cost == approx(200 * YEAR)
+
+
+def test_a_course_that_could_not_be_added_is_not_proven(monkeypatch):
+    monkeypatch.setattr("pp_mgplan.requirements.robust.check._MOST_COURSES", 0)
+    net = one_bus([1, 0.5])
+    gen(net, 2, 100)
+    mg.set_uncertainty(net, interval={"demand": 0.1})
+    plan = mg.run_plan(net, require=[mg.Robust(1)], **EXACT)
+    assert not plan.worst_case.proven.any()
+    assert plan.worst_case.bound[0] == approx(10 * YEAR / 2, rel=1e-4)

@@ -118,7 +118,9 @@ class WorstCaseCheck(Check):
             [[w.known, w.value, w.signalled, w.bound] for w in found]
         ).T
         safe = np.array([w.sound for w in found])
-        proven = safe & (bound <= value + 1.01 * slack)
+        full = np.array([len(self._courses.known(k)) >= _MOST_COURSES for k in range(len(slack))])
+        # A full period cannot take, and so pay for, a dearer course.
+        proven = safe & (bound <= np.where(full, known, value) + 1.01 * slack)
         signalled, bound = (
             extra + (np.array([signalled, bound]) - known) * self._master.program.cost_scale
         )
