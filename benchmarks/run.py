@@ -190,6 +190,7 @@ BENCHMARKS = {
     "uncertainty: alderney, 20 scenarios of 12 days": lambda: within(
         measure(ours, studies.scenarios, days=12), 120
     ),
+    "alaska_chp, N-1, 864 steps": lambda: within(measure(ours, mg.load_case, "alaska_chp"), 120),
     "ten times the steps: one bus, 8,640 h": lambda: scaling(
         *(measure(ours, studies.one_bus, steps, days=None, gap=1e-3) for steps in (864, 8640))
     ),

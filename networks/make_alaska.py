@@ -29,8 +29,8 @@ SHARES = {3: 4, 6: 12, 7: 10, 8: 16, 9: 12, 10: 14, 11: 6, 12: 5, 13: 5, 14: 5, 
 SHARES |= {17: 2, 18: 2, 19: 1}  # per cent of the load
 
 
-def make():
-    net = pp.create_empty_network("19-node Alaskan microgrid, N-1 secure", 60)
+def network(name):
+    net = pp.create_empty_network(name, 60)
     pp.create_buses(net, 19, KV, index=range(1, 20), name=[str(k) for k in range(1, 20)])
     for kind, (r, x, kva, lines) in KINDS.items():
         ka = kva / 1e3 / np.sqrt(3) / KV
@@ -41,6 +41,11 @@ def make():
     for bus, percent in SHARES.items():
         p_mw = PEAK_MW * percent / 100
         pp.create_load(net, bus, p_mw, 0.25 * p_mw, profile="demand")
+    return net
+
+
+def make():
+    net = network("19-node Alaskan microgrid, N-1 secure")
     times = pd.date_range("2025-01-15", periods=96, freq="15min")
     mg.set_profiles(net, pd.DataFrame({"demand": common.quarter_hours("g0")}, times))
 

@@ -4,6 +4,7 @@ from .analysis.finance import Finance, finance
 from .analysis.mean_scenario import StochasticValue, stochastic_value
 from .analysis.monte_carlo import Risk
 from .analysis.year import Evaluation
+from .front import pareto
 from .io.nets import load_case, read_net
 from .io.weather import profiles_from_weather
 from .net.accept import accept_builds
@@ -18,6 +19,16 @@ from .net.create_lines import (
     create_candidate_parallels,
     create_candidate_upgrades,
 )
+from .net.create_thermal import (
+    create_candidate_heat_pipes,
+    create_candidate_thermal_converters,
+    create_candidate_thermal_storages,
+    create_cooling_load,
+    create_heat_load,
+    create_heat_pipe,
+    create_thermal_converter,
+    create_thermal_storage,
+)
 from .net.plan import Plan, read_plan
 from .net.profiles import set_profiles
 from .net.replay import create_controllers
@@ -31,11 +42,14 @@ from .report.charts import plot_convergence, plot_costs, plot_dispatch, plot_res
 from .report.gis import to_geodataframes, write_gis
 from .report.map import plot_map
 from .report.page import write_report
+from .report.pareto_chart import plot_pareto
 from .report.resilience import plot_frequency, plot_survival
 from .report.sweep_chart import plot_sweep
+from .report.thermal import plot_thermal
 from .report.uncertainty import plot_risk
 from .report.workbook import write_results
 from .requirements.constraints import Constraints, Model
+from .requirements.emissions import EmissionCap, RenewableShare
 from .requirements.firm_capacity import FirmCapacity
 from .requirements.frequency import FrequencyLimits
 from .requirements.islanding import Islanding
@@ -54,6 +68,7 @@ __all__ = [
     "ChanceConstraints",
     "Constraints",
     "DistributionallyRobust",
+    "EmissionCap",
     "Evaluation",
     "Finance",
     "FirmCapacity",
@@ -66,6 +81,7 @@ __all__ = [
     "PlanError",
     "PlanWarning",
     "Progress",
+    "RenewableShare",
     "Risk",
     "Robust",
     "Scenario",
@@ -75,26 +91,37 @@ __all__ = [
     "__version__",
     "accept_builds",
     "create_candidate_gens",
+    "create_candidate_heat_pipes",
     "create_candidate_lines",
     "create_candidate_parallels",
     "create_candidate_routes",
     "create_candidate_sgens",
     "create_candidate_storages",
+    "create_candidate_thermal_converters",
+    "create_candidate_thermal_storages",
     "create_candidate_upgrades",
     "create_controllers",
+    "create_cooling_load",
+    "create_heat_load",
+    "create_heat_pipe",
+    "create_thermal_converter",
+    "create_thermal_storage",
     "evaluate",
     "finance",
     "load_case",
     "net_at",
+    "pareto",
     "plot_convergence",
     "plot_costs",
     "plot_dispatch",
     "plot_frequency",
     "plot_map",
+    "plot_pareto",
     "plot_reserve",
     "plot_risk",
     "plot_survival",
     "plot_sweep",
+    "plot_thermal",
     "plot_voltages",
     "profiles_from_weather",
     "read_net",

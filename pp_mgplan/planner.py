@@ -57,6 +57,8 @@ def run_plan(
     day_quantile: float | None = STORED,
     link_storage: bool = STORED,
     verify_year: bool = STORED,
+    co2_price_per_t: float = STORED,
+    co2_weight: float = STORED,
     capex_budget: float | None = STORED,
     max_new_units: int | None = STORED,
     min_vm_pu: float = STORED,
@@ -93,7 +95,7 @@ def run_plan(
         warnings.warn(f"This plan is not verified: {causes}", PlanWarning, stacklevel=2)
     for promise in (promise for promise in promises(with_empty(tables)) if promise.alarming):
         warnings.warn(f"{promise.title}: {promise.text}", PlanWarning, stacklevel=2)
-    for name in CHANGED_TABLES:
+    for name in (name for name in CHANGED_TABLES if name in planned):
         net[name] = planned[name]
     store_results(
         net, tables | {"fingerprint": fingerprints(net, bool(master.study.uncertainty.spreads))}
@@ -116,6 +118,8 @@ def set_options(
     day_quantile: float | None = STORED,
     link_storage: bool = STORED,
     verify_year: bool = STORED,
+    co2_price_per_t: float = STORED,
+    co2_weight: float = STORED,
     capex_budget: float | None = STORED,
     max_new_units: int | None = STORED,
     min_vm_pu: float = STORED,
@@ -196,7 +200,7 @@ def _verdict(
         violations.append(Violation("year", "net", None, None, year.failing_hours, text))
     losing = "contingency" in tables and tables["contingency"]["shed_mw"].any()
     summary = {
-        "annual_cost": outcome.plan.cost,
+        "annual_cost": float(tables["cost"]["annual_cost"].sum()),
         "gap": min(outcome.gap, 1e9),  # JSON has no infinity
         "status": outcome.status,
         "verified": not violations,

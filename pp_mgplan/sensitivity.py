@@ -6,7 +6,7 @@ import copy
 import itertools
 import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import fields, is_dataclass
 from typing import Any, NoReturn
@@ -15,11 +15,12 @@ import pandas as pd
 
 from .analysis.finance import finance
 from .analysis.job import Reporter
-from .net.labels import technologies
+from .net.labels import built_km, technologies
 from .net.options import TABLE, option_values
 from .net.parameters import OPTIONS, change
 from .net.plan import Plan, planned_tables
 from .net.rows import Net, check_net
+from .net.schema import ROUTES
 from .net.write import drop_results
 from .planner import run_plan
 from .requirements.base import Requirement
@@ -53,32 +54,61 @@ def sweep(
     side. `options` are those of `run_plan`; a planned net brings its plan's. A point that fails
     says why in its row.
     """
-    check_net(net)
-    for name in (name for name in options if name not in OPTIONS):
-        _refuse(name, "there is no such option", "Give an option of run_plan")
     axes = _axes(values, False) + _axes(scale, True)
-    points, study = _points(axes, grid), copy.deepcopy(net)
-    drop_results(study)
-    options = _inherited(net, {*options, *(values or ())}) | options
+    points = _points(axes, grid)
+    planning = Points(net, options, values or (), executor, progress, len(points))
     for axis in axes:  # a wrong name or factor shows before any work is done
         for name, value, factor in axis if axis[0][2] else axis[:1]:
-            change(copy.deepcopy(study), dict(options), name, value, factor)
-    tell, start = print if progress is True else progress or None, time.monotonic()
-    rows: list[dict[str, Any]] = []
-    try:
-        for row in Workers(executor).map(_plan_point, [(study, options, p) for p in points]):
-            rows.append(row)
-            if tell:
-                phase, seconds = f"point {len(rows)} of {len(points)}", time.monotonic() - start
-                tell(Progress(phase, seconds, row.get("annual_cost"), row.get("gap")))
-            if row["status"] == "interrupted":
-                break
-    except KeyboardInterrupt:
-        if not rows:
-            raise
+            change(copy.deepcopy(planning.study), dict(planning.options), name, value, factor)
+    rows = planning.run(points)
     if all(row["status"] == "invalid" for row in rows):
         raise rows[0]["error"]
-    return _table(points, rows + [{"status": "not_run"}] * (len(points) - len(rows)))
+    varied = pd.DataFrame(
+        {_heading(name, factor): _cell(value) for name, value, factor in point} for point in points
+    )
+    return point_table(varied, rows)
+
+
+class Points:
+    """Plans copies of a net, `count` in all. The `varied` options are not taken from its plan."""
+
+    def __init__(
+        self,
+        net: Net,
+        options: dict[str, Any],
+        varied: Iterable[str],
+        executor: Executor | None,
+        progress: Reporter,
+        count: int,
+    ) -> None:
+        check_net(net)
+        for name in (name for name in options if name not in OPTIONS):
+            _refuse(name, "there is no such option", "Give an option of run_plan")
+        self.study, self._workers = copy.deepcopy(net), Workers(executor)
+        drop_results(self.study)
+        self.options = _inherited(net, {*options, *varied}) | options
+        self._tell, self._start = print if progress is True else progress or None, time.monotonic()
+        self._done, self._count = 0, count
+
+    def run(self, points: Sequence[tuple[Change, ...]]) -> list[dict[str, Any]]:
+        """A row for each, also for those that an interrupt leaves."""
+        rows: list[dict[str, Any]] = []
+        try:
+            for row in self._workers.map(
+                _plan_point, [(self.study, self.options, p) for p in points]
+            ):
+                rows.append(row)
+                self._done += 1
+                if self._tell:
+                    phase = f"point {self._done} of {self._count}"
+                    seconds = time.monotonic() - self._start
+                    self._tell(Progress(phase, seconds, row.get("annual_cost"), row.get("gap")))
+                if row["status"] == "interrupted":
+                    break
+        except KeyboardInterrupt:
+            if not self._done:
+                raise
+        return rows + [{"status": "not_run"}] * (len(points) - len(rows))
 
 
 def _inherited(net: Net, given: set[str]) -> dict[str, Any]:
@@ -89,7 +119,7 @@ def _inherited(net: Net, given: set[str]) -> dict[str, Any]:
     stored = option_values(net[TABLE]) if TABLE in net else {}
     if differing := [name for name in used if stored.get(name, used[name]) != used[name]]:
         text = f"The sweep takes {', '.join(differing)} from the net's plan, not from set_options."
-        warnings.warn(text, PlanWarning, stacklevel=3)
+        warnings.warn(text, PlanWarning, stacklevel=4)
     return used | ({"require": from_stored(used["require"])} if "require" in used else {})
 
 
@@ -129,25 +159,23 @@ def _plan_point(study: Net, options: dict[str, Any], point: tuple[Change, ...]) 
     notes += [str(entry.message) for entry in caught if entry.category is PlanWarning]
     money = finance(net, compare=False)
     known = vars(money) | vars(plan) | {"outages": len(plan.contingencies)}
-    row = {name: known[name] for name in FIGURES}
+    row = {name: known[name] for name in FIGURES} | {"most_co2_t": plan.emissions["co2_t"].max()}
     return row | {"status": plan.status, "message": " ".join(notes), "built": _built(net, plan)}
 
 
 def _built(net: Net, plan: Plan) -> dict[str, float]:
-    builds = plan.builds.assign(kind=technologies(net, plan.builds))
-    lines = builds.loc[builds["et"] == "line", "element"]
-    sizes = {"built_line_km": float(net.line.loc[lines, "length_km"].sum())} if len(lines) else {}
+    builds = plan.builds.assign(kind=technologies(net, plan.builds))[
+        ~plan.builds["et"].isin(ROUTES)
+    ]
+    sizes = {f"built_{et}_km": km for et, km in built_km(net, plan.builds).items()}
     for unit in ("mw", "mwh"):
         total = builds.dropna(subset=f"size_{unit}").groupby("kind")[f"size_{unit}"].sum()
         sizes |= {f"built_{kind}_{unit}": size for kind, size in total.items()}
     return sizes
 
 
-def _table(points: list[tuple[Change, ...]], rows: list[dict[str, Any]]) -> pd.DataFrame:
+def point_table(varied: pd.DataFrame, rows: list[dict[str, Any]]) -> pd.DataFrame:
     """The parameters come first, then `status`."""
-    varied = pd.DataFrame(
-        {_heading(name, factor): _cell(value) for name, value, factor in point} for point in points
-    )
     found = pd.DataFrame(rows).reindex(columns=["status", *FIGURES, "message"])
     for flag in ("verified", "secure"):
         found[flag] = found[flag].eq(True)

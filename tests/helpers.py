@@ -136,7 +136,43 @@ def audit_outages(net, plan, steps=None, band=(0.95, 1.05)):
                 assert (state.res_gen.p_mw <= size + tolerance).all(), (row, step)
                 assert (state.res_gen.p_mw >= -tolerance).all(), (row, step)
             lost = plan.steps.load_mw[step] - served
+            if "mg_stand_in" in state.load and not plan.thermal.empty:
+                free = net.thermal_converter.get("interruptible", True) is True
+                ours = state.load.mg_stand_in.notna()
+                lost -= free * (before.load.p_mw[ours].sum() - state.load.p_mw[ours].sum())
             worst[row.et, row.element] = max(worst.get((row.et, row.element), 0), lost)
         assert abs(worst[row.et, row.element] - row.shed_mw) <= tolerance, row
     assert plan.secure == (max(worst.values(), default=0) <= tolerance)
     return worst
+
+
+def flow(plan, et, element=0, column="p_mw", **where):
+    rows = plan.thermal[(plan.thermal.et == et) & (plan.thermal.element == element)]
+    for name, value in where.items():
+        rows = rows[rows[name] == value]
+    return rows[column].to_numpy()
+
+
+def audit_heat(net, plan):
+    """Each carrier balances at each bus and step, and each converter takes what it should."""
+    flows, tolerance = plan.thermal, 1e-5 * plan.thermal.p_mw.abs().max()
+    assert flows.groupby(["step", "bus", "carrier"]).p_mw.sum().abs().max() <= tolerance
+
+    def values(source):
+        return net.res_mg_profile[source].to_numpy() if isinstance(source, str) else source or 1
+
+    for et in (et for et in ("heat_load", "cooling_load") if et in net):
+        for k, load in net[et].iterrows():
+            asked = flow(plan, et, k, "unserved_mw") - flow(plan, et, k)
+            assert np.allclose(asked, load.p_mw * values(load.get("profile")))
+    drawn = np.zeros(len(plan.steps))
+    for k, own in flows.dropna(subset="input_mw").groupby("element"):
+        row = net.thermal_converter.loc[k].dropna()
+        assert np.allclose(own.p_mw, own.input_mw * values(row.get("cop", row.get("efficiency"))))
+        assert own.p_mw.max() <= row.get("max_p_mw", row.get("size_mw")) + tolerance
+        drawn += own.input_mw.to_numpy() * row.kind.startswith(("electric", "heat_pump"))
+    booked = net.res_mg_draw.groupby("step").p_mw.sum().reindex(plan.steps.step, fill_value=0)
+    assert np.allclose(booked, drawn, atol=tolerance)
+    for (et, k), own in flows.dropna(subset="dumped_mw").groupby(["et", "element"]):
+        heat = series(plan, et, k) * net[et].heat_per_mwh[k]
+        assert np.allclose(own.p_mw + own.dumped_mw, heat) and own.p_mw.min() >= -tolerance

@@ -20,6 +20,7 @@ from pp_mgplan.io.nets import case_files
 from helpers import CABLE, EMPTY, audit, year
 
 ROOT = Path(__file__).parent.parent
+SHORTER = {"alderney": ["C1", "C6"], "heat_and_emissions": ["4", "0.15"]}
 LAYERS = {
     "study": set(),
     "physics": {"study"},
@@ -80,13 +81,17 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_example(script, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["", *["C1", "C6"] * (script.stem == "alderney")])
+    monkeypatch.setattr(sys, "argv", ["", *SHORTER.get(script.stem, ())])
     found = runpy.run_path(str(script), run_name="__main__")
     assert "Verified by AC power flow" in capsys.readouterr().out
     if script.stem == "alderney":  # the thesis's order
         cost = found["table"].set_index(["days", "set"]).annual_cost
         assert cost["nominal", "C6"] < cost["nominal", "C1"]
         assert cost["best", "C6"] < cost["nominal", "C6"] < cost["worst", "C6"]
+    if script.stem == "heat_and_emissions":  # the paper's trends
+        ours = found["table"].xs("ours", level=1)
+        assert ours["cost"].is_monotonic_increasing and ours["CO2, t"].argmin() == 2
+        assert (ours["PV, MW"] > 1).tolist() == [False, False, True]
     if script.stem == "uncertainty":
         assert pd.Series(
             [r.violation_rate for r in found["risks"].values()]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ..net.annual import end_use
 from ..net.plan import money, quietly
 from ..net.results import Tables
 from ..net.rows import Net
@@ -46,8 +47,9 @@ def base_case(net: Net, plan: Tables) -> Base:
         return _none(f"the net cannot serve the load within its limits: {error.violations[0]}")
     except SolverError as error:
         return _none(f"no dispatch was found: {str(error).rstrip('.')}")
-    load, short = (_energy(tables, name) for name in ("load_mw", "unserved_mw"))
-    if short - _energy(plan, "unserved_mw") > _ALIKE * load:
+    served, short = end_use(tables)
+    load = served + short
+    if short - end_use(plan)[1] > _ALIKE * load:
         amount = f"{money(short)} MWh a year, or {short / load:.1%}, go unserved"
         return _none(f"the net cannot serve the load: {amount}")
     if short > 1e-6 * load:
@@ -62,10 +64,6 @@ def base_case(net: Net, plan: Tables) -> Base:
 
 def _none(cause: str) -> Base:
     return Base(None, (f"There is no base to compare with. With nothing built, {cause}.",))
-
-
-def _energy(tables: Tables, column: str) -> float:
-    return float(tables["step"][column] @ tables["step"]["weight_h"])
 
 
 def _run(net: Net, plan: Tables, requirements: list[Requirement]) -> Tables:

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..net.annual import end_use, known_total, unknown
 from ..net.options import option_values
 from ..net.plan import money, stored_tables, warn_if_stale
 from ..net.results import Tables
 from ..net.rows import Net
 from ..study.arguments import is_whole
 from ..study.errors import InputError, Problem
+from ..study.thermal import ELECTRICITY
 from .base_case import Base, base_case
 from .cash import FOR_RISK, NOT_PAID, discounted, internal_rate, payback_years, yearly_costs
 
@@ -112,12 +114,12 @@ def _appraise(tables: Tables, years: int, rate: float) -> tuple[pd.DataFrame, di
     flows = yearly_costs(tables["build"], tables["cost"], years)
     flows["total"] = flows.sum(axis=1)
     flows["discounted"] = discounted(flows["total"].to_numpy(), rate)
-    steps, sources, costs = tables["step"], tables["source"], tables["cost"]
-    unserved = float(steps["unserved_mw"] @ steps["weight_h"])
-    served = float(steps["load_mw"] @ steps["weight_h"]) - unserved
+    sources, costs = tables["source"], tables["cost"]
+    served, unserved = end_use(tables)
     paid = flows["discounted"].sum() / discounted(np.r_[0, np.ones(years)], rate).sum()
     paid -= flows.filter(["unserved_load", "islanding"]).iloc[-1].sum()
-    supply = sources.loc[sources["et"] != "storage", "output_mwh"]
+    electric = (sources["carrier"] == ELECTRICITY) & (sources["et"] != "storage")
+    supply = sources.loc[electric, "output_mwh"]
     green = supply[sources["renewable"].astype(bool)].sum()
     figures = {
         "capital": flows["capital"].sum(),
@@ -130,13 +132,8 @@ def _appraise(tables: Tables, years: int, rate: float) -> tuple[pd.DataFrame, di
         "renewable_share": green / supply.sum() if supply.sum() > 0 else math.nan,
     }
     for column in ("fuel_l", "co2_t"):
-        total = sources[column].sum()
-        figures[column] = math.nan if total == 0 and len(_unknown(sources, column)) else total
+        figures[column] = known_total(sources, column)
     return flows, {name: float(value) for name, value in figures.items()}
-
-
-def _unknown(sources: pd.DataFrame, column: str) -> pd.DataFrame:
-    return sources[sources[column].isna() & (sources["output_mwh"] > 1e-9)]
 
 
 def _notes(plan: Tables, repaying: np.ndarray) -> Iterator[str]:
@@ -146,11 +143,13 @@ def _notes(plan: Tables, repaying: np.ndarray) -> Iterator[str]:
         ("fuel_l", "Fuel", "fuel_l_per_mwh"),
         ("co2_t", "CO2", "co2_t_per_mwh"),
     ):
-        unknown = _unknown(plan["source"], column)
-        names = [f"{et} {k}" for et, k in zip(unknown["et"], unknown["element"], strict=True)]
+        left = unknown(plan["source"], column)
+        names = [f"{et} {k}" for et, k in zip(left["et"], left["element"], strict=True)]
         if names:
             listed = ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
             yield f"{what} is not counted for {listed}, for lack of a {factor}."
+    if plan["thermal"]["unserved_mw"].notna().any():
+        yield "Energy served, and so its cost for each MWh, counts electricity, heat and cooling."
     if plan["cost"]["item"].isin(FOR_RISK).any():
         yield "Cash flows are those of the forecast, without what the plan's cost adds for risk."
     if not plan["summary"]["verified"].iloc[0]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Collection, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -26,14 +27,16 @@ from ..net.results import Tables
 from ..net.rows import Net
 from ..requirements.base import Requirement, combined
 from ..requirements.catalogue import from_stored, listed, storable, to_stored
+from ..requirements.emissions import CarbonWeight
 from ..solve.assembly import assemble
 from ..solve.clock import Clock, Progress
 from ..solve.loop import Loop, Outcome
 from ..study.arguments import is_whole
-from ..study.errors import InfeasibleError, InputError, Problem
+from ..study.errors import InfeasibleError, InputError, PlanWarning, Problem
 from ..study.options import Options
 from ..study.study import Study
 from ..workers import Workers
+from .carbon import check_factors, weight_price
 from .monte_carlo import Risk, simulate
 from .tables import outcome_tables
 from .year import Evaluation, evaluate_design
@@ -76,17 +79,27 @@ class Job:
         study = read_study(self.net, options, named if merging else None, also, years, errors, mean)
         for entry in self.requirements:
             study = entry.shape(study)
+        if (
+            options.co2_price_per_t
+            or options.co2_weight
+            or any(e.counts_co2 for e in self.requirements)
+        ):
+            check_factors(study)
         return study
 
     def solve(self) -> tuple[Master, Outcome, Tables, Evaluation | None]:
         """With `verify_year`, the worst failing days join the representative ones each round."""
         also: set[int] = set()
+        price = None
         for _ in range(_YEAR_ROUNDS):
             with quietly() if also else nullcontext():
                 study = self.read(self.options, also)
-            master, checks = assemble(study, self.requirements, self.workers)
+            if price is None:
+                price = self._weight_price(study)
+            master, checks = assemble(study, self._steered(price), self.workers)
             outcome = Loop(master, checks, self.clock).run()
             tables, year = outcome_tables(study, outcome), None
+            tables["emission"]["weight_price_per_t"] = price
             tables["added_day"] = pd.DataFrame({"step": sorted(also)}, dtype="int64")
             tables["setting"] = setting_table(
                 self.options, to_stored(self.requirements, strict=False)
@@ -102,6 +115,16 @@ class Job:
                 break
             also.update(failing["step"][~days.duplicated()].head(_DAYS_A_ROUND).tolist())
         return master, outcome, tables, year
+
+    def _weight_price(self, study: Study) -> float:
+        if not self.options.co2_weight:
+            return 0.0
+        combined(self._steered(1))  # what cannot go with it is refused before any work
+        loop = Loop(*assemble(study, self.requirements, self.workers), self.clock)
+        return weight_price(study, loop.run(quick=self.clock.limited).plan)
+
+    def _steered(self, price_per_t: float) -> list[Requirement]:
+        return self.requirements + [CarbonWeight(price_per_t)] * bool(price_per_t)
 
     def tell(self, phase: str) -> None:
         self.clock.report(phase, None, None)
@@ -123,7 +146,14 @@ class Job:
             raise InputError(Problem("evaluate", None, "require", cause, "Leave them out"))
 
         study = self.read(replace(self.options, days=None, day_quantile=None))
-        return evaluate_design(study, plan, self.requirements, in_order, self.workers, self.tell)
+        wanted = self._steered(float(plan["emission"]["weight_price_per_t"].iloc[0]))
+        for entry in (entry for entry in wanted if entry.annual):
+            text = (
+                f"{type(entry).__name__} limits a whole year, so no day is dispatched to keep it."
+            )
+            warnings.warn(text, PlanWarning, stacklevel=3)
+        daily = [entry for entry in wanted if not entry.annual]
+        return evaluate_design(study, plan, daily, in_order, self.workers, self.tell)
 
 
 def sample(

@@ -16,6 +16,7 @@ from ..physics.recourse import Recourse
 from ..physics.topology import Topology
 from ..study.arrays import Floats
 from ..study.costs import fuel_factor, scenario_costs
+from ..study.emissions import tonnes_per_h
 from ..study.forecast import Errors
 from ..study.solution import Solution
 from ..study.study import Study
@@ -148,6 +149,9 @@ def _hourly(errors: Errors, planned: Solution, power: Floats, drawn: Floats) -> 
     for unit, p_mw, online in zip(study.units, power, planned.operation.online, strict=False):
         total += unit.cost.hourly(p_mw, online, online * unit.size_mw) * fuel_factor(timeline, unit)
         total += unit.store.cost_per_mwh * p_mw.clip(0) if unit.store else 0
+        total += study.options.co2_price_per_t * tonnes_per_h(
+            unit.footprint, p_mw, online, unit.size_mw
+        )
     moved = [errors.at(sources, drawn) for sources in (errors.of_imports, errors.of_exports)]
     factor = timeline.factor("grid_price")
     for grid, p_mw, *change in zip(
@@ -157,6 +161,9 @@ def _hourly(errors: Errors, planned: Solution, power: Floats, drawn: Floats) -> 
             p_mw >= 0, *(study.prices(grid)[:, None] + np.array(change) * factor)
         )
         total += grid.cost.hourly(p_mw, np.ones_like(p_mw), 0 * p_mw) * factor
+        total += study.options.co2_price_per_t * tonnes_per_h(
+            grid.footprint, p_mw, np.ones(len(timeline)), 0
+        )
         for steps, count in timeline.months if grid.demand_charge else ():
             peak = p_mw[:, steps].max(axis=1).clip(0)
             total[:, steps[0]] += grid.demand_charge * count * peak / timeline.weight_h[steps[0]]

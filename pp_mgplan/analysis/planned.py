@@ -14,6 +14,7 @@ from ..study.forecast import Errors
 from ..study.risk import Policy
 from ..study.solution import Design, Operation, Solution
 from ..study.study import Study
+from ..study.thermal import ThermalOperation
 
 Owners = list[list[tuple[str, int]]]
 
@@ -52,17 +53,34 @@ def planned_solution(study: Study, plan: Tables) -> tuple[Solution, Floats]:
     ]
     online, energy, vm_pu = _summed(study, dispatch, units, "on", "e_mwh", "vm_pu")
     loads = [[(load.et, load.element)] for load in study.loads]
-    shifted = np.array([[bool(load.shiftable_share)] for load in study.loads]).reshape(-1, 1)
-    asked = np.tensordot([1, 1j], list(_summed(study, plan["shift"], loads, "p_mw", "q_mvar")), 1)
+    shifted = np.array([[load.flexible] for load in study.loads]).reshape(-1, 1)
+    asked = sum(
+        np.tensordot([1, 1j], list(_summed(study, plan[name], loads, "p_mw", "q_mvar")), 1)
+        for name in ("shift", "draw")
+    )
     demand, (shed,) = (
         np.where(shifted, asked, study.demand),
         _summed(study, plan["unserved"], loads, "share"),
     )
-    sizes = [[u.count, u.size_mw, u.store.size_mwh if u.store else 0] for u in study.units]
-    count, size_mw, size_mwh = np.reshape(sizes, (-1, 3)).T.astype(float)
-    design = Design(count, size_mw, size_mwh, np.zeros(study.grid.branches, dtype=bool))
+    sizes = [[u.count, u.size_mw, u.store.size_mwh if u.store else 0] for u in study.assets]
+    own, equipment = np.hsplit(np.reshape(sizes, (-1, 3)).T.astype(float), [len(units)])
+    count, size_mw, size_mwh = own
+    design = Design(count, size_mw, size_mwh, np.zeros(study.grid.branches, dtype=bool), equipment)
     operation = Operation(power[0], online, power[1], power[2], demand, shed)
-    return Solution(design, operation, energy, np.array([energy, energy])), vm_pu / count[:, None]
+    solution = Solution(
+        design, operation, energy, np.array([energy, energy]), _thermal(study, plan)
+    )
+    return solution, vm_pu / count[:, None]
+
+
+def _thermal(study: Study, plan: Tables) -> ThermalOperation:
+    """As far as it costs anything: what converters and stores give, and what is not served."""
+    flows = plan["thermal"]
+    giving = flows[flows["input_mw"].notna() | flows["e_mwh"].notna()]
+    equipment = [[(own.et, own.elements[0])] for own in study.equipment]
+    power, energy = _summed(study, giving, equipment, "p_mw", "e_mwh")
+    loads = [[(load.et, load.element)] for load in study.thermal_loads]
+    return ThermalOperation(power, energy, next(_summed(study, flows, loads, "unserved_mw")), {})
 
 
 def planned_policy(errors: Errors, plan: Tables, solution: Solution) -> Policy:

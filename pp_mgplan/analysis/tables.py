@@ -7,11 +7,12 @@ from collections import Counter
 import pandas as pd
 
 from ..model.network import Comparison
-from ..net.annual import branch_table, bus_table, source_table
+from ..net.annual import branch_table, bus_table, emission_table, source_table
 from ..net.resilience import frequency_tables, island_survivals, island_table
 from ..net.results import Tables, result_tables
 from ..net.risk_tables import policy_tables, scenario_table, worst_case_tables
 from ..net.security import security_tables
+from ..net.thermal_tables import thermal_table
 from ..solve.loop import Outcome
 from ..study.outages import Endurance, Frequency, Security, Survival
 from ..study.risk import Policy, WorstCase
@@ -44,7 +45,9 @@ def outcome_tables(study: Study, outcome: Outcome) -> Tables:
         tables |= security_tables(study, solution, Security(tuple(survivals)), tables)
     return tables | {
         "source": source_table(study, solution),
-        "bus": bus_table(study.grid, flow.ac),
+        "bus": bus_table(study.grid, flow.ac, flow.linear_vm_pu),
+        "thermal": thermal_table(study, solution),
+        "emission": emission_table(study, solution),
         "branch": branch_table(study.grid, solution.design, flow.ac),
         "round": pd.DataFrame(outcome.rounds).rename_axis("round").reset_index(),
     }

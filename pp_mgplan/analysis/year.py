@@ -22,6 +22,7 @@ from ..study.errors import InfeasibleError
 from ..study.outages import Security
 from ..study.risk import WorstCase
 from ..study.study import Study
+from ..study.timeline import HOURS_PER_YEAR
 from ..workers import Workers
 from .fixed_design import on_periods, with_builds
 from .tables import outcome_tables
@@ -45,6 +46,7 @@ class Evaluation:
 
     annual_cost: float
     unserved_mwh: float
+    co2_t: float
     failing_hours: float
     steps: pd.DataFrame
     dispatch: pd.DataFrame
@@ -58,7 +60,9 @@ class Evaluation:
         failing = self.steps[self.steps["failing"]]
         lines = [
             f"Over all {len(self.steps)} steps: annual cost {money(self.annual_cost)}, "
-            f"unserved load {self.unserved_mwh:.4g} MWh a year",
+            f"unserved load {self.unserved_mwh:.4g} MWh a year"
+            + f", {self.co2_t:,.6g} t of CO2"
+            * (self.co2_t > 0),
             "The design holds at every step"
             if self.holds
             else f"It FAILS for {self.failing_hours:g} h:",
@@ -130,12 +134,19 @@ def evaluate_design(
         costs["islanding"] = steps["island_penalty"].max()
     return Evaluation(
         annual_cost=float(costs.sum(skipna=False)),
-        unserved_mwh=float((steps["unserved_mw"] * timeline.weight_h).sum()),
+        unserved_mwh=float(steps.filter(like="unserved_").sum(axis=1) @ timeline.weight_h),
+        co2_t=_annual(steps, "co2_t_per_h") if priced else np.nan,
         failing_hours=float(steps["failing"].sum() * timeline.duration_h),
         steps=steps,
         dispatch=dispatch,
         costs=costs.rename_axis("item").reset_index(name="annual_cost"),
     )
+
+
+def _annual(steps: pd.DataFrame, column: str) -> float:
+    """Steps without a dispatch count as average ones."""
+    known = steps.dropna(subset=column)
+    return float(np.average(known[column], weights=known["weight_h"]) * HOURS_PER_YEAR)
 
 
 def _dispatch(
@@ -148,10 +159,13 @@ def _dispatch(
         [study.price_scale, *((load.voll_per_mwh or 0) / 30 for load in study.loads)]
     )
     loads = tuple(replace(load, voll_per_mwh=load.voll_per_mwh or price) for load in study.loads)
-    options = replace(study.options, method="auto", time_limit_s=None)
-    loop = Loop(
-        *assemble(replace(study, loads=loads, options=options), requirements), Clock(None, None)
+    # Cheaper than the electricity that it would take, so that it is the one to go.
+    thermal = tuple(
+        replace(own, voll_per_mwh=own.voll_per_mwh or price / 10) for own in study.thermal_loads
     )
+    options = replace(study.options, method="auto", time_limit_s=None)
+    lenient = replace(study, loads=loads, thermal_loads=thermal, options=options)
+    loop = Loop(*assemble(lenient, requirements), Clock(None, None))
     try:
         outcome = loop.run(quick=True)
     except InfeasibleError as error:
@@ -184,6 +198,12 @@ def _dispatch(
             f"{short[k]:.4g} MW of firm load are not served",
             severity[k] + short[k],
         )
+    for own, mw in zip(
+        study.thermal_loads, outcome.plan.trial.solution.thermal.unserved_mw, strict=True
+    ):
+        for k in np.flatnonzero(mw > _NOTICED * study.power_scale) if not own.voll_per_mwh else ():
+            cause[k] = cause[k] or f"{mw[k]:.4g} MW of {own.et} {own.element} are not served"
+            severity[k] += mw[k]
     for violation in outcome.plan.violations:
         cause[slice(None) if violation.step is None else violation.step] = violation.text
     table = tables["step"].drop(columns="period").assign(step=steps, cause=cause, short_mw=severity)
@@ -191,6 +211,7 @@ def _dispatch(
         if name in tables:
             table = table.join(tables[name][list(columns)].rename(columns=columns))
     dispatch = tables["dispatch"].assign(step=steps[tables["dispatch"]["step"]])
+    table["unserved_thermal_mw"] = outcome.plan.trial.solution.thermal.unserved_mw.sum(axis=0)
     return [_Part(table, dispatch, costs)]
 
 

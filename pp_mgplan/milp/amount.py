@@ -96,11 +96,11 @@ def require_sums(
     lower: float = -math.inf,
     upper: float = math.inf,
     soft: Soft | None = None,
-) -> None:
+) -> Ints:
     """The same for the sum over each group of states. Groups count from 0."""
     summing = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
     constant, block = summing @ amount.constant, summing @ _block(algebra, amount)
-    algebra.program.add_rows(block, lower - constant, upper - constant, soft, name)
+    return algebra.program.add_rows(block, lower - constant, upper - constant, soft, name)
 
 
 def _block(algebra: Algebra, amount: Amount) -> sparse.csr_array:

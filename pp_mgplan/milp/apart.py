@@ -19,6 +19,7 @@ from .matrices import Matrices
 from .parts import components
 
 _FAR = 0.5  # of a whole build, or of a typical power
+_MOST_LABELS = 40
 Mapper = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 
 
@@ -37,7 +38,7 @@ class Apart:
         self._map = mapper
         self._state = _State(np.empty(0), np.empty(0, bool), np.empty(0, bool), np.empty(0))
         self._parts: list[tuple[Ints, Ints]] = []
-        self._slopes: Floats = np.empty(0)
+        self.labels: tuple[Ints, Ints] = np.empty(0, np.int64), np.empty(0, np.int64)
 
     def split(self, matrix: sparse.csr_array, free: Flags, label: Ints) -> bool:
         """One part for each label of the `free` columns, where those of -1 go with their rows.
@@ -58,7 +59,9 @@ class Apart:
             np.pad(old.basic_rows, (0, height - len(old.duals)), constant_values=True),
             np.zeros(height),
         )
-        self._held = ~free
+        self._held, self.labels = ~free, (np.zeros(height, np.int64), np.zeros(width, np.int64))
+        for k, (rows, columns) in enumerate(self._parts):  # so many cuts would slow the master
+            self.labels[0][rows] = self.labels[1][columns] = k % _MOST_LABELS
         return True
 
     def solve(self, problem: Matrices, watched: bool = False) -> Answer:
@@ -78,14 +81,10 @@ class Apart:
             x[columns] = state.x[columns] = found.x
             state.basic_columns[columns] = found.basic_columns
             state.basic_rows[rows], state.duals[rows] = found.basic_rows, found.duals
-        self._slopes = problem.cost - state.duals @ problem.matrix
         return Answer(x, problem.objective(x))
 
     def duals(self) -> Floats:
         return self._state.duals.copy()
-
-    def reduced_costs(self) -> Floats:
-        return self._slopes
 
 
 def _solve(problem: Matrices, x: Floats, columns: Flags, rows: Flags) -> _State | Answer:

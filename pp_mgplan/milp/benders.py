@@ -2,7 +2,8 @@
 
 A size appears in a row of every step, which makes each pivot of a long LP dear. Held fixed by its
 bounds it costs nothing, and its reduced cost is the slope of the total cost. So the subproblem is
-the same warm LP, and the master has only the design columns and one cut for each design tried.
+the same warm LP, and the master has only the design columns and a cut for each design tried. Where
+periods or scenarios are solved apart, each gives its own cut, which takes far fewer designs.
 """
 
 from __future__ import annotations
@@ -16,12 +17,13 @@ from scipy import sparse
 
 from ..study.arrays import Flags, Floats
 from .apart import Apart
+from .cuts import Cuts, Cutter
 from .highs import Answer, Simplex, solve_mip
 from .matrices import Matrices
 
 _MOST_CUTS = 400
 _KEPT = 4_000_000  # duals
-_FAR = 1e3  # typical values, which no column without a bound comes near
+_MISSED = 1e-4  # of the cost, by cuts that wait
 _FIRST_RADIUS, _NEAR_RADIUS = 0.4, 0.1  # typical powers, with no start and with one
 
 
@@ -43,9 +45,12 @@ def benders(
     elastic = replace(
         problem, cost=problem.cost + penalty, upper=np.where(penalty > 0, np.inf, problem.upper)
     )
-    master, shortfall = _Master(problem, design), _Shortfall(design)
+    whole = (np.zeros(size, dtype=np.int64) for size in problem.matrix.shape)
+    parts = simplex.labels if isinstance(simplex, Apart) else (next(whole), next(whole))
+    cutter = Cutter(elastic, design, parts)
+    master, shortfall = _Master(problem, design, cutter), _Shortfall(design)
     for prices in duals:
-        master.cut(np.zeros(design.sum()), *_lagrangian(elastic, design, prices))
+        master.cut(cutter.lagrangian(prices), used=False)
     radius = _FIRST_RADIUS if start is None else _NEAR_RADIUS
     centre = master.nearest(np.full(design.sum(), 0.5) if start is None else start[design])
     trial, best, bound, promised = centre, Answer(None, math.inf), -math.inf, -math.inf
@@ -57,7 +62,7 @@ def benders(
         held = elastic.fixed(design, values)
         answer = simplex.solve(held, watched=False)
         if answer.x is not None:
-            master.cut(trial, answer.bound, simplex.reduced_costs()[design])
+            master.cut(cutter.touching(answer.x, simplex.duals()))
             duals[:] = [*duals[-1 - _KEPT // len(problem.row_lower) :], simplex.duals()]
             if answer.bound < best.bound:
                 if best.bound - answer.bound > 0.6 * (best.bound - promised) > 0:
@@ -83,19 +88,6 @@ def benders(
                 break
             radius *= 2
     return Answer(best.x, bound)
-
-
-def _lagrangian(problem: Matrices, design: Flags, prices: Floats) -> tuple[float, Floats]:
-    """Any prices on the rows bound the cost from below: at a design of zero, and by what slope."""
-    prices = np.pad(prices, (0, len(problem.row_lower) - len(prices)))
-    sides = np.where(prices > 0, problem.row_lower, problem.row_upper)
-    prices = prices * np.isfinite(sides)
-    slopes = problem.cost - prices @ problem.matrix
-    ends = np.nan_to_num(
-        np.where(slopes > 0, problem.lower, problem.upper), posinf=_FAR, neginf=-_FAR
-    )
-    value = prices @ np.where(prices != 0, sides, 0) + slopes[~design] @ ends[~design]
-    return value + problem.constant, slopes[design]
 
 
 class _Shortfall:
@@ -129,9 +121,9 @@ class _Shortfall:
 
 
 class _Master:
-    """The design columns and their own rows, and a last column for the total cost."""
+    """The design columns and their own rows, and a further column for each part's cost."""
 
-    def __init__(self, problem: Matrices, design: Flags) -> None:
+    def __init__(self, problem: Matrices, design: Flags, cutter: Cutter) -> None:
         operating = ~design & (problem.lower < problem.upper)
         own = abs(problem.matrix) @ operating == 0
         only = replace(
@@ -141,25 +133,49 @@ class _Master:
             row_upper=problem.row_upper[own],
         )
         self._own = only.part(design, np.where(operating, 0, problem.lower))
-        self._slopes: list[Floats] = []
-        self._floors: list[float] = []
+        self._constant, self._parts = cutter.constant, cutter.count
+        self._floors, self._slopes = (
+            np.empty((0, cutter.count)),
+            np.empty((0, cutter.count, design.sum())),
+        )
+        self._used = np.empty((0, cutter.count), dtype=bool)
 
-    def cut(self, at: Floats, cost: float, slope: Floats) -> None:
-        self._slopes.append(np.r_[-slope, 1])
-        self._floors.append(cost - float(slope @ at))
+    def cut(self, cuts: Cuts, used: bool = True) -> None:
+        """Unless `used`, they wait until a design is found that they cut off."""
+        self._floors = np.vstack([self._floors, cuts.floors])
+        self._slopes = np.vstack([self._slopes, cuts.slopes[None]])
+        self._used = np.vstack([self._used, np.full(self._parts, used or self._parts == 1)])
 
     def forbid(self, at: Floats, excess: float, slope: Floats) -> None:
         """Require excess + slope @ (design - at) <= 0, with a hair to spare."""
-        size = max(np.abs(slope).max(initial=0), 1e-9)
-        self._slopes.append(np.r_[-slope, 0] / size)
-        self._floors.append((excess - float(slope @ at)) / size + 1e-7 * bool(slope.any()))
+        own, size = self._own, max(np.abs(slope).max(initial=0), 1e-9)
+        floor = (excess - float(slope @ at)) / size + 1e-7 * bool(slope.any())
+        self._own = replace(
+            own,
+            matrix=sparse.vstack([own.matrix, sparse.csr_array(-slope[None] / size)], format="csr"),
+            row_lower=np.r_[own.row_lower, floor],
+            row_upper=np.r_[own.row_upper, np.inf],
+        )
 
     def lowest(self, centre: Floats | None, radius: float) -> tuple[Floats | None, float]:
         own, reach = self._own, np.where(self._own.integer, np.inf, radius)
         middle = own.lower if centre is None else centre
         box = np.maximum(own.lower, middle - reach), np.minimum(own.upper, middle + reach)
-        answer = self._solve(*box, np.empty((0, len(reach) + 1)), np.empty(0))
-        return None if answer.x is None else answer.x[:-1], answer.bound
+        own = replace(own, lower=box[0], upper=box[1], constant=self._constant)
+        while True:
+            parts = np.eye(self._parts)[np.nonzero(self._used)[1]]
+            rows = np.c_[-self._slopes[self._used], parts]
+            answer = _least(own, rows, self._floors[self._used])
+            if answer.x is None:
+                return None, answer.bound
+            design, costs = np.split(answer.x, [len(reach)])
+            missed = self._floors + self._slopes @ design - costs
+            if missed.max(axis=0).clip(0).sum() <= _MISSED * abs(answer.bound) or self._used.all():
+                return design, answer.bound
+            before = self._used.sum()
+            self._used |= (missed > 0) & (missed >= np.sort(missed, axis=0)[-2:].min(axis=0))
+            if self._used.sum() == before:
+                return design, answer.bound
 
     def nearest(self, point: Floats) -> Floats | None:
         """The allowed design whose largest distance from `point` is least."""
@@ -167,21 +183,22 @@ class _Master:
         point = point.clip(own.lower, own.upper)
         point = np.where(own.integer, np.ceil(point - 1e-7), point)
         rows = np.c_[np.vstack([np.eye(count), -np.eye(count)]), np.ones(2 * count)]
-        answer = self._solve(own.lower, own.upper, rows, np.r_[point, -point])
+        answer = _least(replace(own, cost=0 * own.cost), rows, np.r_[point, -point])
         return None if answer.x is None else answer.x[:-1]
 
-    def _solve(self, lower: Floats, upper: Floats, rows: Floats, floors: Floats) -> Answer:
-        own, floors = self._own, np.r_[self._floors, floors]
-        spare = sparse.csr_array((own.matrix.shape[0], 1))
-        cuts = sparse.csr_array(np.vstack([*self._slopes, rows]))
-        problem = Matrices(
-            sparse.vstack([sparse.hstack([own.matrix, spare]), cuts], format="csr"),
-            np.r_[own.row_lower, floors],
-            np.r_[own.row_upper, np.full(len(floors), np.inf)],
-            np.r_[lower, -np.inf],
-            np.r_[upper, np.inf],
-            np.r_[np.zeros(len(lower)), 1.0],
-            0.0,
-            np.r_[own.integer, False],
-        )
-        return solve_mip(problem, 1e-7, lambda *_: False, small=True)
+
+def _least(own: Matrices, rows: Floats, floors: Floats) -> Answer:
+    """With further free columns that each cost 1, and rows over all that are at least `floors`."""
+    more = np.ones(rows.shape[1] - len(own.cost))
+    spare = sparse.csr_array((own.matrix.shape[0], len(more)))
+    problem = Matrices(
+        sparse.vstack([sparse.hstack([own.matrix, spare]), sparse.csr_array(rows)], format="csr"),
+        np.r_[own.row_lower, floors],
+        np.r_[own.row_upper, np.full(len(floors), np.inf)],
+        np.r_[own.lower, -np.inf * more],
+        np.r_[own.upper, np.inf * more],
+        np.r_[own.cost, more],
+        own.constant,
+        np.r_[own.integer, more < 0],
+    )
+    return solve_mip(problem, 1e-7, lambda *_: False, small=True)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..study.arrays import Floats
+from ..study.arrays import Flags, Floats
 from .highs import Answer, Simplex
 from .matrices import Matrices
 
@@ -34,12 +34,19 @@ def cheaper(first: Answer, second: Answer) -> Answer:
     )
 
 
-def dive(simplex: Simplex, problem: Matrices, answer: Answer, gap: float) -> Answer:
-    """Fix one integer at a time, trying the other way too where the nearer way is dear."""
+def dive(
+    simplex: Simplex, problem: Matrices, answer: Answer, gap: float, first: list[int]
+) -> Answer:
+    """Fix one integer at a time, trying the other way too where the nearer way is dear.
+
+    The columns in `first` come before the others.
+    """
     for _ in range(_DIVE_DEPTH):
         if answer.x is None or problem.integral(answer.x):
             return answer
         fraction = np.where(problem.integer, (answer.x + 1e-7) % 1, 0)
+        if (fraction[first] > 2e-7).any():
+            fraction *= np.isin(np.arange(len(fraction)), first)
         column, tries = np.arange(len(fraction)) == fraction.argmax(), []
         back, cutoff = simplex.bookmark(), math.inf
         for way in (np.ceil, np.floor) if fraction.max() > 0.3 else (np.floor, np.ceil):
@@ -65,6 +72,7 @@ def branch_and_bound(
     gap: float,
     stop: Callable[[int], bool],
     at_root: Callable[[], object],
+    first: list[int],
 ) -> tuple[Answer, float]:
     """The best solution and a proven bound. `stop` is asked with the number of LPs solved."""
     integers, order = np.flatnonzero(problem.integer), count()
@@ -83,7 +91,7 @@ def branch_and_bound(
     solved = 0
     while nodes and not close(best, nodes[0][0], gap) and not stop(solved):
         bound, _, lower, upper, values, back = heapq.heappop(nodes)
-        k = _choose(values, gains, problem.cost[integers])
+        k = _choose(values, gains, problem.cost[integers], np.isin(integers, first))
         for side, edge in enumerate((math.floor(values[k]), math.ceil(values[k]))):
             limits = [lower.copy(), upper.copy()]
             limits[1 - side][k] = edge
@@ -105,9 +113,10 @@ def branch_and_bound(
     return best, min(ends)
 
 
-def _choose(values: Floats, gains: Floats, cost: Floats) -> int:
+def _choose(values: Floats, gains: Floats, cost: Floats, first: Flags) -> int:
     """By pseudo-costs; until a column has them, its own cost stands in."""
     distance = np.array([values - np.floor(values), np.ceil(values) - values])
     fractional = distance.min(axis=0) >= 1e-7
+    fractional &= first | (not (fractional & first).any())
     guess = np.where(gains[1] > 0, gains[0] / gains[1].clip(1), np.abs(cost) + 1e-3)
     return int(np.argmax(np.where(fractional, (guess * distance).clip(1e-6).prod(axis=0), -1)))

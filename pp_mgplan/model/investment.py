@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..milp.algebra import Algebra, Expression
 from ..milp.amount import Amount
 from ..milp.program import Soft
 from ..study.arrays import Floats, Ints
-from ..study.assets import Unit
+from ..study.assets import Asset, Unit
 from ..study.errors import Violation
 from ..study.solution import Design
 from ..study.study import Study
@@ -37,11 +37,16 @@ class Builds:
 
     def __init__(self, algebra: Algebra, study: Study) -> None:
         self._algebra, self._study = algebra, study
-        self.units = [self._size(unit) for unit in study.units]
+        self.assets = [self._size(asset) for asset in study.assets]
+        self.units, self.equipment = (
+            self.assets[: len(study.units)],
+            self.assets[len(study.units) :],
+        )
         self.lines: dict[int, Expression] = {
             branch: self._variable("line_built", 1, integer=True)
             for branch in study.grid.investments
         }
+        self.totals = self._total_the_alike()
         self.columns = algebra.program.columns
         self._pay()
         self._limit_choices()
@@ -53,7 +58,7 @@ class Builds:
         program.nudge[column] = NUDGE * 10 * program.cost_scale / program.scale[column]
         return variable
 
-    def _size(self, unit: Unit) -> Sizing:
+    def _size(self, unit: Asset) -> Sizing:
         def fixed(single: Expression) -> Amount:
             return Amount.repeated(self._algebra, single, len(self._study.timeline))
 
@@ -61,8 +66,8 @@ class Builds:
         decided = investment is not None and (
             not unit.sized
             or bool(investment.fixed_capex or unit.min_size_mw or investment.group)
-            or unit.bus in self._study.max_new_units
-            or (unit.must_run and unit.cost.idle)
+            or self._counted(unit)
+            or (isinstance(unit, Unit) and unit.must_run and unit.cost.idle)
         )
         count = fixed(self._variable("built", unit.count, True) if decided else unit.count)
         size_mw = count * unit.size_mw
@@ -81,11 +86,32 @@ class Builds:
             self._algebra.require("energy_needs_build", [size_mwh[0] <= store.size_mwh * count[0]])
         return Sizing(count, size_mw, size_mwh)
 
+    def _total_the_alike(self) -> list[int]:
+        """Columns for how many are built of each whole unit that is offered at several buses.
+
+        A search that branches on one site alone only sees the fraction move to the next.
+        """
+        alike, algebra, columns = defaultdict(list), self._algebra, []
+        for unit, sizing in zip(self._study.units, self.units, strict=True):
+            if unit.investment and not unit.sized:
+                alike[replace(unit, elements=(), bus=0, node=0)].append(
+                    (unit.count, sizing.count[0])
+                )
+        for sites in (sites for sites in alike.values() if len(sites) > 1):
+            most, counts = zip(*sites, strict=True)
+            total = algebra.design_variable("built_in_all", sum(most), integer=True)
+            algebra.require("built_in_all", [total == sum(counts)])
+            columns.append(algebra.column(total))
+        return columns
+
+    def _counted(self, asset: Asset) -> bool:
+        return isinstance(asset, Unit) and asset.bus in self._study.max_new_units
+
     def _pay(self) -> None:
         study, rate = self._study, self._study.options.discount_rate
         capital: list[Expression] = []
         annual: list[Expression] = [study.existing_om]
-        for unit, sizing in zip(study.units, self.units, strict=True):
+        for unit, sizing in zip(study.assets, self.assets, strict=True):
             annual.append(unit.om_per_mw_year * sizing.size_mw[0])
             if investment := unit.investment:
                 capital.append(
@@ -116,10 +142,11 @@ class Builds:
     def _limit_choices(self) -> None:
         study = self._study
         groups, at_bus, upgrades = defaultdict(list), defaultdict(list), defaultdict(list)
-        for unit, sizing in zip(study.units, self.units, strict=True):
+        for unit, sizing in zip(study.assets, self.assets, strict=True):
             if unit.investment:
                 groups[unit.investment.group].append(sizing.count[0])
-                at_bus[unit.bus].append(sizing.count[0])
+                if self._counted(unit):
+                    at_bus[unit.bus].append(sizing.count[0])
         for branch, investment in study.grid.investments.items():
             groups[investment.group].append(self.lines[branch])
             upgrades[int(study.grid.replaces[branch])].append(self.lines[branch])
@@ -144,11 +171,13 @@ class Builds:
     def design(self, x: Floats) -> Design:
         value, nothing = self._algebra.value, _NOTHING * self._study.power_scale
         table = np.array(
-            [[value(a[0], x) for a in (s.count, s.size_mw, s.size_mwh)] for s in self.units]
+            [[value(a[0], x) for a in (s.count, s.size_mw, s.size_mwh)] for s in self.assets]
         ).reshape(-1, 3)
         count = np.where(table[:, 1] > nothing, np.ceil(table[:, 0] - 1e-7), 0)
         each = (count > 0) / np.maximum(count, 1)
         built = np.zeros(self._study.grid.branches, dtype=bool)
         for branch, variable in self.lines.items():
             built[branch] = x[self._algebra.column(variable)] > 0.5
-        return Design(count, table[:, 1] * each, table[:, 2] * each, built)
+        sizes, units = np.array([count, table[:, 1] * each, table[:, 2] * each]), len(self.units)
+        count, size_mw, size_mwh = sizes[:, :units]
+        return Design(count, size_mw, size_mwh, built, sizes[:, units:])

@@ -19,6 +19,7 @@ class Master(Operating):
     def __init__(self, study: Study, workers: Workers | None = None) -> None:
         self.workers, algebra = workers or Workers(), new_algebra(study)
         self.coupled = False  # whether rows tie the periods together directly
+        self.priced_rows: list[int] = []  # of those, upper limits that a price can stand in for
         self.heuristic_rows: list[int] = []  # these may cut off good plans, so they bound nothing
         self.switches: list[int] = []  # columns that decide a topology, other than new lines
         self.decisive: set[int] = set()  # integers of operation that builds cannot do without

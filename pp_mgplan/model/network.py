@@ -37,6 +37,7 @@ class Comparison:
     violations: list[Violation]
     changed: bool  # the model was corrected, so it must be solved again
     balanced: Flags  # by state: all planned power has voltage, and the slacks give as planned
+    linear_vm_pu: Floats  # (nodes, states): by plain LinDistFlow, for AC's own injections
 
 
 class Network:
@@ -140,7 +141,11 @@ class Network:
             x, ac.residual, error, self._heavy | self._flow.detailed, ac.converged & ~wild
         )
         serious = any(v.amount > tolerance or v.kind not in ("voltage", "loading") for v in found)
-        return Comparison(ac, operation, leads, found, changed or refined or serious, balanced)
+        changed, linear_vm_pu = (
+            changed or refined or serious,
+            np.sqrt(2 * linear.potential.real.clip(0)),
+        )
+        return Comparison(ac, operation, leads, found, changed, balanced, linear_vm_pu)
 
     def _solve(
         self, closed: Flags, case: AcCase, operation: Operation, wild: Flags

@@ -10,15 +10,19 @@ from ..milp.algebra import Algebra
 from ..milp.amount import Amount
 from ..physics.topology import Topology
 from ..study.arrays import Floats, Ints
+from ..study.assets import Asset
 from ..study.solution import Solution
 from ..study.study import Study
 from .cost_curves import pay_hourly
+from .emissions import Emissions
 from .exchange import Exchange
 from .injections import Source, Term, terms
 from .investment import Builds
 from .network import Network
+from .opposed import Opposed
 from .shifting import Draw, draw, shifted_demand
 from .states import States, shedding, voltage_support
+from .thermal import ThermalModel
 from .units import UnitModel
 
 
@@ -66,6 +70,8 @@ class Operating:
         self.draws: dict[int, Draw] = {
             k: self._draw(k, like) for k, load in enumerate(study.loads) if load.shiftable_share
         }
+        self.thermal = ThermalModel(algebra, study, [own.at(there) for own in builds.equipment])
+        self.draws |= self.thermal.draws
         acting += self.shed + [own.term for own in self.draws.values()]
         self.topology: Topology = (other and other.topology) or Topology(
             study.grid, study.connections, study.fixed_units, study.units
@@ -76,18 +82,51 @@ class Operating:
             study, self.topology, steps, acting, forming, self.built, study.fixed_output, self.draws
         )
         self.network = Network(algebra, states, priced_losses=True)
+        fixed_on = [self.network.energised(unit.node) for unit in study.fixed_units]
+        self.thermal.balance(self._recovered_heat(fixed_on))
+        self.emissions = Emissions(
+            algebra,
+            study,
+            self.units,
+            fixed_on,
+            self.exchanges,
+            self.shed,
+            self.draws,
+            self.thermal,
+        )
+        if price := study.options.co2_price_per_t:
+            pay_hourly(algebra, study, self.emissions.co2_t_per_h, price)
         self.columns = np.arange(first, self.program.columns)  # those that come later cost nothing
 
     @property
     def scheduled(self) -> Ints:
         """The columns of commitment and shifting, which all courses share."""
-        shifts = [own.columns for load in self.draws.values() for _, own in load.wanted.parts]
+        shifted = (own for k, own in self.draws.items() if k not in self.thermal.draws)
+        shifts = [own.columns for load in shifted for _, own in load.wanted.parts]
         return np.concatenate([self.columns[:0], *(u.commitment for u in self.units), *shifts])
+
+    @property
+    def opposed(self) -> list[tuple[Asset, Opposed]]:
+        found: list[tuple[Asset, Opposed]] = [
+            (m.unit, m.storage.opposed) for m in self.units if m.storage
+        ]
+        return found + [(self.study.equipment[k], own) for k, own in self.thermal.opposed.items()]
+
+    def _recovered_heat(self, fixed_on: Sequence[Amount]) -> list[tuple[int, Amount]]:
+        study = self.study
+        found = [(m.unit.bus, m.p * m.unit.heat_per_mwh) for m in self.units if m.unit.heat_per_mwh]
+        return found + [
+            (unit.bus, on * (unit.heat_per_mwh * p_mw.clip(0)))
+            for unit, p_mw, on in zip(
+                study.fixed_units, study.fixed_output.real, fixed_on, strict=True
+            )
+            if unit.heat_per_mwh
+        ]
 
     def _unserved_load(self) -> list[Term]:
         study, found = self.study, []
         for k, load in enumerate(study.loads):
-            if load.voll_per_mwh is not None and not load.shiftable_share:
+            if load.voll_per_mwh is not None and not load.flexible:
                 term = shedding(self.algebra, study, k, study.timeline.steps)
                 cost = load.voll_per_mwh * study.demand[k].real * study.timeline.weight_h
                 self.program.cost[term.columns[term.columns >= 0]] = cost[term.columns >= 0]
@@ -120,4 +159,5 @@ class Operating:
                     np.minimum(start, energy[k]),
                     np.maximum(start, energy[k]) + storage.spread.values(x),
                 )
-        return Solution(design, self.network.operation(x, online), energy, extent)
+        operation = self.network.operation(x, online)
+        return Solution(design, operation, energy, extent, self.thermal.operation(x))

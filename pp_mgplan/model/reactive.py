@@ -16,14 +16,14 @@ from .injections import discourage
 
 
 def two_way(
-    algebra: Algebra, study: Study, steps: Ints, lowest: float, highest: float
+    algebra: Algebra, study: Study, steps: Ints, lowest: float, highest: float, dislike: float = 1
 ) -> tuple[Amount, Amount]:
     """Reactive power given and taken, each kept at zero unless something needs it."""
     pair = []
     for name, low, high in (("q_given", lowest, highest), ("q_taken", -highest, -lowest)):
         if high > 0:
             variables = algebra.variables(name, steps, max(low, 0), high)
-            discourage(algebra, study, variables.columns)
+            discourage(algebra, study, variables.columns, dislike)
             pair.append(Amount.of(variables))
         else:
             pair.append(Amount(np.zeros(len(steps))))
@@ -42,7 +42,10 @@ def reactive_power(
     most = min(limits.apparent, study.power_bound / unit.size_mw)
     lowest, highest = max(limits.lowest, -most), min(limits.highest, most)
     total = unit.size_mw * unit.count
-    given, taken = two_way(algebra, study, steps, min(lowest, 0) * total, max(highest, 0) * total)
+    # Where it would take room from active power, it comes second.
+    dislike = 1.5 if limits.apparent < math.inf else 1
+    span = min(lowest, 0) * total, max(highest, 0) * total
+    given, taken = two_way(algebra, study, steps, *span, dislike)
     if lowest == -highest:
         limit(algebra, "q_range", given + taken, capacity, highest)
     else:

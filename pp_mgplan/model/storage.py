@@ -5,30 +5,30 @@ from __future__ import annotations
 import numpy as np
 
 from ..milp.algebra import Algebra
-from ..milp.amount import Amount, limit, one_way, require
-from ..study.arrays import Floats
-from ..study.assets import Store, Unit
+from ..milp.amount import Amount, limit, require
+from ..study.assets import Asset, Store
 from ..study.study import Study
 from .cost_curves import pay_hourly
 from .injections import discourage
 from .investment import Sizing
 from .linked_days import link_days
+from .opposed import Opposed
 
 
 class Storage:
     """Power is measured at the AC side, energy at the end of each step."""
 
     def __init__(
-        self, algebra: Algebra, study: Study, unit: Unit, store: Store, sizing: Sizing
+        self, algebra: Algebra, study: Study, unit: Asset, store: Store, sizing: Sizing
     ) -> None:
-        self._algebra, self._study, self._size_mw = algebra, study, unit.size_mw * unit.count
+        size_mw = unit.size_mw * unit.count
         steps, hours = study.timeline.steps, study.timeline.duration_h
-        charge = algebra.variables("charge", steps, 0, self._size_mw * store.charge_share)
-        discharge = algebra.variables("discharge", steps, 0, self._size_mw * store.discharge_share)
+        charge = algebra.variables("charge", steps, 0, size_mw * store.charge_share)
+        discharge = algebra.variables("discharge", steps, 0, size_mw * store.discharge_share)
         usable = Amount.of(algebra.variables("usable_energy", steps))
         self.charge, self.discharge = Amount.of(charge), Amount.of(discharge)
         self.usable, self.energy = usable, usable + sizing.size_mwh * store.min_soc
-        self._one_way = np.zeros(len(steps), dtype=bool)
+        self.opposed = Opposed(algebra, study.timeline, self.charge, self.discharge, size_mw)
 
         limit(algebra, "power_size", self.charge + self.discharge, sizing.size_mw)
         limit(algebra, "energy_size", usable, sizing.size_mwh, store.max_soc - store.min_soc)
@@ -47,22 +47,3 @@ class Storage:
         require(algebra, "state_of_charge", change, 0, 0)
         pay_hourly(algebra, study, self.discharge * store.cost_per_mwh)
         discourage(algebra, study, charge.columns, 2)
-
-    def forbid_both_ways(self, x: Floats, tolerance: float) -> bool:
-        """Give a direction to the days on which it burns energy; whether there were any."""
-        both = np.minimum(self.charge.values(x), self.discharge.values(x)) > tolerance
-        # Whole days, as the surplus would otherwise just move on by a step.
-        days = [day for day in self._study.timeline.days if (both & ~self._one_way)[day].any()]
-        if not days:
-            return False
-        steps = np.concatenate(days)
-        self._one_way[steps] = True
-        one_way(
-            self._algebra,
-            steps,
-            self.charge.at(steps),
-            self.discharge.at(steps),
-            self._size_mw,
-            self._size_mw,
-        )
-        return True

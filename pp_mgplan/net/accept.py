@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..study.assets import Reactive
 from .plan import stored_tables
 from .read_units import read_unit
 from .rows import Findings, Net, Row, flagged, put
+from .schema import STORES, UNITS
 from .write import drop_results
 
 
@@ -31,19 +33,19 @@ def _accept_unit(
 ) -> None:
     row = Row(et, element, frame.loc[element].to_dict(), Findings())
     offered = row["size_mw"] or row["max_size_mw"]
-    cells = {"size_mw": size_mw, "controllable": True}
+    cells = {"size_mw": size_mw} | ({"controllable": True} if et in UNITS else {})
     cells |= {
         name: row[name] * size_mw / offered
         for name in ("min_q_mvar", "max_q_mvar", "sn_mva")
         if row.has(name)
     }
-    limits = read_unit(row, 0, None).reactive
-    if et == "gen" and np.isfinite([limits.lowest, limits.highest]).all():
+    limits = read_unit(row, 0, None).reactive if et == "gen" else Reactive()
+    if np.isfinite([limits.lowest, limits.highest]).all():
         # The default of a candidate; an existing gen without limits would have none.
         cells |= {"min_q_mvar": limits.lowest * size_mw, "max_q_mvar": limits.highest * size_mw}
     cleared = ("max_size_mw", "min_size_mw", "max_size_mwh", "duration_h")
     cells |= {name: np.nan for name in cleared if name in frame}
-    if et == "storage":
+    if et in STORES:
         cells["size_mwh"] = size_mwh or np.nan
     for name, value in cells.items():
         put(frame, element, name, value)

@@ -47,6 +47,7 @@ def create_candidate_gens(
     no_load_fuel_l_per_h: float | None = None,
     co2_t_per_mwh: float | None = None,
     renewable: bool | None = None,
+    heat_per_mwh: float | None = None,
     profile: str | None = None,
     min_q_mvar: float | None = None,
     max_q_mvar: float | None = None,
@@ -98,6 +99,7 @@ def create_candidate_sgens(
     no_load_fuel_l_per_h: float | None = None,
     co2_t_per_mwh: float | None = None,
     renewable: bool | None = None,
+    heat_per_mwh: float | None = None,
     min_q_mvar: float | None = None,
     max_q_mvar: float | None = None,
     sn_mva: float | None = None,
@@ -213,6 +215,16 @@ def existing(net: Net, table: str, given: Any, findings: Findings) -> list[int]:
     return [int(k) for k in known]
 
 
+def site_list(net: Net, table: str, buses: Indices, count: int, findings: Findings) -> list[int]:
+    """Each of the buses, `count` times."""
+    sites = existing(net, "bus", buses, findings)
+    if isinstance(count, Integral) and count >= 1:
+        return [bus for bus in sites for _ in range(count)]
+    cause = f"{count!r} is not a whole number above 0"
+    findings.problems.append(Problem(table, None, "count", cause, "Give 1 or more"))
+    return []
+
+
 def fill(net: Net, table: str, indices: list[int], row: Row, names: Iterable[str]) -> None:
     """Mark new rows as candidates, and give them the checked cells of `row`."""
     mark_format(net)
@@ -235,15 +247,11 @@ def _create_units(
     **cells: Any,
 ) -> list[int]:
     findings = Findings()
-    sites = existing(net, "bus", buses, findings)
-    if not isinstance(count, Integral) or count < 1:
-        cause = f"{count!r} is not a whole number above 0"
-        findings.problems.append(Problem(table, None, "count", cause, "Give 1 or more"))
+    sites = site_list(net, table, buses, count, findings)
     row = Row(table, None, {**cells, "candidate": True}, findings)
     read_unit(row, 0, None)
     if findings.problems:
         raise InputError(findings.problems)
-    sites = [bus for bus in sites for _ in range(count)]
     extra = {"max_e_mwh": 0.0} if table == "storage" else {}
     create = {"gen": pp.create_gen, "sgen": pp.create_sgen, "storage": pp.create_storage}[table]
     indices = [

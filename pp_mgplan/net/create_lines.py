@@ -7,7 +7,7 @@ from typing import Any
 
 import pandapower as pp
 
-from ..study.errors import Problem
+from ..study.errors import InputError, Problem
 from .create import Indices, existing, fill
 from .rows import Findings, Net, Row, flagged, put
 from .values import is_empty
@@ -35,26 +35,31 @@ def create_candidate_lines(
     A single bus or length serves for all routes.
     """
     cells, findings = _cells(locals()), Findings()
-    lengths = list(length_km) if isinstance(length_km, Iterable) else [length_km]
-    lists: list[list[Any]] = [existing(net, "bus", b, findings) for b in (from_buses, to_buses)]
-    lists.append([_length(length, findings) for length in lengths])
-    findings.raise_problems()
-    count = max(map(len, lists))
-    if any(len(values) not in (1, count) for values in lists):
-        cause = "from_buses, to_buses and length_km have different lengths"
-        findings.problems.append(Problem("line", None, None, cause, "Give one of each a route"))
-        findings.raise_problems()
-    routes = []
-    for start, end, length in zip(
-        *(values * (count // len(values)) for values in lists), strict=True
-    ):
+    routes = paired(net, "line", from_buses, to_buses, length_km)
+    for start, end in ((route["from_bus"], route["to_bus"]) for route in routes):
         if start == end or net.bus.at[start, "vn_kv"] != net.bus.at[end, "vn_kv"]:
             cause = f"a line cannot join bus {start} to bus {end}"
             findings.problems.append(
                 Problem("line", None, None, cause, "Join two buses of one voltage")
             )
-        routes.append({"from_bus": start, "to_bus": end, "length_km": length})
     return _create(net, routes, std_type, name, cells, findings)
+
+
+def paired(
+    net: Net, table: str, from_buses: Indices, to_buses: Indices, length_km: float | Iterable[float]
+) -> list[dict[str, Any]]:
+    """The ends and length of each route."""
+    findings = Findings()
+    lengths = list(length_km) if isinstance(length_km, Iterable) else [length_km]
+    lists: list[list[Any]] = [existing(net, "bus", b, findings) for b in (from_buses, to_buses)]
+    lists.append([_length(table, length, findings) for length in lengths])
+    findings.raise_problems()
+    count = max(map(len, lists))
+    if any(len(values) not in (1, count) for values in lists):
+        cause = "from_buses, to_buses and length_km have different lengths"
+        raise InputError(Problem(table, None, None, cause, "Give one of each a route"))
+    routes = zip(*(values * (count // len(values)) for values in lists), strict=True)
+    return [{"from_bus": start, "to_bus": end, "length_km": km} for start, end, km in routes]
 
 
 def create_candidate_parallels(
@@ -106,8 +111,8 @@ def _cells(arguments: dict[str, Any]) -> dict[str, Any]:
     return {name: arguments[name] for name in (*names, "max_loading_percent", "exclusive_group")}
 
 
-def _length(value: Any, findings: Findings) -> float:
-    row = Row("line", None, {"length_km": value}, findings)
+def _length(table: str, value: Any, findings: Findings) -> float:
+    row = Row(table, None, {"length_km": value}, findings)
     if (length := row.required("length_km")) <= 0:
         row.fault("length_km", f"{length:g} is not above 0", "Give the route's length")
     return length

@@ -12,7 +12,7 @@ from .rows import STAND_IN, Net
 
 _TABLES = (
     "bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ward", "xward", "ext_grid",
-    *schema.LOADS, *schema.UNITS, "asymmetric_sgen", "mg_profile",
+    *schema.LOADS, *schema.UNITS, "asymmetric_sgen", "mg_profile", *schema.THERMAL_BUSES,
 )  # fmt: skip
 UNCERTAINTY = (uncertainty.TABLE, uncertainty.CORRELATION)
 _PLAIN = {"in_service", "closed", "parallel", "df", "tap_pos", "step", "scaling"}
@@ -22,6 +22,10 @@ _WORDS = (
     "export_price_per_mwh",
     "converter_control",
     "efficiency_curve",
+    "kind",
+    "carrier",
+    "cop",
+    "efficiency",
 )
 _ENDINGS = ("_mw", "_mvar", "_mva", "_kv", "_km", "_ka", "_pu", "_ohm", "bus")
 
@@ -44,7 +48,7 @@ def _checksum(frame: pd.DataFrame, table: str) -> float:
         return 0.0
     if STAND_IN in frame:
         frame = frame[frame[STAND_IN].isna()]
-    ours = {column.name for column in schema.COLUMNS if table in column.tables}
+    ours = {column.name for column in schema.columns_of(table)}
     weights, total = 1.5 + np.sin(frame.index.to_numpy(dtype=float)), 0.0
     for name in map(str, frame.columns):
         if (

@@ -5,10 +5,17 @@ from __future__ import annotations
 import pandas as pd
 
 from .rows import Net
+from .schema import ROUTES
 from .values import is_empty
 
 _NO_TECHNOLOGY = ("wye", "delta", "sync", "async", "nan", "none")  # pandapower's own types
-_PLAIN = {"gen": "generator", "storage": "storage", "ext_grid": "grid", "line": "line"}
+_PLAIN = {
+    "gen": "generator",
+    "storage": "storage",
+    "ext_grid": "grid",
+    "line": "line",
+    "heat_pipe": "heat pipe",
+}
 
 
 def cell_text(net: Net, et: str, element: int, column: str) -> str:
@@ -30,12 +37,22 @@ def technology(net: Net, et: str, element: int) -> str:
     kind = "" if et in ("ext_grid", "line") else cell_text(net, et, element, "type")
     if kind and kind.lower() not in _NO_TECHNOLOGY:
         return kind
+    if et == "thermal_converter":
+        return cell_text(net, et, element, "kind").replace("_", " ")
+    if et == "thermal_storage":
+        return f"{cell_text(net, et, element, 'carrier') or 'heat'} storage"
     return _PLAIN.get(et) or cell_text(net, et, element, "profile") or "static generator"
 
 
 def technologies(net: Net, table: pd.DataFrame) -> list[str]:
     """For each row of a table with `et` and `element`."""
     return [technology(net, et, k) for et, k in zip(table["et"], table["element"], strict=True)]
+
+
+def built_km(net: Net, builds: pd.DataFrame) -> dict[str, float]:
+    """Of lines and of pipes, where any are built."""
+    routes = builds[builds["et"].isin(ROUTES)].groupby("et")["element"]
+    return {et: float(net[et].loc[elements, "length_km"].sum()) for et, elements in routes}
 
 
 def named(net: Net, table: pd.DataFrame) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def _change_cells(
     net: Net, name: str, table: str, rows: str | None, column: str, value: Any, scale: bool
 ) -> None:
     frame, entry = net[table], schema.column(table, column)
-    known = [*map(str, frame), *(c.name for c in schema.COLUMNS if table in c.tables)]
+    known = [*map(str, frame), *(own.name for own in schema.columns_of(table))]
     if column not in known:
         _refuse(name, f"{table} has no such column", _hint(column, known) or "Check its name")
     cells = frame.get(column, pd.Series(None, frame.index, object))[_rows(frame, name, rows)]
@@ -72,7 +72,7 @@ def _change_cells(
     numbers = pd.to_numeric(filled, errors="coerce")
     if numbers.isna().any():
         word = filled[numbers.isna()].iloc[0]
-        named = entry.kind in ("price", "text") and "=" not in word
+        named = entry.kind in ("price", "series", "text") and "=" not in word
         remedy = f"Scale profile.{word}" if named else "Give its values instead"
         _refuse(name, f"it holds {word!r}, which is not a number", remedy)
     if isinstance(entry.default, float) and 0 < entry.default < float("inf"):
@@ -95,7 +95,7 @@ def _rows(frame: pd.DataFrame, name: str, rows: str | None) -> pd.Series:
     if rows is None:
         return own
     chosen, candidate = pd.Series(False, frame.index), flagged(frame, "candidate")
-    labels = frame.reindex(columns=["name", "type"]).astype(str)
+    labels = frame.reindex(columns=["name", "type", "kind"]).astype(str)
     for word in map(str.strip, [rows] if (labels == rows).any(axis=None) else rows.split(",")):
         match = pd.Series(frame.index.astype(str) == word, frame.index)
         if not match.any():
@@ -122,7 +122,11 @@ def _scale_profile(net: Net, name: str, factor: float) -> list[str]:
         known = stored_profiles(net, Findings()).columns
         _refuse(f"profile.{name}", "there is no such profile", _hint(name, known) or "Check it")
     users = pd.concat(
-        [net[et].reindex(columns=["profile"]).astype(str) for et in schema.GENERATORS]
+        [
+            net[et].reindex(columns=["profile"]).astype(str)
+            for et in (*schema.GENERATORS, *schema.CONVERTER)
+            if et in net
+        ]
     )
     share, notes = name in set(users["profile"]), []
     for frame, column in found:

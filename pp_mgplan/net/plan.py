@@ -12,7 +12,9 @@ from functools import cache
 import pandas as pd
 
 from ..study.errors import InputError, PlanWarning, Problem
+from .annual import known_total
 from .fingerprint import changed_tables
+from .labels import cell_text, technology
 from .options import check_format, option_values
 from .promises import promises
 from .results import LAYOUTS, PREFIX, Tables, table
@@ -35,6 +37,7 @@ class Plan:
     status: str
     verified: bool
     secure: bool
+    co2_t: float
     builds: pd.DataFrame
     steps: pd.DataFrame
     dispatch: pd.DataFrame
@@ -50,6 +53,8 @@ class Plan:
     participation: pd.DataFrame
     rules: pd.DataFrame
     worst_case: pd.DataFrame
+    thermal: pd.DataFrame
+    emissions: pd.DataFrame
     _promises: tuple[str, ...] = ()
     _year_cost: float = math.nan
     _names: dict[tuple[str, int], str] = field(default_factory=dict)
@@ -72,13 +77,18 @@ class Plan:
             size = "" if pd.isna(row["size_mw"]) else f"{row['size_mw']:.4g} MW"
             size += "" if pd.isna(row["size_mwh"]) else f", {row['size_mwh']:.4g} MWh"
             what = self._names.get((row["et"], row["element"]), f"{row['et']} {row['element']}")
-            lines.append(f"  {what:<44}{size:>24}{money(row['capex']):>14}")
+            lines.append(f"  {what:<50}{size:>22}{money(row['capex']):>14}")
         return lines
 
     def _check_lines(self) -> list[str]:
         steps, lines = self.steps, []
         if (unserved := steps["unserved_mw"] @ steps["weight_h"]) > 1e-6:
             lines.append(f"Unserved load: {unserved:.4g} MWh a year")
+        if (
+            cold := self.thermal["unserved_mw"].fillna(0)
+            @ steps["weight_h"].to_numpy()[self.thermal["step"]]
+        ) > 1e-6:
+            lines.append(f"Unserved heat and cooling: {cold:.4g} MWh a year")
         if not self.verified:
             lines.append("NOT VERIFIED by AC power flow:")
             return lines + [f"  - {text}" for text in self.violations["text"]]
@@ -209,6 +219,7 @@ def read_plan(net: Net) -> Plan:
         status=str(summary["status"]),
         verified=bool(summary["verified"]) and not stale,
         secure=bool(summary["secure"]) and not stale,
+        co2_t=known_total(tables["source"], "co2_t"),
         builds=tables["build"].copy(),
         steps=tables["step"].copy(),
         dispatch=tables["dispatch"].copy(),
@@ -224,6 +235,8 @@ def read_plan(net: Net) -> Plan:
         participation=tables["participation"].copy(),
         rules=tables["rule"].copy(),
         worst_case=tables["worst_case"].copy(),
+        thermal=tables["thermal"].copy(),
+        emissions=tables["emission"].copy(),
         _promises=tuple(f"{entry.title}: {entry.text}" for entry in promises(tables)),
         _year_cost=float(summary["year_cost"]),
         _names={(et, k): _describe(net, et, k) for et, k in built if k in net[et].index},
@@ -232,8 +245,10 @@ def read_plan(net: Net) -> Plan:
 
 def _describe(net: Net, et: str, element: int) -> str:
     row = net[et].loc[element]
-    name = f" ({row['name']})" if isinstance(row["name"], str) and row["name"] else ""
-    if et != "line":
+    name = cell_text(net, et, element, "name")
+    name = name or technology(net, et, element) * (et in ("thermal_converter", "thermal_storage"))
+    name = f" ({name})" * bool(name)
+    if "bus" in row:
         return f"{et} {element}{name} at bus {row['bus']}"
     old = f", replacing {row['replaces']:.0f}" if pd.notna(row.get("replaces")) else ""
-    return f"line {element}{name} from bus {row['from_bus']} to {row['to_bus']}{old}"
+    return f"{et} {element}{name} from bus {row['from_bus']} to {row['to_bus']}{old}"

@@ -59,6 +59,13 @@ class Profiles:
         findings.problems += not_numbers(name, numbers, cells)
         return numbers
 
+    def least_positive(self, source: str | float) -> float:
+        """Of a constant or a profile; 1 for one whose faults are found elsewhere."""
+        if not isinstance(source, str):
+            return source
+        values = pd.to_numeric(self.columns.get(source, pd.Series([1])), errors="coerce")
+        return float(values[values > 0].min()) if (values > 0).any() else 1.0
+
     def missing(self, name: str, table: str, row: int | None, column: str) -> Problem:
         remedy = "Call set_profiles with a column of this name"
         if close := difflib.get_close_matches(name.lower(), list(self.columns), n=1):

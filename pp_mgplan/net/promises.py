@@ -1,10 +1,11 @@
-"""In words, what a plan holds to under uncertainty, and what it does not."""
+"""In words, what a plan holds to beyond its verdict, and what it does not."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from .annual import unknown
 from .options import option_values
 from .results import Tables
 
@@ -24,7 +25,43 @@ def promises(tables: Tables) -> list[Promise]:
     if len(found) > bool(len(tables["scenario"])) and len(tables["contingency"]):
         text = "They are checked at the forecast, and not together with its errors."
         found.append(Promise("Outages", text, kept=False))
-    return found
+    return [*found, *_emissions(tables, required), *_thermal(tables)]
+
+
+def _emissions(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterator[Promise]:
+    years, settings = tables["emission"], option_values(tables["setting"])
+    most = "Up to " * (len(years) > 1)
+    where = ", at the forecast" * bool(len(tables["error"]) or len(tables["worst_case"]))
+    if "EmissionCap" in required or settings["co2_price_per_t"] or settings["co2_weight"]:
+        intensity = (years["co2_t"] / years["served_mwh"]).max()
+        text = f"{most}{years['co2_t'].max():,.6g} t a year, or {intensity:.3g} t/MWh{where}."
+        if cap := required.get("EmissionCap"):
+            units = (cap["t_per_year"], "t a year"), (cap["t_per_mwh"], "t/MWh")
+            text += (
+                f" The cap is {' and '.join(f'{v:,.6g} {u}' for v, u in units if v is not None)}."
+            )
+        if weight := settings["co2_weight"]:
+            price = years["weight_price_per_t"].iloc[0]
+            text += f" Its weight of {weight:g} acts like a price of {price:,.4g} a tonne, which"
+            text += " is in the gap but not in the cost."
+        left = unknown(tables["source"], "co2_t")
+        names = ", ".join(f"{et} {k}" for et, k in left[["et", "element"]].to_numpy()[:6])
+        yield Promise("CO2", text + f" Not counted: {names}." * bool(names), kept=not names)
+    if share := required.get("RenewableShare"):
+        least, asked = 100 * years["renewable_share"].min(), 100 * share["share"]
+        text = f"{least:.1f} % of the electric load{where}, where {asked:g} % was asked for."
+        yield Promise("Renewable share", text)
+
+
+def _thermal(tables: Tables) -> Iterator[Promise]:
+    if tables["thermal"]["unserved_mw"].isna().all():  # it has no thermal load
+        return
+    if len(tables["contingency"]):
+        text = "They are not secured: outages are checked for electric load only."
+        yield Promise("Heat and cooling", text, kept=False)
+    if len(tables["error"]):
+        text = "It is balanced at the forecast, whatever errors do to the engines."
+        yield Promise("Recovered heat", text, kept=False)
 
 
 def _scenarios(tables: Tables) -> Iterator[Promise]:

@@ -12,13 +12,15 @@ from ..study.grid import Grid
 from ..study.options import Options
 from ..study.scenarios import Scenario
 from ..study.study import Study
+from ..study.thermal import ELECTRICITY, HEAT, Converter, Pipe
 from ..study.uncertainty import Uncertainty
 from . import schema
 from .profiles import Profiles, stored_profiles
 from .read_costs import read_cost_tables, read_footprint
 from .read_grid import GridReading, read_grid
 from .read_loads import WARDS, read_connection, read_load, three_phase_power
-from .read_series import Assets, make_timeline, mean_year, read_series
+from .read_series import Assets, make_timeline, mean_year, read_series, refuse_thermal_errors
+from .read_thermal import converter_load, read_equipment, read_thermal_load
 from .read_units import is_dispatchable, read_fixed_unit, read_unit, refuse_operating_columns
 from .rows import Findings, Net, Row, rows
 from .screening import screen
@@ -46,6 +48,7 @@ def read_study(
     reading = read_grid(net, options, findings)
     profiles = stored_profiles(net, findings)
     assets = _read_assets(net, reading, profiles, options, findings)
+    _read_thermal(net, assets, reading.grid, profiles, options, findings)
     years = read_series(assets, profiles, scenarios, findings)
     _check_set_points(assets, findings)
     limits = {
@@ -60,6 +63,7 @@ def read_study(
     }
     findings.raise_problems()
     uncertainty = read_uncertainty(net) if uncertain else Uncertainty()
+    refuse_thermal_errors(assets, uncertainty)
     if mean:
         year, scenario = mean_year(years, scenarios)
         years, scenarios = [year], [scenario]
@@ -81,16 +85,20 @@ def read_study(
         line_om=reading.line_om,
         f_hz=float(net.f_hz),
         uncertainty=uncertainty,
+        equipment=tuple(assets.equipment),
+        thermal_loads=tuple(assets.thermal_loads),
     )
 
 
 def _active(net: Net, table: str, grid: Grid, findings: Findings) -> Iterator[tuple[Row, int]]:
     """The rows that take part, with their nodes."""
     for row in rows(net, table, findings):
-        candidate = table in schema.UNITS and row["candidate"]
+        candidate = table in schema.BUILDABLE and row["candidate"]
         if candidate or row["in_service"]:
-            if (node := grid.node_of_bus.get(row.raw("bus"))) is not None:
-                yield row, node
+            ends = schema.THERMAL_BUSES.get(table, ("bus",))
+            nodes = [grid.node_of_bus.get(row[end], -1) for end in ends]
+            if min(nodes) >= 0:
+                yield row, nodes[0]
             elif candidate:
                 row.fault("bus", "this candidate's bus is out of service", "Move or drop it")
             else:
@@ -130,6 +138,31 @@ def _read_assets(
             row.fault("bus", "another grid is connected at this node", "Keep one of the two")
         assets.connections.append(read_connection(row, node, listed, reading.compiled.angles))
     return assets
+
+
+def _read_thermal(
+    net: Net, assets: Assets, grid: Grid, profiles: Profiles, options: Options, findings: Findings
+) -> None:
+    for table in schema.THERMAL_LOADS:
+        for row, _ in _active(net, table, grid, findings):
+            assets.thermal_loads.append(read_thermal_load(row, options.voll_per_mwh))
+    for table in schema.EQUIPMENT:
+        for row, node in _active(net, table, grid, findings):
+            assets.equipment.append(own := read_equipment(row))
+            if isinstance(own, Converter) and own.takes == ELECTRICITY:
+                most_mw = (own.size_mw or 1) / profiles.least_positive(own.ratio)
+                assets.loads.append(converter_load(row, node, most_mw))
+    warm = {own.bus for own in assets.thermal_loads if own.carrier == HEAT}
+    warm |= {
+        own.bus for own in assets.equipment if isinstance(own, Converter) and own.takes == HEAT
+    }
+    warm |= {
+        end for own in assets.equipment if isinstance(own, Pipe) for end in (own.bus, own.to_bus)
+    }
+    sources = [(u.et, u.elements[0], u.bus) for u in assets.units if u.heat_per_mwh]
+    sources += [(u.et, u.element, u.bus) for u in assets.fixed_units if u.heat_per_mwh]
+    for et, element, _ in sources if not any(bus in warm for *_, bus in sources) else ():
+        findings.note(et, element, "no heat load or pipe is at its bus, so all its heat is dumped")
 
 
 def _check_set_points(assets: Assets, findings: Findings) -> None:

@@ -12,11 +12,13 @@ import numpy as np
 
 from ..study.assets import Connection, FixedUnit, Load, Unit
 from ..study.days import Series, select_steps
-from ..study.errors import PlanWarning, Problem
+from ..study.errors import InputError, PlanWarning, Problem
 from ..study.options import Options
 from ..study.scenarios import Scenario, end_to_end
+from ..study.thermal import COLD, HEAT, Converter, Equipment, ThermalLoad
 from ..study.timeline import FACTORS, Timeline
 from ..study.uncertainty import Uncertainty, spreads_at
+from . import schema
 from .profiles import Profiles
 from .rows import Findings
 from .schedules import prices_at
@@ -29,6 +31,21 @@ class Assets:
     fixed_units: list[FixedUnit] = field(default_factory=list)
     loads: list[Load] = field(default_factory=list)
     connections: list[Connection] = field(default_factory=list)
+    equipment: list[Equipment] = field(default_factory=list)
+    thermal_loads: list[ThermalLoad] = field(default_factory=list)
+
+    @property
+    def converters(self) -> list[Converter]:
+        return [own for own in self.equipment if isinstance(own, Converter)]
+
+
+def refuse_thermal_errors(assets: Assets, uncertainty: Uncertainty) -> None:
+    used: set[object] = {load.profile for load in assets.thermal_loads}
+    used |= {name for own in assets.converters for name in (own.profile, own.ratio)}
+    for name in (name for name in uncertainty.spreads if name in used):
+        cause = f"heat or cooling follows {name!r}, and forecast errors act on electricity only"
+        remedy = "Give them a column without errors, and vary that by Stochastic"
+        raise InputError(Problem("uncertainty", None, None, cause, remedy))
 
 
 def read_series(
@@ -74,7 +91,8 @@ def _in_scenario(
             cause = f"nothing in service follows a profile {name!r}"
             remedy = f"Use one of {', '.join(list(usual.profiles)[:10]) or 'the profiles in use'}"
             findings.problems.append(Problem(place, None, argument, cause, remedy))
-    if scenario.fuel_price != 1 and all(u.store or u.footprint.renewable for u in assets.units):
+    fuelled = [not (u.store or u.footprint.renewable) for u in assets.units]
+    if scenario.fuel_price != 1 and not any([*fuelled, *(c.burns for c in assets.converters)]):
         text = "its fuel_price acts on nothing; an sgen that burns fuel needs renewable=False"
         warnings.warn(f"In {place}, {text}.", PlanWarning, stacklevel=2)
     if scenario.grid_price != 1 and not assets.connections:
@@ -126,7 +144,8 @@ def _series(assets: Assets, profiles: Profiles, findings: Findings) -> Series:
         if use(fixed.profile, fixed.et, fixed.element) and fixed.et != "storage":
             renewable_mw[str(fixed.profile)] += fixed.power.real
     forced_mw = dict(renewable_mw)
-    for unit in assets.units:
+    available: list[Unit | Converter] = [*assets.units, *assets.converters]
+    for unit in available:
         if use(name := unit.profile, unit.et, unit.elements[0]) and name:
             renewable_mw[name] += unit.size_mw
             if used[name].min() < 0 or used[name].max() > 1 + 1e-9:
@@ -135,6 +154,21 @@ def _series(assets: Assets, profiles: Profiles, findings: Findings) -> Series:
                 findings.problems.append(
                     Problem(unit.et, unit.elements[0], "profile", cause, remedy)
                 )
+    thermal_mw = {carrier: defaultdict[str, float](float) for carrier in (HEAT, COLD)}
+    for own in assets.thermal_loads:
+        if use(own.profile, own.et, own.element):
+            thermal_mw[own.carrier][str(own.profile)] += own.p_mw
+            if used[str(own.profile)].min() < 0:
+                cause, remedy = "it goes below zero", "Give heating and cooling a load each"
+                findings.problems.append(Problem(own.et, own.element, "profile", cause, remedy))
+    for converter in assets.converters:
+        et, element = converter.et, converter.elements[0]
+        if use(converter.ratio, et, element, converter.ratio_name):
+            entry, values = schema.column(et, converter.ratio_name), used[str(converter.ratio)]
+            if not (entry.allows(values.min()) and entry.allows(values.max())):
+                cause = f"{converter.ratio!r} runs from {values.min():g} to {values.max():g}"
+                remedy = f"Give values in {entry.limits}, and switch it off by its profile"
+                findings.problems.append(Problem(et, element, entry.name, cause, remedy))
     for grid in assets.connections:
         prices = {"price_per_mwh": grid.import_price, "export_price_per_mwh": grid.export_price}
         for column, price in prices.items():
@@ -152,7 +186,9 @@ def _series(assets: Assets, profiles: Profiles, findings: Findings) -> Series:
         dict(load_mw),
         dict(renewable_mw),
         forced_mw,
-        shares=frozenset(unit.profile for unit in assets.units if unit.profile),
+        shares=frozenset(unit.profile for unit in available if unit.profile),
         import_prices=frozenset(str(grid.import_price) for grid in assets.connections),
         export_prices=frozenset(str(grid.export_price) for grid in assets.connections),
+        thermal_mw=tuple(map(dict, thermal_mw.values())),
+        ratios=frozenset(str(own.ratio) for own in assets.converters),
     )

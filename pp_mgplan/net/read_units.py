@@ -42,6 +42,7 @@ def read_fixed_unit(row: Row, node: int) -> FixedUnit:
         elif not row["profile"]:
             row.note("it stays at its p_mw; set controllable=True to have it dispatched")
         return replace(unit, power=-power)
+    unit = replace(unit, heat_per_mwh=row["heat_per_mwh"])
     if row.table == "gen":
         lowest, highest = _box(row)
         if row["sn_mva"]:
@@ -54,7 +55,7 @@ def read_fixed_unit(row: Row, node: int) -> FixedUnit:
 def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
     """A size of zero means a unit that can do nothing."""
     candidate = row["candidate"]
-    size = _candidate_size(row) if candidate else _existing_size(row)
+    size = candidate_size(row) if candidate else _existing_size(row)
     unit = Unit(
         et=row.table,
         elements=(row.index,),
@@ -63,7 +64,7 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
         size_mw=size,
         sized=candidate and row.has("max_size_mw"),
         min_size_mw=row["min_size_mw"] if candidate else 0.0,
-        investment=_investment(row) if candidate else None,
+        investment=read_investment(row) if candidate else None,
         om_per_mw_year=row["om_per_mw_year"],
         profile=row["profile"],
         cost=listed or CostCurve(),
@@ -77,7 +78,7 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
     if row.table == "storage":
         if unit.profile:
             row.note("it is dispatchable, so its profile is not used")
-        return replace(unit, profile=None, store=_store(row, size or 1.0))
+        return replace(unit, profile=None, store=read_store(row, size or 1.0))
     if row.table == "gen" and listed is None and not row.has("cost_per_mwh"):
         if candidate:
             row.fault("cost_per_mwh", "a candidate gen needs a running cost", "Give one, if only 0")
@@ -92,16 +93,17 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
         min_up_h=row["min_up_h"],
         min_down_h=row["min_down_h"],
         max_mwh_per_day=row["max_mwh_per_day"],
+        heat_per_mwh=row["heat_per_mwh"],
     )
 
 
-def _candidate_size(row: Row) -> float:
+def candidate_size(row: Row) -> float:
     if row.has("size_mw") == row.has("max_size_mw"):
         row.fault("size_mw", "a candidate needs either size_mw or max_size_mw", "Give one of them")
     size = row["size_mw"] or row["max_size_mw"] or 0.0
     if row["min_size_mw"] and (row.has("size_mw") or row["min_size_mw"] > size):
         row.fault("min_size_mw", "it needs a max_size_mw at or above it", "Correct or clear it")
-    if row["scaling"] != 1:
+    if row.first("scaling", 1) != 1:
         row.fault("scaling", "a candidate cannot be scaled", "Set it to 1 and change the size")
     return size
 
@@ -130,8 +132,8 @@ def _finite(value: float | None) -> float | None:
     return value if value is not None and abs(value) < 1e9 else None
 
 
-def _investment(row: Row) -> Investment:
-    per_mwh = row["capex_per_mwh"] if row.table == "storage" else 0.0
+def read_investment(row: Row) -> Investment:
+    per_mwh = row["capex_per_mwh"] if row.table in schema.STORES else 0.0
     per_mw = row.required("capex_per_mw")
     return Investment(
         row["fixed_capex"], per_mw, per_mwh, row["lifetime_years"], row["exclusive_group"]
@@ -179,7 +181,7 @@ def _reactive(row: Row, size: float) -> Reactive:
     return Reactive(0.0, 0.0, tied_ratio=row.first("q_mvar", 0.0) / p_mw if p_mw else 0.0)
 
 
-def _store(row: Row, size: float) -> Store:
+def read_store(row: Row, size: float) -> Store:
     candidate = row["candidate"]
     given = [name for name in ("size_mwh", "max_size_mwh", "duration_h") if row.has(name)]
     energy = row["size_mwh"] or row["max_size_mwh"] or (row["duration_h"] or 0.0) * size
@@ -190,7 +192,9 @@ def _store(row: Row, size: float) -> Store:
         row.fault("size_mwh", "a fixed energy size needs a fixed size_mw", "Use max_size_mwh")
     elif not given and not (energy := row["max_e_mwh"] or 0.0):
         row.fault("max_e_mwh", "a dispatchable storage needs an energy size", "Give max_e_mwh")
-    min_soc = row.first("min_soc", 0.0 if candidate else row["min_e_mwh"] / (energy or 1.0))
+    min_soc = row.first(
+        "min_soc", 0.0 if candidate else row.first("min_e_mwh", 0) / (energy or 1.0)
+    )
     if min_soc > row["max_soc"]:
         row.fault("min_soc", "it is above max_soc", "Correct one of them")
     own = not candidate and not row.has("size_mw")

@@ -53,5 +53,7 @@ def create_controllers(net: Net) -> list[int]:
             stand_in(net, "gen", et, element)
         elif et == "ext_grid" and node[net.ext_grid.at[element, "bus"]] in with_gen:
             stand_in(net, "sgen", et, element)
+    for et, element in tables["draw"][["et", "element"]].drop_duplicates().to_numpy():
+        stand_in(net, "load", et, element)
     ours = [k for k, found in net.controller["object"].items() if isinstance(found, PlanController)]
     return ours or [int(PlanController(net).index)]

@@ -34,6 +34,7 @@ def island_survivals(study: Study, found: Endurance) -> list[Survival]:
 def island_table(study: Study, solution: Solution, found: Endurance) -> pd.DataFrame:
     timeline, operation, shape = study.timeline, found.response.operation, (len(study.timeline), -1)
     shed = operation.unserved_mw * (operation.unserved_mw > SHED_TOLERANCE * study.power_scale)
+    shed[study.interruptible] = 0
     hours = len(found.response.sound) // len(timeline) * timeline.duration_h
     served = (operation.demand.real * (1 - operation.shed)).clip(0).sum()
     losses = 1 + max(found.response.loss.real.sum(), 0) / max(served, 1e-12)
@@ -48,7 +49,7 @@ def island_table(study: Study, solution: Solution, found: Endurance) -> pd.DataF
             fails.any(axis=1), fails.argmax(axis=1) * timeline.duration_h, beyond.clip(hours)
         )
 
-    everything = lasting(np.ones(len(study.loads)))
+    everything = lasting((~study.interruptible).astype(float))
     low, high, loading = (values.reshape(shape) for values in found.response.extremes)
     columns = {
         "step": timeline.steps,

@@ -13,6 +13,7 @@ from ..physics.limits import extremes
 from ..physics.states import source_voltages
 from ..study.arrays import Complexes, Flags, Floats
 from ..study.costs import annual_costs
+from ..study.emissions import co2_t_per_h
 from ..study.errors import Violation
 from ..study.solution import Design, Operation, Solution
 from ..study.study import Study
@@ -34,12 +35,16 @@ LAYOUTS: dict[str, dict[str, type]] = {
     | {"lifetime_years": float},
     "unserved": {"step": np.int64, **_ELEMENT, "p_mw": float, "share": float},
     "shift": {"step": np.int64, **_ELEMENT, "p_mw": float, "q_mvar": float, "shift_mw": float},
+    "draw": {"step": np.int64, **_ELEMENT, "p_mw": float, "q_mvar": float},
+    "thermal": {"step": np.int64, **_ELEMENT, "bus": np.int64, "carrier": object}
+    | dict.fromkeys(("p_mw", "input_mw", "e_mwh", "dumped_mw", "unserved_mw"), float),
     "violation": {"kind": object, "et": object, "element": float, "step": float, "text": object},
     "profile": {},
     "added_day": {"step": np.int64},
     "branch": {**_ELEMENT, "max_loading_percent": float, "limit_percent": float},
     "source": {**_ELEMENT, "bus": np.int64, "new": bool, "renewable": bool}
-    | dict.fromkeys(SOURCE_FIGURES, float),
+    | dict.fromkeys(SOURCE_FIGURES, float)
+    | {"carrier": object},
     "contingency": {**_ELEMENT, "worst_step": np.int64}
     | dict.fromkeys(
         ("shed_mw", "min_vm_pu", "max_loading_percent", "max_vm_pu", "mean_shed_mw", "forced_mw"),
@@ -92,6 +97,7 @@ def result_tables(
         "unserved_mw": (operation.demand.real * operation.shed).sum(axis=0),
         "loss_mw": np.vstack(supplied).real.sum(axis=0) - served,
         **extremes(study.grid, ac),
+        "co2_t_per_h": co2_t_per_h(study, solution),
     }
     costs = annual_costs(study, solution) | dict(added)
     dispatch = dispatch_table(study, solution.design, operation, source_voltages(study, ac), leads)
@@ -102,6 +108,7 @@ def result_tables(
         "dispatch": dispatch,
         "unserved": unserved_table(study, operation.demand, operation.shed),
         "shift": _shifts(study, operation.demand),
+        "draw": _draws(study, solution),
         "cost": pd.DataFrame({"item": list(costs), "annual_cost": list(costs.values())}),
         "profile": pd.DataFrame(dict(timeline.profiles), index=timeline.steps),
     }
@@ -130,13 +137,12 @@ def violation_table(violations: Iterable[Violation]) -> pd.DataFrame:
 def _builds(study: Study, design: Design) -> pd.DataFrame:
     rate, grid = study.options.discount_rate, study.grid
     rows: list[Sequence[Any]] = []
-    for k, unit in enumerate(study.units):
+    for unit, (count, size_mw, size_mwh) in zip(study.assets, design.sizes, strict=True):
         if unit.investment:
-            size_mw, size_mwh = design.size_mw[k], design.size_mwh[k]
             capex = unit.investment.capex(size_mw, size_mwh)
             annual = capex * unit.investment.annuity(rate) + size_mw * unit.om_per_mw_year
             energy, life = size_mwh if unit.store else np.nan, unit.investment.lifetime_years
-            for element in unit.elements[: int(design.count[k])]:
+            for element in unit.elements[: int(count)]:
                 rows.append((unit.et, element, unit.bus, size_mw, energy, capex, annual, life))
     for branch, investment in grid.investments.items():
         if design.built[branch]:
@@ -204,6 +210,18 @@ def _shifts(study: Study, demand: Complexes) -> pd.DataFrame:
         for step, (power, usual) in enumerate(zip(demand[k], study.demand[k], strict=True))
     )
     return table(rows, LAYOUTS["shift"])
+
+
+def _draws(study: Study, solution: Solution) -> pd.DataFrame:
+    counts = zip(study.equipment, solution.design.equipment[0], strict=True)
+    standing = {(own.et, own.elements[0]) for own, count in counts if count}
+    rows = (
+        (step, load.et, load.element, power.real + 0.0, power.imag + 0.0)
+        for load, demand in zip(study.loads, solution.operation.demand, strict=True)
+        if (load.et, load.element) in standing
+        for step, power in enumerate(demand)
+    )
+    return table(rows, LAYOUTS["draw"])
 
 
 def unserved_table(study: Study, demand: Complexes, shed: Floats) -> pd.DataFrame:

@@ -107,9 +107,9 @@ def _key(entry: tuple[Any, Any]) -> int:
 
 def flagged(frame: pd.DataFrame, name: str) -> pd.Series:
     """A flag column as plain booleans, for a net that has been checked."""
+    column = schema.column("gen", "in_service" if name == "in_service" else "candidate")
     if name not in frame:
-        return pd.Series(False, index=frame.index)
-    column = schema.column("gen", "candidate")
+        return pd.Series(column.default, index=frame.index, dtype=bool)
     return pd.Series([parse(column, cell) for cell in frame[name]], index=frame.index, dtype=bool)
 
 

@@ -6,14 +6,23 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
-Kind = Literal["number", "whole", "flag", "text", "price", "curve", "days"]
+from ..study.thermal import KINDS
+
+Kind = Literal["number", "whole", "flag", "text", "price", "series", "curve", "days"]
 
 GENERATORS = ("gen", "sgen")
 UNITS = (*GENERATORS, "storage")
-BUILDABLE = (*UNITS, "line")
 LOADS = ("load", "asymmetric_load", "motor")
 BRANCHES = ("line", "trafo", "trafo3w")
 STORAGE, GRID = ("storage",), ("ext_grid",)
+THERMAL_LOADS = ("heat_load", "cooling_load")
+CONVERTER, TANK, PIPE = ("thermal_converter",), ("thermal_storage",), ("heat_pipe",)
+EQUIPMENT = (*CONVERTER, *TANK, *PIPE)
+THERMAL_BUSES = dict.fromkeys((*THERMAL_LOADS, *CONVERTER, *TANK), ("bus",)) | {
+    "heat_pipe": ("from_bus", "to_bus")
+}
+BUILDABLE = (*UNITS, "line", *EQUIPMENT)
+STORES, _SIZED, ROUTES = (*STORAGE, *TANK), (*UNITS, *CONVERTER, *TANK), ("line", *PIPE)
 
 
 @dataclass(frozen=True)
@@ -56,34 +65,34 @@ COLUMNS = (
     # Investment
     _own("candidate", BUILDABLE, "flag", False, "", "",
          "May be built. `run_plan` sets its `in_service`."),
-    _own("size_mw", UNITS, "number", None, "MW", _POSITIVE,
+    _own("size_mw", (*UNITS, *EQUIPMENT), "number", None, "MW", _POSITIVE,
          "A candidate is built at this size or not at all. For an existing unit it comes before "
-         "`max_p_mw`."),
-    _own("max_size_mw", UNITS, "number", None, "MW", _POSITIVE,
+         "`max_p_mw`. A converter's is its output, and a pipe's what it takes in."),
+    _own("max_size_mw", _SIZED, "number", None, "MW", _POSITIVE,
          "A candidate may have any size up to this."),
-    _own("min_size_mw", UNITS, "number", 0.0, "MW", _ZERO_UP,
+    _own("min_size_mw", _SIZED, "number", 0.0, "MW", _ZERO_UP,
          "With `max_size_mw`: the least that is built, if anything is."),
-    _own("size_mwh", STORAGE, "number", None, "MWh", _POSITIVE,
+    _own("size_mwh", STORES, "number", None, "MWh", _POSITIVE,
          "Fixed energy size. For an existing unit it comes before `max_e_mwh`."),
-    _own("max_size_mwh", STORAGE, "number", None, "MWh", _POSITIVE,
+    _own("max_size_mwh", STORES, "number", None, "MWh", _POSITIVE,
          "A candidate may have any energy size up to this."),
-    _own("duration_h", STORAGE, "number", None, "h", _POSITIVE,
+    _own("duration_h", STORES, "number", None, "h", _POSITIVE,
          "The energy size is this many hours of the power size."),
-    _own("capex_per_mw", UNITS, "number", None, "money/MW", _ZERO_UP,
+    _own("capex_per_mw", _SIZED, "number", None, "money/MW", _ZERO_UP,
          "Capital cost; a candidate must have it. Sunk for an existing unit."),
-    _own("capex_per_mwh", STORAGE, "number", 0.0, "money/MWh", _ZERO_UP,
+    _own("capex_per_mwh", STORES, "number", 0.0, "money/MWh", _ZERO_UP,
          "Capital cost of the energy size."),
-    _own("capex_per_km", ("line",), "number", 0.0, "money/km", _ZERO_UP,
+    _own("capex_per_km", ROUTES, "number", 0.0, "money/km", _ZERO_UP,
          "Capital cost of each circuit."),
     _own("fixed_capex", BUILDABLE, "number", 0.0, "money", _ZERO_UP,
          "Capital cost of building at all."),
-    _own("lifetime_years", UNITS, "number", 20.0, "years", _POSITIVE,
+    _own("lifetime_years", _SIZED, "number", 20.0, "years", _POSITIVE,
          "Capital is repaid as an annuity over this time."),
-    _own("lifetime_years", ("line",), "number", 40.0, "years", _POSITIVE,
+    _own("lifetime_years", ROUTES, "number", 40.0, "years", _POSITIVE,
          "Capital is repaid as an annuity over this time."),
-    _own("om_per_mw_year", UNITS, "number", 0.0, "money/MW/year", _ZERO_UP,
+    _own("om_per_mw_year", _SIZED, "number", 0.0, "money/MW/year", _ZERO_UP,
          "Fixed operation and maintenance, of existing units too."),
-    _own("om_per_km_year", ("line",), "number", 0.0, "money/km/year", _ZERO_UP,
+    _own("om_per_km_year", ROUTES, "number", 0.0, "money/km/year", _ZERO_UP,
          "Fixed operation and maintenance of each circuit, existing ones too."),
     _own("exclusive_group", BUILDABLE, "text", None, "", "",
          "At most one row with this label stands, across all tables."),
@@ -123,11 +132,11 @@ COLUMNS = (
                "Reactive power is limited in proportion to active power."),
     _operating("charge_efficiency", STORAGE, "number", 0.95, "", "(0, 1]", "From AC to stored."),
     _operating("discharge_efficiency", STORAGE, "number", 0.95, "", "(0, 1]", "From stored to AC."),
-    _operating("self_discharge_per_h", STORAGE, "number", 0.0, "share/h", "[0, 1)",
+    _operating("self_discharge_per_h", STORES, "number", 0.0, "share/h", "[0, 1)",
                "Share of the stored energy that is lost each hour."),
-    _operating("min_soc", STORAGE, "number", None, "share", _SHARE,
+    _operating("min_soc", STORES, "number", None, "share", _SHARE,
                "Lowest state of charge; else `min_e_mwh`, else 0."),
-    _operating("max_soc", STORAGE, "number", 1.0, "share", _SHARE, "Highest state of charge."),
+    _operating("max_soc", STORES, "number", 1.0, "share", _SHARE, "Highest state of charge."),
     _own("fuel_l_per_mwh", GENERATORS, "number", None, "l/MWh", _ZERO_UP,
          "Fuel for each MWh of output; of input with an `efficiency_curve`. It is only counted: "
          "its price belongs in `cost_per_mwh`."),
@@ -135,6 +144,8 @@ COLUMNS = (
          "Fuel that each unit burns while online, with CO2 in proportion."),
     _own("co2_t_per_mwh", (*GENERATORS, *GRID), "number", None, "t/MWh", _ZERO_UP,
          "Of output or import; of input with an `efficiency_curve`."),
+    _own("heat_per_mwh", GENERATORS, "number", 0.0, "MWh/MWh", _ZERO_UP,
+         "Heat that can be recovered for each MWh of output. What is not needed is dumped."),
     _own("renewable", (*GENERATORS, "asymmetric_sgen"), "flag", None, "", "",
          "If empty: true for an sgen that has no fuel or CO2, and whose `type` does not name "
          "diesel, gas, oil, coal, CHP or fuel."),
@@ -217,6 +228,39 @@ COLUMNS = (
             "Limit after an outage; else the normal one."),
 )
 
+# In our own tables, beside the columns of size and investment above.
+THERMAL_COLUMNS = (
+    _own("bus", (*THERMAL_LOADS, *CONVERTER, *TANK), "whole", None, "", "", "Where it is."),
+    _own("p_mw", THERMAL_LOADS, "number", None, "MW", _ZERO_UP, "Heat or cooling that it takes."),
+    _own("scaling", THERMAL_LOADS, "number", 1.0, "", _ZERO_UP, "Multiplies `p_mw`."),
+    _own("profile", (*THERMAL_LOADS, *CONVERTER), "text", None, "", "",
+         "A profile's name. It multiplies a load, and is the available share of a converter's "
+         "size; solar thermal needs one."),
+    _own("voll_per_mwh", THERMAL_LOADS, "number", None, "money/MWh", _POSITIVE,
+         "Price of not serving this load; else the option of this name."),
+    _own("kind", CONVERTER, "text", None, "", "|".join(KINDS), "What it takes and gives."),
+    _own("type", (*CONVERTER, *TANK), "text", None, "", "", "Its technology, in the results."),
+    _own("efficiency", CONVERTER, "series", 1.0, "", "(0, 1.2]",
+         "Of a boiler, fired or electric: a number or a profile's name."),
+    _own("cop", CONVERTER, "series", None, "", "(0, 50]",
+         "Of a heat pump or chiller, which must have it: a number or a profile's name."),
+    _own("cost_per_mwh", (*CONVERTER, *TANK), "number", 0.0, "money/MWh", _ZERO_UP,
+         "Of fuel for a boiler, which must have it; else of output."),
+    _own("fuel_l_per_mwh", CONVERTER, "number", None, "l/MWh", _ZERO_UP, "Of a boiler's fuel."),
+    _own("co2_t_per_mwh", CONVERTER, "number", None, "t/MWh", _ZERO_UP, "Of a boiler's fuel."),
+    _own("renewable", CONVERTER, "flag", False, "", "", "Whether a boiler's fuel is."),
+    _own("cos_phi", CONVERTER, "number", 1.0, "", "(0, 1]", "Of an electric one, lagging."),
+    _own("interruptible", CONVERTER, "flag", True, "", "",
+         "An electric one may be shed after an outage, at no cost. If not, it is firm load."),
+    _own("carrier", TANK, "text", "heat", "", "heat|cold", "What it stores."),
+    _own("charge_efficiency", TANK, "number", 1.0, "", "(0, 1]", "From the bus to stored."),
+    _own("discharge_efficiency", TANK, "number", 1.0, "", "(0, 1]", "From stored to the bus."),
+    _own("from_bus", PIPE, "whole", None, "", "", "One end. Heat may flow either way."),
+    _own("to_bus", PIPE, "whole", None, "", "", "The other end."),
+    _own("length_km", PIPE, "number", None, "km", _POSITIVE, "Of the route."),
+    _own("loss_per_km", PIPE, "number", 0.0, "share/km", "[0, 1)", "Of the heat that is sent."),
+)
+
 OPTIONS = (
     Column("days", (), "days", 12, "", "[1, inf)",
            'Representative days; `None` for every step in order; `"day_types"` for a weekday, a '
@@ -232,6 +276,10 @@ OPTIONS = (
     Column("discount_rate", (), "number", 0.06, "per year", "(-0.5, 1)", "For the annuities."),
     Column("voll_per_mwh", (), "number", None, "money/MWh", _POSITIVE,
            "Price of unserved load. Without one, all load must be served."),
+    Column("co2_price_per_t", (), "number", 0.0, "money/t", _ZERO_UP, "Paid for all CO2."),
+    Column("co2_weight", (), "number", 0.0, "", _SHARE,
+           "The share of the objective that is CO2 and not cost, each relative to the cheapest "
+           "plan's."),
     Column("capex_budget", (), "number", None, "money", _ZERO_UP, "Most capital to spend."),
     Column("max_new_units", (), "whole", None, "", _ZERO_UP, "Most units to build at one bus."),
     Column("min_vm_pu", (), "number", 0.95, "pu", _ZERO_UP, "Where a bus has none of its own."),
@@ -252,7 +300,15 @@ OPTIONS = (
 )
 # fmt: on
 
-_BY_PLACE = {(table, column.name): column for column in COLUMNS for table in column.tables or ("",)}
+_BY_PLACE = {
+    (table, column.name): column
+    for column in (*COLUMNS, *THERMAL_COLUMNS)
+    for table in column.tables or ("",)
+}
+
+
+def columns_of(table: str) -> list[Column]:
+    return [column for (home, _), column in _BY_PLACE.items() if home == table]
 
 
 def column(table: str, name: str) -> Column:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..study.errors import Problem
 from . import schema
+from .bus_marks import check_buses
 from .rows import Findings, Net, rows
 from .values import is_empty
 
@@ -41,9 +42,13 @@ def screen(net: Net, findings: Findings) -> bool:
     return whole
 
 
+def _tables(net: Net) -> list[str]:
+    return ["bus", *_AT_BUSES, *(table for table in schema.THERMAL_BUSES if table in net)]
+
+
 def _references_hold(net: Net, findings: Findings) -> bool:
     before = len(findings.problems)
-    for table in ("bus", *_AT_BUSES):
+    for table in _tables(net):
         if net[table].index.has_duplicates or (
             len(net[table]) and net[table].index.dtype.kind not in "iu"
         ):
@@ -61,6 +66,7 @@ def _references_hold(net: Net, findings: Findings) -> bool:
                 findings.problems.append(
                     Problem(table, index, column, cause, "Name a bus of the net")
                 )
+    check_buses(net, findings)
     for kind, table in (("b", "bus"), ("l", "line"), ("t", "trafo"), ("t3", "trafo3w")):
         lost = (net.switch["et"] == kind) & ~net.switch["element"].isin(net[table].index)
         for index, element in net.switch.loc[lost, "element"].items():
@@ -101,9 +107,10 @@ def _misplaced_columns(net: Net, findings: Findings) -> None:
     for column in schema.COLUMNS:
         if not column.native:
             homes.setdefault(column.name, set()).update(column.tables)
-    for table in ("bus", *_AT_BUSES):
+    for table in _tables(net):
         frame: pd.DataFrame = net[table]
-        for name in (name for name in frame if table not in homes.get(str(name), {table})):
+        own = {column.name for column in schema.columns_of(table)}
+        for name in (name for name in frame if name in homes and name not in own):
             for index, cell in zip(frame.index, frame[name], strict=True):
                 if is_empty(cell) or cell is False:
                     continue
@@ -117,16 +124,16 @@ def _misplaced_columns(net: Net, findings: Findings) -> None:
 
 def _likely_slips(net: Net, findings: Findings) -> None:
     known = {column.name for column in schema.COLUMNS}
-    for table in ("bus", *_AT_BUSES):
-        ours = [c.name for c in schema.COLUMNS if table in c.tables and not c.native]
-        for name in (name for name in net[table] if name not in known):
+    for table in _tables(net):
+        ours = [column.name for column in schema.columns_of(table) if not column.native]
+        for name in (name for name in net[table] if name not in known and name not in ours):
             spelt = str(name).strip().lower().replace(" ", "_")
             for meant in difflib.get_close_matches(spelt, ours, n=1, cutoff=0.88):
                 for index in net[table].index[net[table][name].notna()]:
                     findings.note(
                         table, index, f"the column {name!r} is not read; did you mean {meant!r}"
                     )
-    for table in schema.UNITS:
+    for table in (*schema.UNITS, *schema.EQUIPMENT):
         for row in rows(net, table, findings):
             if row.has("capex_per_mw") and not (row["in_service"] or row["candidate"]):
                 row.note("it has a capital cost but not candidate=True, so it cannot be built")

@@ -34,9 +34,8 @@ def security_tables(study: Study, solution: Solution, security: Security, normal
                 )
             )
             operation = survival.response.operation
-            partly = unserved_table(
-                study, operation.demand, operation.shed * ~survival.response.dark * active
-            )
+            listed = ~survival.response.dark | study.interruptible[:, None]
+            partly = unserved_table(study, operation.demand, operation.shed * listed * active)
             shed.append(partly.assign(outage=number))
     return {
         "contingency": table(rows, LAYOUTS["contingency"]),
@@ -84,7 +83,7 @@ def _worst(
     """The worst step loses most load, or else comes nearest to a limit."""
     response, names = survival.response, ["min_vm_pu", "max_vm_pu", "max_loading_percent"]
     shares = np.where(active, response.operation.shed, solution.operation.shed)
-    shed = (shares * response.operation.demand.real.clip(0)).sum(axis=0)
+    shed = (shares * response.operation.demand.real.clip(0))[~study.interruptible].sum(axis=0)
     shed = np.where(shed > SHED_TOLERANCE * study.power_scale, shed, 0)
     low, high, loading = np.where(active, response.extremes, steps[names].to_numpy().T)
     grid, live = study.grid, study.grid.bus >= 0

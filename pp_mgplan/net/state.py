@@ -84,6 +84,7 @@ def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> 
         step = moment(tables, step, outage)
     set_loads(net, tables["profile"], step, unserved)
     _set_shifted(net, tables["shift"][tables["shift"]["step"] == step], unserved)
+    _set_draws(net, tables["draw"][tables["draw"]["step"] == step], unserved)
     set_units(net, dispatch)
     return dispatch
 
@@ -136,16 +137,29 @@ def set_loads(net: Net, profiles: pd.DataFrame, step: int, unserved: pd.DataFram
 
 
 def _set_shifted(net: Net, shifted: pd.DataFrame, unserved: pd.DataFrame) -> None:
-    shed = dict(
-        zip(zip(unserved["et"], unserved["element"], strict=True), unserved["share"], strict=True)
-    )
     for row in shifted.to_dict("records"):
-        served = 1 - shed.get(("load", row["element"]), 0)
-        net.load.loc[row["element"], ["p_mw", "q_mvar", "scaling"]] = [
-            row["p_mw"] * served,
-            row["q_mvar"] * served,
-            1.0,
-        ]
+        _set_served(net, row["element"], row, unserved)
+
+
+def _set_draws(net: Net, draws: pd.DataFrame, unserved: pd.DataFrame) -> None:
+    if draws.empty:
+        return
+    node, own = node_labels(net), net.load[net.load["in_service"].astype(bool)]
+    # runpp gives a node the mean voltage dependence of its loads, which must not change.
+    shares = own.filter(like="const_").groupby(own["bus"].map(node.__getitem__)).mean()
+    for row in draws.to_dict("records"):
+        load = stand_in(net, "load", row["et"], row["element"])
+        net.load.at[load, "in_service"] = True
+        if (place := node[net.load.at[load, "bus"]]) in shares.index:
+            net.load.loc[load, shares.columns] = shares.loc[place]
+        _set_served(net, load, row, unserved)
+
+
+def _set_served(net: Net, load: int, asked: dict[Any, Any], unserved: pd.DataFrame) -> None:
+    mine = (unserved["et"] == asked["et"]) & (unserved["element"] == asked["element"])
+    served = 1 - unserved["share"][mine].sum()
+    values = [asked["p_mw"] * served, asked["q_mvar"] * served, 1.0]
+    net.load.loc[load, ["p_mw", "q_mvar", "scaling"]] = values
 
 
 def _profile_value(values: dict[Any, float], name: Any, endings: tuple[str, ...]) -> float:

@@ -45,7 +45,7 @@ def parse(column: Column, value: Any) -> Any:
     try:
         number = float(value) if not isinstance(value, bool | np.bool_) else math.nan
     except (TypeError, ValueError):
-        if column.kind == "price" and isinstance(value, str):
+        if column.kind in ("price", "series") and isinstance(value, str):
             return value
         number = math.nan
     if math.isnan(number):

@@ -14,7 +14,7 @@ from .rows import STAND_IN, Net, flagged, put
 from .stand_ins import drop_stand_ins, stand_in
 from .state import node_labels
 
-CHANGED_TABLES = schema.BUILDABLE
+CHANGED_TABLES = (*schema.BUILDABLE, "load")  # a load only loses its stand-ins
 
 
 def write_design(net: Net, tables: Tables, peak_step: int) -> None:
@@ -33,6 +33,8 @@ def write_design(net: Net, tables: Tables, peak_step: int) -> None:
             for column, value in cells.items():
                 if column in frame or not pd.isna(value):
                     put(frame, element, column, value)
+    for et in (et for et in schema.EQUIPMENT if et in net):
+        _write_equipment(net[et], builds[builds["et"] == et].set_index("element"))
     _mark_slacks(net, dispatch, peak_step)
     _align_voltages(net)
 
@@ -46,6 +48,15 @@ def store_results(net: Net, tables: Tables) -> None:
 def drop_results(net: Net) -> None:
     for name in [name for name in net if name.startswith(PREFIX)]:
         del net[name]
+
+
+def _write_equipment(frame: pd.DataFrame, builds: pd.DataFrame) -> None:
+    for element in frame.index[flagged(frame, "candidate")]:
+        put(frame, element, "in_service", element in builds.index)
+        for column, size in (("max_p_mw", "size_mw"), ("max_e_mwh", "size_mwh")):
+            value = float(builds[size].get(element, np.nan))
+            if column in frame or not np.isnan(value):
+                put(frame, element, column, value)
 
 
 def _switch_lines(net: Net, built: pd.Series) -> None:

@@ -17,9 +17,19 @@ from .charts import plot_convergence
 from .figures import NBSP, counted, number
 
 _MOST_ROWS = 40
-_TABLES = ("ext_grid", *schema.UNITS, "line", *schema.LOADS, "bus")
+_TABLES = ("ext_grid", *schema.UNITS, "line", *schema.LOADS, "bus", *schema.THERMAL_BUSES)
 _WRITTEN = ("max_p_mw", "min_p_mw", "max_e_mwh", "min_e_mwh")  # results, in a candidate
-_UNLISTED = ("candidate", "controllable", "slack", "replaces", "vm_pu")
+_UNLISTED = (
+    "candidate",
+    "controllable",
+    "slack",
+    "replaces",
+    "vm_pu",
+    "bus",
+    "type",
+    "kind",
+    "carrier",
+)
 
 
 def assumptions(subject: Subject) -> Iterator[Block]:
@@ -69,7 +79,7 @@ def _inputs(net: Net) -> Iterator[Block]:
     groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
     defaults: dict[str, dict[str, Any]] = defaultdict(dict)
     for table in _TABLES:
-        columns = [c for c in schema.COLUMNS if table in c.tables and c.name not in _UNLISTED]
+        columns = [c for c in schema.columns_of(table) if c.name not in _UNLISTED]
         for row in rows(net, table, Findings()):
             candidate = table in schema.BUILDABLE and row["candidate"]
             if not (candidate or row["in_service"]):
@@ -79,7 +89,11 @@ def _inputs(net: Net) -> Iterator[Block]:
                 mine = [c for c in mine if not c.native]
             given = _given(row, mine)
             if given:
-                kind = technology(net, table, row.index) if table in schema.UNITS else ""
+                kind = (
+                    technology(net, table, row.index)
+                    if table in (*schema.UNITS, *schema.EQUIPMENT)
+                    else ""
+                )
                 role = ("candidate " * candidate + kind).strip()
                 groups[table, role, _pairs(given)].append(row.index)
             if candidate or table in (*schema.UNITS, "ext_grid", "line"):

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from ..net.labels import label, technologies
 from ..net.plan import current_tables
@@ -18,6 +16,7 @@ from ..net.state import check_step
 from ..study.errors import InputError, Problem
 from . import style
 from .figures import short
+from .stack import Stack, power_unit
 from .style import plain, styled
 from .time_axis import TimeAxis
 
@@ -27,72 +26,37 @@ _FROM_THE_BOTTOM = {"ext_grid": 0, "gen": 1, "sgen": 2, "asymmetric_sgen": 2, "s
 def plot_dispatch(net: Net, *, steps: Iterable[int] | None = None) -> go.Figure:
     """Supply by technology against the load, and the state of charge; at all `steps` by default."""
     tables = current_tables(net)
-    chosen = tables["step"]
-    if steps is not None:
-        wanted = list(steps) if isinstance(steps, Iterable) else [steps]
-        for step in wanted or [-1]:
-            check_step(tables, step)
-        chosen = chosen[chosen["step"].isin(wanted)]
-    axis, sources = TimeAxis(chosen), _sources(net, tables)
+    chosen, sources = chosen_steps(tables, steps), sources_of(net, tables)
     dispatch = tables["dispatch"].merge(sources[["et", "element", "technology"]])
     dispatch = dispatch[dispatch["step"].isin(chosen["step"])]
     given = dispatch["p_mw"] * np.where(dispatch["et"] == "storage", -1, 1)
     shades, stored = style.colours(sources["technology"]), dispatch.dropna(subset="e_mwh")
-    rows = [0.76, 0.24] if len(stored) else [1]
-    figure = make_subplots(len(rows), shared_xaxes=True, row_heights=rows, vertical_spacing=0.05)
-    factor, unit = _power_unit(chosen["load_mw"].max())
-
-    def area(values: pd.Series, name: str, colour: str, **more: Any) -> None:
-        if values.abs().max() > 1e-6 * chosen["load_mw"].max():
-            fill = {"fillcolor": colour, "line": {"width": 0, "shape": "hv", "color": colour}}
-            figure.add_scatter(
-                **axis.held(values * factor), name=name, mode="lines", **fill, **more
-            )
-
+    stack, by_step = (
+        Stack(chosen, chosen["load_mw"].max(), bool(len(stored))),
+        chosen.set_index("step"),
+    )
     order = sources.sort_values("et", key=lambda et: et.map(_FROM_THE_BOTTOM), kind="stable")
     for kind in order["technology"].unique():
-        mine = given[dispatch["technology"] == kind]
-        name, grid = plain(kind), kind == "grid"
-        area(
-            mine.clip(lower=0).groupby(dispatch["step"]).sum(),
-            name + " import" * grid,
-            shades[kind],
-            stackgroup="up",
+        names = ("grid import", "grid export") if kind == "grid" else (kind, f"{kind} charging")
+        stack.both_ways(
+            given[dispatch["technology"] == kind], dispatch["step"], names, shades[kind]
         )
-        area(
-            mine.clip(upper=0).groupby(dispatch["step"]).sum(),
-            name + (" export" if grid else " charging"),
-            style.lighter(shades[kind]),
-            stackgroup="down",
-        )
-    by_step = chosen.set_index("step")
-    area(by_step["unserved_mw"], "unserved", style.BAD, stackgroup="up")
-    line = {"color": style.INK, "width": 1.4, "shape": "hv"}
-    figure.add_scatter(
-        **axis.held(by_step["load_mw"] * factor), name="load", mode="lines", line=line
-    )
-    for kind, group in stored.groupby("technology"):
-        capacity = sources.loc[sources["technology"] == kind, "size_mwh"].sum()
-        charge = 100 * group.groupby("step")["e_mwh"].sum() / (capacity or np.nan)
-        line = {"color": shades[kind], "width": 1.6}
-        figure.add_scatter(
-            **axis.at_ends(charge),
-            name=f"{plain(kind)}, % charged",
-            mode="lines",
-            line=line,
-            showlegend=False,
-            row=2,
-            col=1,
-        )
-    styled(figure, 340 + 120 * (len(rows) - 1), yaxis_title=unit)
-    return axis.dress(figure.update_yaxes(title_text="charge, %", range=[-3, 103], row=2, col=1))
+    stack.area(by_step["unserved_mw"], "unserved", style.BAD)
+    stack.line(by_step["load_mw"], "load")
+    stack.charge(stored, sources[sources["et"] == "storage"], shades)
+    return stack.figure()
 
 
-def _power_unit(peak_mw: float) -> tuple[float, str]:
-    return (1e3, "kW") if peak_mw < 1 else (1.0, "MW")
+def chosen_steps(tables: Tables, steps: Iterable[int] | None) -> pd.DataFrame:
+    if steps is None:
+        return tables["step"]
+    wanted = list(steps) if isinstance(steps, Iterable) else [steps]
+    for step in wanted or [-1]:
+        check_step(tables, step)
+    return tables["step"][tables["step"]["step"].isin(wanted)]
 
 
-def _sources(net: Net, tables: Tables) -> pd.DataFrame:
+def sources_of(net: Net, tables: Tables) -> pd.DataFrame:
     return tables["source"].assign(technology=technologies(net, tables["source"]))
 
 
@@ -100,7 +64,7 @@ def plot_costs(net: Net) -> go.Figure:
     """The annual cost by technology and kind. Revenue is negative."""
     tables = current_tables(net)
     items = tables["cost"].set_index("item")["annual_cost"]
-    sources = _sources(net, tables).merge(
+    sources = sources_of(net, tables).merge(
         tables["build"][["et", "element", "annual_cost"]], how="left"
     )
     sources["capital"] = (sources["annual_cost"] - sources["fixed_om"]).fillna(0)
@@ -195,7 +159,7 @@ def plot_reserve(net: Net) -> go.Figure:
         tables["reserve"].set_index("step"),
         go.Figure(),
     )
-    factor, unit = _power_unit(tables["step"]["load_mw"].max())
+    factor, unit = power_unit(tables["step"]["load_mw"].max())
     if reserve["reserve_mw"].notna().any():  # a grid without a limit has no figure
         line = {"color": style.GOOD, "width": 1.2, "shape": "hv"}
         figure.add_scatter(

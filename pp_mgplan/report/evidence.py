@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from ..net.labels import technologies
+from ..net.rows import Net
+from ..study.thermal import ELECTRICITY
 from .blocks import Block, Chart, Heading, Subject, Table, Text
 from .charts import plot_cash_flows, plot_costs, plot_dispatch, plot_reserve, plot_voltages
 from .figures import NONE, counted, number, percent, power
@@ -29,27 +31,41 @@ def the_map(subject: Subject) -> Iterator[Block]:
 
 
 def dispatch(subject: Subject) -> Iterator[Block]:
-    net, steps, money = subject.net, subject.plan.steps, subject.finance
-    losses = steps["loss_mw"] @ steps["weight_h"]
+    net, steps = subject.net, subject.plan.steps
+    served, losses = (
+        mw @ steps["weight_h"] for mw in (steps["load_mw"] - steps["unserved_mw"], steps["loss_mw"])
+    )
     yield Text(
-        f"The load peaks at {power(steps['load_mw'].max())}. In a year, {number(money.served_mwh)} "
+        f"The load peaks at {power(steps['load_mw'].max())}. In a year, {number(served)} "
         f"MWh are served and {number(losses)} MWh are lost in the network."
     )
-    shown: Iterable[int] | None
-    shown, caption = None, "Supply against load. Charging and export are below zero."
+    shown, caption = steps_to_show(
+        subject, "Supply against load. Charging and export are below zero."
+    )
+    yield Chart(plot_dispatch(net, steps=shown), caption)
+    sources = subject.tables["source"]
+    yield source_rows(net, sources[sources["carrier"] == ELECTRICITY])
+
+
+def steps_to_show(subject: Subject, caption: str) -> tuple[Sequence[int] | None, str]:
+    """As many as a chart can hold, and the caption with which they are."""
+    steps, shown = subject.plan.steps, None
     week = round(168 / steps["duration_h"].iloc[0])
     if "scenario" in steps and len(steps) * steps["duration_h"].iloc[0] > 16 * 24:
         likeliest = subject.plan.scenarios.set_index("name")["probability"].idxmax()
         steps = steps[steps["scenario"] == likeliest]
         shown, caption = steps["step"].tolist(), f"{caption} This is the likeliest scenario."
     if steps["period"].nunique() > 1 and len(steps) / steps["period"].nunique() <= week / 7:
-        caption += " Each representative day is marked with how many days it stands for."
+        if steps["period"].nunique() <= 16:
+            caption += " Each representative day is marked with how many days it stands for."
     elif len(steps) > 2 * week:
         first = min(max(int(steps["load_mw"].argmax()) - week // 2, 0), len(steps) - week)
         first += int(steps["step"].iloc[0])
-        shown, caption = range(first, first + week), f"{caption} This is the week of the peak."
-    yield Chart(plot_dispatch(net, steps=shown), caption)
-    sources = subject.tables["source"]
+        return range(first, first + week), f"{caption} This is the week of the peak."
+    return shown, caption
+
+
+def source_rows(net: Net, sources: pd.DataFrame) -> Table:
     columns = {
         "size_mw": "Size, MW", "output_mwh": "Gives, MWh", "input_mwh": "Takes, MWh",
         "curtailed_mwh": "Curtailed, MWh", "fuel_l": "Fuel, l", "co2_t": "CO\N{SUBSCRIPT TWO}, t",
@@ -57,7 +73,7 @@ def dispatch(subject: Subject) -> Iterator[Block]:
     sums = sources.groupby(technologies(net, sources))[list(columns)].sum(min_count=1)
     sums = sums.loc[:, sums.abs().max() > 1e-7].sort_index(key=lambda names: names.str.lower())
     rows = [[str(kind), *map(number, row)] for kind, row in sums.iterrows()]
-    yield Table(["In a year", *(columns[name] for name in sums)], rows)
+    return Table(["In a year", *(columns[name] for name in sums)], rows)
 
 
 def finance(subject: Subject) -> Iterator[Block]:
@@ -118,6 +134,9 @@ def security(subject: Subject) -> Iterator[Block]:
         f"{steps['min_vm_pu'].min():.3f} to {steps['max_vm_pu'].max():.3f} pu, and no branch is "
         f"loaded above {steps['max_loading_percent'].max():.1f} %."
     )
+    if (error := subject.tables["bus"].set_index("bus")["max_linear_error_percent"]).max() > 0:
+        text = "Before AC power flow corrected it, the linear model's voltage was off by up to "
+        yield Text(f"{text}{number(error.max(), 2)} %, at bus {error.idxmax()}.", "note")
     if len(plan.violations):
         yield Table(["What is not met"], [[text] for text in plan.violations["text"]])
     yield Chart(plot_voltages(net), "The lowest and highest bus voltage at each step.")

@@ -17,7 +17,7 @@ from ..net.labels import cell_text, named
 from ..net.plan import planned_tables
 from ..net.results import Tables
 from ..net.rows import Net, flagged
-from ..net.schema import LOADS
+from ..net.schema import LOADS, THERMAL_LOADS
 from ..study.errors import InputError, PlanWarning, Problem
 from .layout import branches
 from .scene import unit_table
@@ -26,7 +26,7 @@ SUFFIXES = (".gpkg", ".geojson")
 
 
 def to_geodataframes(net: Net, *, crs: Crs = None) -> dict[str, Any]:
-    """The layers "bus", "line", "trafo", "unit" and "load", with the plan's results if it has one.
+    """The layers "bus", "line", "trafo", "unit", "load" and any "heat_pipe", with any results.
 
     They are in the net's own coordinates, whose system `crs` names unless they are longitude and
     latitude. Schematic ones have no CRS.
@@ -44,7 +44,7 @@ def to_geodataframes(net: Net, *, crs: Crs = None) -> dict[str, Any]:
         warnings.warn(text, PlanWarning, stacklevel=2)
     layers = {}
     for name, table in _attributes(net, tables).items():
-        if name == "line":
+        if name in ("line", "heat_pipe"):
             paths = _paths(table, geography)
             shapes = [
                 shapely.LineString(path) if np.isfinite(path).all() else None for path in paths
@@ -87,7 +87,8 @@ def write_gis(net: Net, path: str | PathLike[str], *, crs: Crs = None) -> None:
 
 def _paths(lines: pd.DataFrame, geography: Geography) -> list[np.ndarray]:
     ends = np.stack([geography.at(lines[side]) for side in ("from_bus", "to_bus")], axis=1)
-    return [geography.paths.get(k, path) for k, path in zip(lines["element"], ends, strict=True)]
+    drawn = geography.paths if (lines["et"] == "line").all() else {}
+    return [drawn.get(k, path) for k, path in zip(lines["element"], ends, strict=True)]
 
 
 def _attributes(net: Net, tables: Tables | None) -> dict[str, pd.DataFrame]:
@@ -117,7 +118,15 @@ def _attributes(net: Net, tables: Tables | None) -> dict[str, pd.DataFrame]:
             "trafo": trafo.merge(tables["branch"], how="left"),
             "unit": unit.merge(capex, how="left"),
         }
-    loads = [own(et, "bus", "p_mw", "q_mvar", "scaling") for et in LOADS]
+    if "heat_pipe" in net:
+        pipe = own("heat_pipe", "from_bus", "to_bus", "length_km", "size_mw")
+        offered, on = flagged(net.heat_pipe, "candidate").to_numpy(), pipe["in_service"]
+        pipe["status"] = np.select(
+            [offered & on, offered, on], ["new", "candidate", "existing"], "open"
+        )
+        layers["heat_pipe"] = pipe
+    kinds = [et for et in (*LOADS, *THERMAL_LOADS) if et in net]
+    loads = [own(et, "bus", "p_mw", "q_mvar", "scaling") for et in kinds]
     for name, phase in (("p_mw", "p_{}_mw"), ("q_mvar", "q_{}_mvar")):
         phases = net.asymmetric_load[[phase.format(k) for k in "abc"]]
         loads[LOADS.index("asymmetric_load")][name] = phases.sum(axis=1).to_numpy()

@@ -28,6 +28,7 @@ _CLASSES = (
 )
 _VOLTAGES = ("#b2182b", "#f4a582", "#ffffff", "#92c5de", "#2166ac")
 _SYMBOLS = {"gen": "square", "storage": "diamond", "ext_grid": "hexagon"}
+_SYMBOLS |= {"thermal_converter": "triangle-up", "thermal_storage": "pentagon"}
 
 
 def voltage_span(shown: list[State]) -> tuple[float, float]:
@@ -73,6 +74,25 @@ def draw_ground(scene: Scene) -> list[Trace]:
         ),
         _paths(joins["path"][idle], "open or replaced", "#9aa5b1", 1.2, dash="dash", **lines),
         _paths(np.stack(ends, axis=1), "", "#9aa5b1", 1),
+        *(_draw_pipes(scene.pipes) if len(scene.pipes) else ()),
+    ]
+
+
+def _draw_pipes(pipes: pd.DataFrame) -> list[Trace]:
+    group, kinds = (
+        _group("Heat"),
+        np.select([pipes["new"], pipes["offered"]], ["new", "candidate"], ""),
+    )
+    notes = [hover(*lines) for lines in zip(pipes["label"], pipes["detail"], kinds, strict=True)]
+    return [
+        _paths(pipes["path"][pipes["new"]], "new pipe", "#8fe0b4", 8, **group),
+        _paths(
+            pipes["path"][pipes["closed"]], "heat pipe", style.PIPE, 2.4, dash="dashdot", **group
+        ),
+        _paths(
+            pipes["path"][pipes["offered"]], "pipe, not built", style.PIPE, 1, dash="dot", **group
+        ),
+        _trace(pipes["middle"], "", notes, mode="lines", line={"width": 0}),
     ]
 
 

@@ -30,7 +30,22 @@ def branches(net: Net) -> pd.DataFrame:
         for start, end in sides:
             columns = {"start": frame[start], "end": frame[end], "closed": closed}
             frames.append(pd.DataFrame({"et": et, "element": frame.index, **columns}))
-    found = pd.concat(frames, ignore_index=True).astype({"start": int, "end": int, "closed": bool})
+    return _between_buses(net, pd.concat(frames, ignore_index=True))
+
+
+def pipes(net: Net) -> pd.DataFrame:
+    """As `branches`, for heat."""
+    frame = net.get("heat_pipe", pd.DataFrame(columns=["from_bus", "to_bus"]))
+    columns = {
+        "start": frame["from_bus"],
+        "end": frame["to_bus"],
+        "closed": flagged(frame, "in_service"),
+    }
+    return _between_buses(net, pd.DataFrame({"et": "heat_pipe", "element": frame.index, **columns}))
+
+
+def _between_buses(net: Net, joins: pd.DataFrame) -> pd.DataFrame:
+    found = joins.astype({"element": int, "start": int, "end": int, "closed": bool})
     return found[found["start"].isin(net.bus.index) & found["end"].isin(net.bus.index)]
 
 
@@ -38,7 +53,7 @@ def complete(net: Net, points: pd.DataFrame) -> pd.DataFrame:
     """`points` with every gap filled: beside known neighbours, or else from nothing."""
     if points["x"].notna().all():
         return points
-    graph, joins = nx.Graph(), branches(net)
+    graph, joins = nx.Graph(), pd.concat([pipes(net).assign(closed=False), branches(net)])
     graph.add_nodes_from(net.bus.index)
     for start, end, closed in joins.sort_values("closed")[["start", "end", "closed"]].to_numpy():
         graph.add_edge(start, end, cost=1 if closed else len(graph))

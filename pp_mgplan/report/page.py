@@ -21,6 +21,7 @@ from ..version import __version__
 from . import evidence, resilience, style
 from .assumptions import assumptions
 from .blocks import Block, Chart, Subject
+from .thermal import heat_and_cooling
 from .uncertainty import uncertainty
 from .verdict import verdict
 
@@ -30,6 +31,7 @@ SECTIONS: tuple[tuple[str, Callable[[Subject], Iterable[Block]]], ...] = (
     ("Verdict", verdict),
     ("Map", evidence.the_map),
     ("Dispatch", evidence.dispatch),
+    ("Heat and cooling", heat_and_cooling),
     ("Finance", evidence.finance),
     ("Security", evidence.security),
     ("Islanding", resilience.islanding),

@@ -11,11 +11,11 @@ from ..net.geography import Geography
 from ..net.labels import cell_text, label, technologies
 from ..net.results import Tables
 from ..net.rows import STAND_IN, Net, flagged
-from ..net.schema import UNITS
+from ..net.schema import CONVERTER, ROUTES, TANK, UNITS
 from ..study.arrays import Floats
 from .crowd import Crowd
-from .figures import number, size
-from .layout import branches, complete
+from .figures import number, power, size
+from .layout import branches, complete, pipes
 
 _NAMED_BUSES, LABELLED_BUILDS = 40, 12
 
@@ -27,6 +27,7 @@ class Scene:
     buses: pd.DataFrame  # x, y, label; in a small net also a short name and its side
     branches: pd.DataFrame  # et, element, closed, new, offered, path, middle, label, detail
     sites: pd.DataFrame  # x, y, bus, technology, status, size_mw, members, lines
+    pipes: pd.DataFrame  # as branches
     to_scale: bool
     extent: float
 
@@ -37,6 +38,7 @@ def set_scene(net: Net, tables: Tables | None, geography: Geography) -> Scene:
     buses["label"] = [f"{label(net, 'bus', k)}, {kv:g} kV" for k, kv in net.bus["vn_kv"].items()]
     extent = float(np.ptp(buses[["x", "y"]].to_numpy(), axis=0).max()) or 100.0
     joins = _branches(net, geography, buses, extent)
+    piped = joins["et"] == "heat_pipe"
     crowd = Crowd(buses[["x", "y"]].to_numpy(), joins["path"] if len(joins) <= 300 else (), extent)
     sites = _sites(net, tables, buses, crowd)
     if len(buses) <= _NAMED_BUSES:
@@ -45,16 +47,17 @@ def set_scene(net: Net, tables: Tables | None, geography: Geography) -> Scene:
             crowd.label(np.array([x, y]), len(name), 9)
             for x, y, name in buses[["x", "y", "short"]].to_numpy()
         ]
-    return Scene(buses, joins, sites, geography.to_scale, extent)
+    return Scene(buses, joins[~piped], sites, joins[piped], geography.to_scale, extent)
 
 
 def unit_table(net: Net, tables: Tables | None) -> pd.DataFrame:
     """Units and grids with their `status`: those of the plan, or else all on offer."""
     if tables is not None:
         units = tables["source"].assign(status=np.where(tables["source"]["new"], "new", "existing"))
+        units = units[units["et"] != "heat_pipe"]
         return units.assign(technology=technologies(net, units))
     frames = []
-    for et in (*UNITS, "ext_grid"):
+    for et in (et for et in (*UNITS, "ext_grid", *CONVERTER, *TANK) if et in net):
         frame = net[et][net[et].get(STAND_IN, pd.Series(None, net[et].index, object)).isna()]
         offered = flagged(frame, "candidate")
         names = ["size_mw", "max_size_mw", "max_p_mw", "p_mw"] * (et != "ext_grid")
@@ -68,10 +71,12 @@ def unit_table(net: Net, tables: Tables | None) -> pd.DataFrame:
 
 
 def _branches(net: Net, geography: Geography, buses: pd.DataFrame, extent: float) -> pd.DataFrame:
-    joins, places = branches(net), dict(zip(buses.index, buses[["x", "y"]].to_numpy(), strict=True))
-    candidate = (joins["et"] == "line") & joins["element"].isin(
-        net.line.index[flagged(net.line, "candidate")]
-    )
+    joins = pd.concat([branches(net), pipes(net)], ignore_index=True)
+    places = dict(zip(buses.index, buses[["x", "y"]].to_numpy(), strict=True))
+    offers = [
+        (et, k) for et in ROUTES if et in net for k in net[et].index[flagged(net[et], "candidate")]
+    ]
+    candidate = joins.set_index(["et", "element"]).index.isin(offers)
     joins = joins.assign(new=candidate & joins["closed"], offered=candidate & ~joins["closed"])
     joins = joins.sort_values(["offered", "new"], kind="stable")
     paths, details, taken = [], [], dict[frozenset[int], int]()
@@ -83,7 +88,11 @@ def _branches(net: Net, geography: Geography, buses: pd.DataFrame, extent: float
         path = np.array([places[start], places[end]]) if own is None else geography.metres(own)
         rank = taken[frozenset((start, end))] = taken.get(frozenset((start, end)), -1) + 1
         paths.append(_bowed(path if start < end else path[::-1], rank, extent))
-        details.append(f"bus {start} to {end}" + (_line_detail(lines[k]) if et == "line" else ""))
+        detail = _line_detail(lines[k]) if et == "line" else ""
+        if et == "heat_pipe":
+            km, size_mw = pd.to_numeric(net[et].loc[k, ["length_km", "size_mw"]], errors="coerce")
+            detail = f", {number(km)} km, {power(size_mw)}"
+        details.append(f"bus {start} to {end}{detail}")
     return joins.assign(
         path=pd.Series(paths, joins.index, object),
         middle=pd.Series([_middle(path) for path in paths], joins.index, object),

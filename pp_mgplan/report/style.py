@@ -12,8 +12,16 @@ import plotly.graph_objects as go
 
 INK, MUTED, FAINT = "#1f2933", "#616e7c", "#e4e7eb"
 ACCENT, GOOD, BAD = "#1f5f8b", "#2e7d5b", "#c0392b"
+PIPE = "#b5368c"
 FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
 _FAMILIAR = (
+    (r"^boiler$", "#d9622b"),
+    (r"electric boiler", "#9b6bb5"),
+    (r"heat pump", "#1b9e9e"),
+    (r"solar thermal", "#f7d070"),
+    (r"heat storage", "#d16b93"),
+    (r"cold storage", "#5c6bc0"),
+    (r"electric chiller", "#63c5e8"),
     (r"\bpv|solar|sun", "#f0b429"),
     (r"wind|\bwp\b|\bwt\b", "#3e9fd6"),
     (r"batter|storage|li.ion|bess", "#47a878"),
@@ -37,11 +45,13 @@ def hover(*lines: str) -> str:
 def colours(technologies: Iterable[str]) -> dict[str, str]:
     """The customary colour for the first of each kind; others take turns."""
     found: dict[str, str] = {}
-    spare = cycle(_OTHERS)
-    for name in sorted(set(technologies)):
+    names = sorted(set(technologies))
+    for name in names:
         usual = next((c for words, c in _FAMILIAR if re.search(words, name, re.IGNORECASE)), None)
-        found[name] = usual if usual and usual not in found.values() else next(spare)
-    return found
+        if usual and usual not in found.values():
+            found[name] = usual
+    spare = cycle([colour for colour in _OTHERS if colour not in found.values()])
+    return {name: found.get(name) or next(spare) for name in names}
 
 
 def lighter(colour: str) -> str:

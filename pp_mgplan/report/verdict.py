@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.cash import FOR_RISK
-from ..net.labels import cell_text, technologies
+from ..net.labels import built_km, cell_text, technologies
 from ..net.rows import Net
+from ..net.schema import ROUTES
 from . import uncertainty
 from .blocks import Block, Finding, KeyFigures, Subject, Table, Text
 from .figures import NONE, counted, listing, number, percent, power, short, size
@@ -62,12 +63,12 @@ def verdict(subject: Subject) -> Iterator[Block]:
 
 def _lead(subject: Subject, builds: pd.DataFrame) -> str:
     parts, money = [], subject.finance
-    for kind, group in builds[builds["et"] != "line"].groupby("kind", sort=False):
+    for kind, group in builds[~builds["et"].isin(ROUTES)].groupby("kind", sort=False):
         parts.append(
             f"{size(group['size_mw'].sum(), group['size_mwh'].sum(min_count=1))} of {kind}"
         )
-    if len(lines := builds.loc[builds["et"] == "line", "element"]):
-        parts.append(f"{number(subject.net.line.loc[lines, 'length_km'].sum())} km of line")
+    for et, km in built_km(subject.net, builds).items():
+        parts.append(f"{number(km)} km of {et.replace('_', ' ')}")
     yearly = f"Supply then costs {subject.money(subject.plan.annual_cost)} a year"
     priced = subject.plan.costs.query("item in ['unserved_load', 'islanding']")["annual_cost"].sum()
     penalties = f" and {subject.money(priced)} for shed load" * bool(priced >= 0.5)
@@ -167,7 +168,7 @@ def _build_rows(net: Net, builds: pd.DataFrame) -> Iterator[list[str]]:
 
     named = builds.assign(
         name=[cell_text(net, et, k, "name") for et, k in builds[["et", "element"]].to_numpy()],
-        own=builds["element"].where(builds["et"] == "line", -1),
+        own=builds["element"].where(builds["et"].isin(ROUTES), -1),
     )
     keys = ["et", "own", "kind", "name", "bus", "size_mw", "size_mwh"]
     for _, group in named.groupby(keys, sort=False, dropna=False):
@@ -175,8 +176,8 @@ def _build_rows(net: Net, builds: pd.DataFrame) -> Iterator[list[str]]:
         what, where = first["name"] or first["kind"], place(first["bus"])
         amount = f"{len(group)} \N{MULTIPLICATION SIGN} " * (len(group) > 1)
         amount += size(first["size_mw"], first["size_mwh"]).replace(NONE, "")
-        if first["et"] == "line":
-            line = net.line.loc[first["element"]]
+        if first["et"] in ROUTES:
+            line = net[first["et"]].loc[first["element"]]
             where = f"{place(line['from_bus'])} to {place(line['to_bus'])}"
             where += (
                 f", replacing line {line['replaces']:.0f}" if pd.notna(line.get("replaces")) else ""

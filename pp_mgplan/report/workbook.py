@@ -20,7 +20,7 @@ _TABLES = {
     "contingencies": "contingency", "reserve": "reserve", "islanding": "island",
     "frequency": "frequency", "shifts": "shift", "scenarios": "scenario",
     "participation": "participation", "rules": "rule", "worst_case": "worst_case",
-    "settings": "setting",
+    "thermal": "thermal", "emissions": "emission", "settings": "setting",
 }  # fmt: skip
 
 

@@ -36,6 +36,7 @@ class Verdict:
     evidence: object = None  # what the results should show of this check
     solution: Solution | None = None  # the trial's, made more exact
     costs: Mapping[str, float] = field(default_factory=dict)  # annual, that the check has added
+    steering: float = 0.0  # what it has added to the objective that is no cost
 
 
 class Check(ABC):
@@ -64,8 +65,15 @@ class Requirement(ABC):
     merges_twins = True  # whether identical units at a bus may be planned as one group
     merges_stores = False  # and storage too, whose energy is then known for the group alone
     daily = True  # whether it can be checked day by day with the builds fixed
+    annual = False  # whether it limits a sum over the year, which a day alone cannot keep
+    counts_co2 = False
     reads_errors = False  # whether it needs the forecast errors
     prices_errors = False  # whether it adds their worst case to the cost
+
+    @property
+    def prices_risk(self) -> bool:
+        """Whether it weighs dear outcomes more than their probability does."""
+        return self.prices_errors
 
     @abstractmethod
     def attach(self, master: Master) -> Sequence[Check]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..study.errors import InputError, Problem
 from .base import Requirement
+from .emissions import EmissionCap, RenewableShare
 from .firm_capacity import FirmCapacity
 from .frequency import FrequencyLimits
 from .islanding import Islanding
@@ -25,6 +26,8 @@ _KINDS = (
     ChanceConstraints,
     DistributionallyRobust,
     Robust,
+    EmissionCap,
+    RenewableShare,
 )
 _STORABLE = {kind.__name__: kind for kind in _KINDS}
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import pyomo.environ as pyo
 
@@ -14,6 +15,7 @@ from ..model.units import UnitModel
 from ..study.errors import InputError, Problem, Violation
 from .base import Check, Requirement, Trial, Verdict
 
+_T = TypeVar("_T")
 _ALLOWED = (
     pyo.Var,
     pyo.Constraint,
@@ -40,6 +42,10 @@ class Model:
         self.steps = range(len(timeline))
         self.times: Sequence[str] = timeline.times
         self.weight_h: list[float] = timeline.weight_h.tolist()
+        self._sizings = {
+            (asset.et, asset.elements[0]): (asset, sizing)
+            for asset, sizing in zip(master.study.assets, master.builds.assets, strict=True)
+        }
         self._units = {(m.unit.et, m.unit.elements[0]): m for m in master.units}
 
     def built(self, et: str, element: int) -> Expression:
@@ -48,19 +54,19 @@ class Model:
         for branch, variable in self._master.builds.lines.items():
             if (et, element) == ("line", grid.element[branch]):
                 return variable
-        model = self._unit(et, element)
-        if model.unit.investment and not model.sizing.count.parts:
+        asset, sizing = _find(self._sizings, et, element)
+        if asset.investment and not sizing.count.parts:
             cause = "it has a size but no yes-or-no decision"
             raise InputError(
                 Problem(et, element, None, cause, "Use size_mw(), or give it a min_size_mw")
             )
-        return model.sizing.count[0]
+        return sizing.count[0]
 
     def size_mw(self, et: str, element: int) -> Expression:
-        return self._unit(et, element).sizing.size_mw[0]
+        return _find(self._sizings, et, element)[1].size_mw[0]
 
-    def size_mwh(self, element: int) -> Expression:
-        return self._unit("storage", element).sizing.size_mwh[0]
+    def size_mwh(self, element: int, et: str = "storage") -> Expression:
+        return _find(self._sizings, et, element)[1].size_mwh[0]
 
     def p_mw(self, et: str, element: int, step: int) -> Expression:
         """Of a dispatchable unit or of an ext_grid."""
@@ -82,12 +88,16 @@ class Model:
         return storage.energy[step]
 
     def _unit(self, et: str, element: int) -> UnitModel:
-        if (et, element) not in self._units:
-            cause = "it is no candidate and no dispatchable unit"
-            raise InputError(
-                Problem(str(et), element, None, cause, "Name one that the plan decides on")
-            )
-        return self._units[et, element]
+        return _find(self._units, et, element)
+
+
+def _find(known: Mapping[tuple[str, int], _T], et: str, element: int) -> _T:
+    if (et, element) not in known:
+        cause = "it is no candidate and no dispatchable unit"
+        raise InputError(
+            Problem(str(et), element, None, cause, "Name one that the plan decides on")
+        )
+    return known[et, element]
 
 
 @dataclass(frozen=True)

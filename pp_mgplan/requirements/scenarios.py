@@ -49,6 +49,10 @@ class Stochastic(Requirement):
             cause = "cvar_weight is above 1, or cvar_level is not below 1"
             refuse(self, None, cause, "Give shares, such as 0.5 and 0.9")
 
+    @property
+    def prices_risk(self) -> bool:
+        return bool(self.cvar_weight)
+
     def years(self) -> Sequence[Scenario]:
         return self.scenarios
 

@@ -5,29 +5,35 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.operating import Operating
+from ..study.assets import Asset
 from ..study.errors import Violation
 from .base import Check, Trial, Verdict
 
 
 class UnitPhysicsCheck(Check):
-    """Apparent-power circles, and storage that charges and discharges at once."""
+    """Apparent-power circles, and storage or pipes that run both ways at once."""
 
     def __init__(self, master: Operating) -> None:
         self._master = master
 
     def examine(self, trial: Trial) -> Verdict:
-        tolerance, found = trial.tolerance * self._master.study.power_scale, []
-        for model in self._master.units:
-            faults = [
-                "exceeds its apparent power" for c in model.circles if c.enforce(trial.x, tolerance)
-            ]
-            if model.storage and model.storage.forbid_both_ways(trial.x, tolerance):
-                faults.append("charges and discharges at once")
-            unit = model.unit
-            found += [
-                Violation(fault, unit.et, unit.elements[0], None, 1.0, f"{unit.label} {fault}")
-                for fault in faults
-            ]
+        master, x = self._master, trial.x
+        tolerance = trial.tolerance * master.study.power_scale
+        faults: list[tuple[Asset, str]] = [
+            (model.unit, "exceeds its apparent power")
+            for model in master.units
+            for circle in model.circles
+            if circle.enforce(x, tolerance)
+        ]
+        faults += [
+            (asset, "runs both ways at once")
+            for asset, flows in master.opposed
+            if flows.forbid_both(x, tolerance)
+        ]
+        found = [
+            Violation(fault, asset.et, asset.elements[0], None, 1.0, f"{asset.label} {fault}")
+            for asset, fault in faults
+        ]
         return Verdict(bool(found), found)
 
 

@@ -24,6 +24,7 @@ from .first_guess import first_guess
 
 LONG_RUN = 1200  # steps, from which the design is decomposed from operation
 _BULKY = 5000  # rows, from which periods with forecast errors are solved apart
+_PLAIN_GROWTH = 0.125  # so without errors, from eight times as many
 _STRETCH, _ROUGH = 168, 0.1
 _FEW_INTEGERS, _MOST_BRANCHES = 100, 80  # up to here, branching on the warm LP comes first
 _REFERENCE_PATIENCE = 50
@@ -43,7 +44,7 @@ class Solver:
         self._simplex = Simplex(lambda: clock.expired)
         self.gap = 0.7 * options.gap  # the rest is for what the checks correct
         timeline = master.study.timeline
-        bulky = master.growth * master.program.rows > _BULKY
+        bulky = max(master.growth, _PLAIN_GROWTH) * master.program.rows > _BULKY
         daily = bulky and len(timeline.periods) > 1 and len(timeline) < LONG_RUN
         self.long = (len(timeline) >= LONG_RUN or daily) and options.method == "auto"
         # A design that is only being evaluated gets its very best dispatch.
@@ -52,8 +53,10 @@ class Solver:
         self._stretches = Stretches(len(timeline), length) if weekly else None
         self._parts = [timeline.period if daily else None, timeline.scenario]
         self._apart = Apart(master.workers.solve)
+        # Benders leaves sizes that hardly cost anything wherever they happen to be.
+        self._trims = daily and not master.growth
         self._daily, self._duals = daily, list[Floats]()
-        self.have_plan = False
+        self.have_plan, self._totals = False, master.builds.totals
         self._design: Floats | None = None  # Benders' last, where its next run starts
 
     @property
@@ -88,6 +91,9 @@ class Solver:
                 self._daily and not prove and self._design is None
             )  # the checks know nothing yet
             answer = self._decomposed(problem, design, start, max(self.gap, _ROUGH * rough))
+            if answer.x is not None and self._trims and not rough:
+                trimmed = self.simplex.solve(problem.fixed(problem.integer, answer.x)).x
+                answer = answer if trimmed is None else Answer(trimmed, answer.bound)
             if answer.x is not None or answer.infeasible:
                 return answer
         return self.least(problem, start, prove, max(self.gap, coarse), is_cost=True)
@@ -131,14 +137,16 @@ class Solver:
             best = self.simplex.solve(problem.fixed(problem.integer, start))
         if not close(best, root.bound, gap) and (best.x is None or not prove):
             at_root()
-            best = cheaper(best, dive(self.simplex, problem, root, gap))
+            best = cheaper(best, dive(self.simplex, problem, root, gap, self._totals))
         if problem.integer.sum() > _FEW_INTEGERS or (best.x is not None and not prove):
             return best, root.bound
 
         def enough(solved: int) -> bool:
             return solved >= _MOST_BRANCHES or self.stop(best.x is not None)
 
-        return branch_and_bound(self.simplex, problem, root, best, gap, enough, at_root)
+        return branch_and_bound(
+            self.simplex, problem, root, best, gap, enough, at_root, self._totals
+        )
 
     def _decomposed(
         self, problem: Matrices, design: Flags, start: Floats | None, gap: float
@@ -152,7 +160,7 @@ class Solver:
             start = np.r_[self._design, np.zeros(len(design) - len(self._design))]
         subproblem = self._subproblem(problem, design)
         for growth in (1, 30):
-            penalty = (program.penalty > 0) * price * growth
+            penalty = self._elastic() * price * growth
             answer = benders(
                 subproblem,
                 problem,
@@ -174,10 +182,15 @@ class Solver:
                 return Answer(x, answer.bound)
         return Answer(None)
 
+    def _elastic(self) -> Flags:
+        """The columns that a design which falls short may use at a price."""
+        program = self._program
+        return (program.penalty > 0) | ((program.priority > 0) & (program.upper == 0))
+
     def _subproblem(self, problem: Matrices, design: Flags) -> Simplex | Apart:
         """Bulky periods, or scenarios, are solved apart unless more than the design joins them."""
         program = self._program
-        free = ~design & ((problem.lower < problem.upper) | (program.penalty > 0))
+        free = ~design & ((problem.lower < problem.upper) | self._elastic())
         for part in (part for part in self._parts if part is not None):
             label = np.where(program.step == DESIGN, -1, part[program.step])
             if self._apart.split(problem.matrix, free, label):

@@ -72,7 +72,7 @@ class Loop:
         self._study, self._target = master.study, master.study.options.gap
         self._search = Search(master, clock, self._tell)
         self._doubts, self._unsettled = _MOST_DOUBTS, 0
-        self._quick = False
+        self._quick, self._cuts = False, 0
         self._rounds: list[Round] = []
         self.broken: list[Violation] = []  # at every step, by the nearest design if infeasible
         self._phase, self._bound = "", -math.inf
@@ -128,11 +128,11 @@ class Loop:
 
     def _choose_builds(self) -> None:
         """With commitment relaxed: first by a dive, then with a proof, and again for as long as
-        committing shows that further integers matter."""
-        sketch, decisive = None, 0
+        committing shows that further integers or outages matter."""
+        sketch, decisive, outdated = None, 0, False
         for attempt in range(_MOST_SKETCHES):
-            if len(self._master.decisive) > decisive:  # the last sketch was too cheap
-                sketch, decisive = None, len(self._master.decisive)
+            if len(self._master.decisive) > decisive or outdated:  # the last sketch was too cheap
+                sketch, decisive, outdated = None, len(self._master.decisive), False
             elif attempt > 1:
                 return
             if self._closed(sketch) or self._closed(self._best) or (self._quick and self._best):
@@ -148,7 +148,10 @@ class Loop:
             if sketch and not sketch.trial.final and not (self._best and self._clock.hurried):
                 self._enter("committing units")
                 self._reopen()
+                cuts = self._cuts
                 self._settle(sketch.trial.x, Whole.ALL)
+                # Benders keeps its cuts, so choosing again costs little.
+                outdated = self._search.solver.long and self._cuts > cuts and attempt < 2
                 self._bound = max(self._bound, self._search.committed_bound)
 
     def _improve(self, whole: Whole, prove: bool, best: Examined | None) -> Examined | None:
@@ -246,8 +249,9 @@ class Loop:
             verdicts.append(check.examine(trial))
             trial = replace(trial, solution=verdicts[-1].solution or trial.solution)
             cut |= check.costly and verdicts[-1].changed
+        self._cuts += cut
         costs = annual_costs(self._study, trial.solution) if final else {"all": trial.objective}
-        extra = sum(sum(verdict.costs.values()) for verdict in verdicts) * final
+        extra = sum(sum(verdict.costs.values()) + verdict.steering for verdict in verdicts) * final
         complete = len(verdicts) == len(self._checks)
         self._examined = Examined(trial, sum(costs.values()) + extra, verdicts, cut, complete)
         self._note("whole" if final else "relaxed", self._examined.cost)

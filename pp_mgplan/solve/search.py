@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -14,9 +15,10 @@ from ..milp.program import DESIGN
 from ..model.master import Master
 from ..study.arrays import Flags, Floats
 from .clock import Clock
-from .commitment import commit_periods
+from .commitment import Commitment, commit_periods
 from .integers import Solver
 from .neighbours import Move, neighbours
+from .pricing import priced
 from .rolling import rolling_horizon
 
 _FAILED_MOVES = 3
@@ -111,25 +113,51 @@ class Search:
 
     def commit(self, relaxed: Floats) -> Floats | None:
         """Make operation whole: fix the design, solve the periods apart, then free the sizes."""
-        program, solver, master = self._program, self.solver, self._master
-        problem, x = Matrices.of(program), self._scaled(relaxed)
+        problem, x = Matrices.of(self._program), self._scaled(relaxed)
         if len(relaxed) == len(x) and problem.integral(x):
             return relaxed
+        if rows := self._master.priced_rows:
+            relaxation = problem.relaxed(self.loose(Whole.BUILDS))
+            relaxation = relaxation.fixed(relaxation.integer, x)
+            for apart in priced(problem, relaxation, rows, self.solver.simplex):
+                if (found := self._commit(problem, apart, x)) is not None:
+                    return found
+        return self._commit(problem, problem, x)
+
+    def _commit(self, problem: Matrices, apart: Matrices, x: Floats) -> Floats | None:
+        """`apart` is the problem as the periods see it."""
+        program, solver, master = self._program, self.solver, self._master
         effort, timeline = solver.effort(solver.gap / 3), master.study.timeline
         found = commit_periods(
-            problem, x, program.step, timeline, effort, master.workers, lambda: solver.stop(True)
+            apart, x, program.step, timeline, effort, master.workers, lambda: solver.stop(True)
         )
         if not solver.free_design(problem).any() and not master.coupled:
             self.committed_bound = (problem.objective(found.x) - found.short) * program.cost_scale
-        whole: Floats | None = found.x
-        if found.failed.any():  # the design is too tight for whole units there, so it may grow
-            rest = problem.fixed(self.loose(Whole.BUILDS) & ~found.failed, found.x)
-            whole = solver.effort(solver.gap).solve(rest, None, lambda any_, _: solver.stop(any_)).x
-        if whole is None:
-            return None
-        return self._unscaled(
-            solver.with_design(problem.fixed(problem.integer, whole), whole, False)
-        ).x
+        wholes = self._grown(problem, found) if found.failed.any() else [found.x]
+        for whole in (whole for whole in wholes if whole is not None):
+            answer = solver.with_design(problem.fixed(problem.integer, whole), whole, False)
+            if answer.x is not None:
+                return self._unscaled(answer).x
+        return None
+
+    def _grown(self, problem: Matrices, found: Commitment) -> Iterator[Floats | None]:
+        """The design is too tight for whole units in some windows. First it grows for those alone,
+        and then it is chosen anew beside the others' commitment."""
+        solver, design = self.solver, self.solver.free_design(problem)
+
+        def solve(part: Matrices) -> Floats | None:
+            return solver.effort(solver.gap).solve(part, None, lambda any_, _: solver.stop(any_)).x
+
+        entries, free = abs(problem.matrix), found.failed | design
+        own = (entries @ found.failed > 0) | (entries @ (self._program.step != DESIGN) == 0)
+        x = np.where(problem.integer, found.x.round(), found.x)
+        larger = replace(
+            problem, lower=np.where(design, x.clip(problem.lower, problem.upper), problem.lower)
+        )
+        if (part := solve(larger.piece(own, free, problem.matrix @ (x * ~free)))) is not None:
+            x[free] = part
+            yield x
+        yield solve(problem.fixed(self.loose(Whole.BUILDS) & ~found.failed, found.x))
 
     def vary(self, x: Floats) -> Floats | None:
         """A cheaper solution with whole commitment among the neighbours of `x`, if one is found."""

@@ -69,11 +69,14 @@ class Footprint:
     no_load_fuel_l_per_h: float = 0.0
     co2_t_per_mwh: float | None = None
 
+    @property
+    def idle_mwh(self) -> float:
+        """The intake that each unit's no-load fuel amounts to."""
+        return self.no_load_fuel_l_per_h / self.fuel_l_per_mwh if self.fuel_l_per_mwh else 0.0
+
     def hourly(self, p_mw: Floats, online: Floats, capacity_mw: Floats) -> tuple[Floats, Floats]:
         """Litres and tonnes; NaN where not known."""
-        mwh = self.intake.hourly(p_mw.clip(0), online, capacity_mw)
-        if self.fuel_l_per_mwh:
-            mwh = mwh + online * self.no_load_fuel_l_per_h / self.fuel_l_per_mwh
+        mwh = self.intake.hourly(p_mw.clip(0), online, capacity_mw) + online * self.idle_mwh
         unknown = 0.0 if self.renewable else math.nan
         fuel, co2 = (unknown if f is None else f for f in (self.fuel_l_per_mwh, self.co2_t_per_mwh))
         return fuel * mwh, co2 * mwh
@@ -131,19 +134,34 @@ class Store:
     cost_per_mwh: float  # discharged
 
 
-@dataclass(frozen=True)
-class Unit:
-    """One dispatchable unit, or several identical ones at a bus that share their load equally."""
+@dataclass(frozen=True, kw_only=True)
+class Asset:
+    """Something with a size, which stands or may be built."""
 
     et: str
     elements: tuple[int, ...]
     bus: int
-    node: int
     size_mw: float  # of each; the upper limit if `sized`
     sized: bool
     min_size_mw: float
     investment: Investment | None
     om_per_mw_year: float
+    store: Store | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self.elements)
+
+    @property
+    def label(self) -> str:
+        return f"{self.et} {', '.join(map(str, self.elements))}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unit(Asset):
+    """One dispatchable unit, or several identical ones at a bus that share their load equally."""
+
+    node: int
     profile: str | None
     cost: CostCurve
     reactive: Reactive
@@ -156,22 +174,14 @@ class Unit:
     min_down_h: float = 0.0
     ramp_per_h: float = math.inf
     max_mwh_per_day: float = math.inf
-    store: Store | None = None
     footprint: Footprint = Footprint()
     support: Support = Support()
-
-    @property
-    def count(self) -> int:
-        return len(self.elements)
+    heat_per_mwh: float = 0.0
 
     @property
     def committed(self) -> bool:
         """Whether switching it off can ever pay; if not, it is online whenever it exists."""
         return self.store is None and not self.must_run and (self.min_load > 0 or self.cost.idle)
-
-    @property
-    def label(self) -> str:
-        return f"{self.et} {', '.join(map(str, self.elements))}"
 
 
 @dataclass(frozen=True)
@@ -194,6 +204,7 @@ class FixedUnit:
     om_per_mw_year: float = 0.0
     footprint: Footprint = Footprint()
     support: Support = Support()
+    heat_per_mwh: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -214,6 +225,13 @@ class Load:
     critical: bool = False
     island_price_per_mwh: float | None = None
     shed_whole: bool = False
+    driven: bool = False  # a converter's: the plan decides it, and `power` is the most it can be
+    interruptible: bool = False  # it may go after an outage, and is then not lost load
+
+    @property
+    def flexible(self) -> bool:
+        """Whether what it asks for is a decision."""
+        return self.driven or bool(self.shiftable_share)
 
 
 @dataclass(frozen=True)

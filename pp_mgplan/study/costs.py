@@ -8,8 +8,10 @@ import numpy as np
 
 from .arrays import Floats
 from .assets import Unit
+from .emissions import co2_t_per_h, intake_mw
 from .solution import Design, Operation, Solution
 from .study import Study
+from .thermal import Converter, Equipment
 from .timeline import Timeline
 
 
@@ -23,6 +25,10 @@ def annual_costs(study: Study, solution: Solution) -> dict[str, float]:
     operation, weight = solution.operation, study.timeline.weight_h
     voll = np.array([load.voll_per_mwh or 0.0 for load in study.loads])
     costs["unserved_load"] = voll @ operation.unserved_mw @ weight
+    for load, short in zip(study.thermal_loads, solution.thermal.unserved_mw, strict=True):
+        costs["unserved_load"] += (load.voll_per_mwh or 0.0) * float(short @ weight)
+    if price := study.options.co2_price_per_t:
+        costs["carbon"] = price * float(co2_t_per_h(study, solution) @ weight)
     if any(load.shiftable_share for load in study.loads):
         prices = np.array([load.shift_price_per_mwh for load in study.loads])
         costs["load_shifting"] = prices @ (study.demand - operation.demand).real.clip(0) @ weight
@@ -58,11 +64,10 @@ def demand_charges(study: Study, import_mw: Floats) -> float:
 
 def _ownership(study: Study, design: Design) -> dict[str, float]:
     rate, capital, upkeep = study.options.discount_rate, 0.0, study.existing_om
-    for k, unit in enumerate(study.units):
-        upkeep += design.count[k] * design.size_mw[k] * unit.om_per_mw_year
-        if unit.investment:
-            capex = unit.investment.capex(design.size_mw[k], design.size_mwh[k])
-            capital += design.count[k] * capex * unit.investment.annuity(rate)
+    for asset, (count, size_mw, size_mwh) in zip(study.assets, design.sizes, strict=True):
+        upkeep += count * size_mw * asset.om_per_mw_year
+        if investment := asset.investment:
+            capital += count * investment.capex(size_mw, size_mwh) * investment.annuity(rate)
     for branch, investment in study.grid.investments.items():
         capital += design.built[branch] * investment.capex() * investment.annuity(rate)
     closed = study.grid.closed(design.built)
@@ -75,7 +80,19 @@ def _running(study: Study, solution: Solution) -> dict[str, float]:
     for k, unit in enumerate(study.units):
         p_mw, online = operation.power[k].real, operation.online[k]
         total += running_costs(study.timeline, unit, solution.design.size_mw[k], p_mw, online)
+    for equipment, p_mw in zip(study.equipment, solution.thermal.power, strict=True):
+        total[0] += equipment_cost(study, equipment, p_mw)
     return {"operation": total[0], "starts": total[1]}
+
+
+def equipment_cost(study: Study, equipment: Equipment, p_mw: Floats) -> float:
+    """A year's cost of operation."""
+    price = equipment.store.cost_per_mwh if equipment.store else 0.0
+    if isinstance(equipment, Converter):
+        price = equipment.cost_per_mwh
+        if equipment.burns:
+            p_mw = intake_mw(study, equipment, p_mw) * study.timeline.factor("fuel_price")
+    return price * float(p_mw.clip(0) @ study.timeline.weight_h)
 
 
 def fuel_factor(timeline: Timeline, unit: Unit) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -32,6 +32,8 @@ class Series:
     shares: frozenset[str] = frozenset()  # profiles that run from 0 to 1
     import_prices: frozenset[str] = frozenset()
     export_prices: frozenset[str] = frozenset()
+    thermal_mw: Sequence[Mapping[str, float]] = ()  # the load of each other carrier
+    ratios: frozenset[str] = frozenset()  # of converters
 
     def room(self, name: str, value: Floats) -> Floats:
         """(2, steps): how far a profile could be below and above these values."""
@@ -89,7 +91,11 @@ def select_steps(
         if quantile is None:
             _restore_mean(values[name], weight, np.flatnonzero(free), column)
             continue
-        helps = name in series.renewable_mw or name in series.export_prices - series.import_prices
+        helps = name in {
+            *series.renewable_mw,
+            *series.ratios,
+            *series.export_prices - series.import_prices,
+        }
         level = 1 - quantile if helps else quantile
         values[name] = np.array([np.quantile(column[steps[g]], level, axis=0) for g in groups])
     order, length = np.argsort(shown), steps.shape[1]
@@ -138,10 +144,9 @@ def _cut_into_days(series: Series) -> tuple[Ints, Floats]:
 
 
 def _extreme_days(series: Series, steps: Ints) -> list[int]:
-    """Those of the peak load, of the least renewable energy, and of the greatest forced surplus."""
-    found = []
-    if series.load_mw:
-        found.append(int(series.total(series.load_mw)[steps].max(axis=1).argmax()))
+    """Those of each carrier's peak, the least renewable energy and the greatest forced surplus."""
+    loads = filter(None, (series.load_mw, *series.thermal_mw))
+    found = [int(series.total(load_mw)[steps].max(axis=1).argmax()) for load_mw in loads]
     if series.renewable_mw:
         found.append(int(series.total(series.renewable_mw)[steps].sum(axis=1).argmin()))
     surplus = (series.total(series.forced_mw) - series.total(series.load_mw))[steps].max(axis=1)

@@ -14,6 +14,8 @@ class Options:
     day_quantile: float | None
     discount_rate: float
     voll_per_mwh: float | None
+    co2_price_per_t: float
+    co2_weight: float
     capex_budget: float | None
     max_new_units: float | None
     min_vm_pu: float

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .arrays import Complexes, Flags, Floats, Ints
+from .thermal import ThermalOperation
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +18,12 @@ class Design:
     size_mw: Floats
     size_mwh: Floats
     built: Flags  # by branch
+    equipment: Floats  # (count, MW and MWh; equipment)
+
+    @property
+    def sizes(self) -> Floats:
+        """(assets, 3): the count, MW and MWh of each of the study's `assets`."""
+        return np.hstack([[self.count, self.size_mw, self.size_mwh], self.equipment]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +52,4 @@ class Solution:
     operation: Operation
     energy_mwh: Floats  # (units, steps), at each step's end; NaN without a store
     energy_range: Floats  # (2, units, steps): the least and most at any moment of each step
+    thermal: ThermalOperation

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Complexes, Floats
-from .assets import Connection, FixedUnit, Load, Unit
+from .arrays import Complexes, Flags, Floats
+from .assets import Asset, Connection, FixedUnit, Load, Unit
 from .grid import Grid
 from .options import Options
+from .thermal import Converter, Equipment, ThermalLoad
 from .timeline import HOURS_PER_YEAR, Timeline
 from .uncertainty import Uncertainty
 
@@ -35,6 +36,17 @@ class Study:
     f_hz: float
     unbuilt: frozenset[tuple[str, int]] = frozenset()  # candidates that a fixed design left out
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    equipment: tuple[Equipment, ...] = ()
+    thermal_loads: tuple[ThermalLoad, ...] = ()
+
+    @property
+    def assets(self) -> tuple[Asset, ...]:
+        return *self.units, *self.equipment
+
+    @property
+    def converters(self) -> list[tuple[int, Converter]]:
+        """With their places in the equipment."""
+        return [(k, own) for k, own in enumerate(self.equipment) if isinstance(own, Converter)]
 
     def variant(self, **changes: Any) -> Study:
         """One that differs a little, and keeps this one's scales and thresholds."""
@@ -56,7 +68,24 @@ class Study:
             for load in self.loads
         ]
         table = np.array(rows, dtype=complex).reshape(len(rows), len(self.timeline))
+        table[[load.driven for load in self.loads]] = 0
         return table * self.timeline.factor("load")
+
+    @cached_property
+    def thermal_demand(self) -> Floats:
+        """(thermal loads, steps)"""
+        rows = [load.p_mw * self.timeline.values(load.profile) for load in self.thermal_loads]
+        return np.reshape(rows, (-1, len(self.timeline))) * self.timeline.factor("load")
+
+    @cached_property
+    def interruptible(self) -> Flags:
+        """By load."""
+        return np.array([load.interruptible for load in self.loads], dtype=bool)
+
+    @property
+    def driven_mva(self) -> float:
+        """The most that all converters can take."""
+        return sum(abs(load.power) for load in self.loads if load.driven)
 
     def per_mw(self, load: int) -> Complexes:
         """By step: the power that goes with each MW of a load."""
@@ -106,12 +135,13 @@ class Study:
     def power_scale(self) -> float:
         """A typical power, by which tolerances and the solver's numbers are scaled."""
         fixed = np.abs(self.demand).sum(axis=0) + np.abs(self.fixed_output).sum(axis=0)
+        fixed = np.maximum(fixed, self.thermal_demand.sum(axis=0))
         return float(fixed.max()) or max((unit.size_mw for unit in self.units), default=0) or 1.0
 
     @cached_property
     def power_bound(self) -> float:
         """More than any flow can be. Ratings are no such bound, as many are placeholders."""
-        sizes = sum(unit.size_mw * unit.count for unit in self.units)
+        sizes = sum(unit.size_mw * unit.count for unit in self.units) + self.driven_mva
         charging = self.grid.admittance.sum(axis=(0, 1))[self.grid.ratio == 1]
         shunts = np.abs(self.grid.shunt).sum() + np.abs(charging).sum()
         return 2 * (self.power_scale + sizes + float(shunts))
@@ -139,6 +169,7 @@ class Study:
             self.grid.branches
             or self.grid.shunt.imag.any()
             or self.demand.imag.any()
+            or any(load.driven and load.power.imag for load in self.loads)
             or any(unit.power.imag or unit.vm_pu for unit in self.fixed_units)
             or any(unit.reactive.tied_ratio for unit in self.units)
             or any(low > 0 or high < 0 for low, high in limits)

@@ -89,6 +89,19 @@ class Timeline:
             return [self.steps]
         return np.split(self.steps, np.flatnonzero(np.diff(self.scenario)) + 1)
 
+    @property
+    def year(self) -> Ints:
+        """By step: which of the `years` it is in."""
+        return 0 * self.steps if self.scenario is None else self.scenario
+
+    @cached_property
+    def hours_in_year(self) -> Floats:
+        """By step: the hours that it stands for if its scenario comes true."""
+        return self.weight_h / self.probabilities[self.year]
+
+    def by_year(self, hourly: Floats) -> Floats:
+        return np.bincount(self.year, hourly * self.hours_in_year).astype(float)
+
     @cached_property
     def months(self) -> list[tuple[Ints, float]]:
         """The steps that stand for each month, and how many of a year's twelve it counts for."""

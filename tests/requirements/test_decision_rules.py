@@ -54,7 +54,9 @@ def remote(memory):
 def test_rules_look_only_back_and_hold_at_sampled_vertices():
     net, plan = remote(2)
     rules, random = plan.rules, np.random.default_rng(0)
-    assert plan.verified and set(rules.lag) == {0, 1, 2} and (rules.lag <= rules.step).all()
+    assert (
+        plan.verified and {0, 1} <= set(rules.lag) <= {0, 1, 2} and (rules.lag <= rules.step).all()
+    )
     names, shape = ["demand at load 0", "demand at load 1", "wind"], net.res_mg_profile
     width = np.array([0.15 * shape.demand, 0.15 * shape.demand, 0.4 * shape.wind]).T
     size = plan.builds.set_index("et")

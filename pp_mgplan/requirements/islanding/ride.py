@@ -29,7 +29,7 @@ def ride_out(
     study, algebra = rules.study, new_algebra(rules.study)
     program, topology = algebra.program, rules.topology(study.grid.as_built(design.built))
     block = IslandBlock(algebra, rules, topology, starts, normal, {}, rules.length)
-    prices = rules.price[~rules.critical] if not rules.critical.all() else np.ones(1)
+    prices = rules.price[rules.price > 0] if rules.price.any() else np.ones(1)
     weights = np.where(rules.critical, 100 * prices.max(), rules.price) / prices.min()
     sooner = 1 + 1e-4 * (1 - block.windows.offset / rules.length)  # so it sheds as late as it can
     typical = study.price_scale * study.timeline.weight_h.mean() / study.timeline.duration_h

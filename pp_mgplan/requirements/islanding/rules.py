@@ -26,8 +26,8 @@ class Rules:
         prices = [
             0 if load.critical else load.island_price_per_mwh or price or 0 for load in study.loads
         ]
-        self.price = np.array(prices, dtype=float)
-        self.critical = self.price == 0
+        self.price = np.array(prices, dtype=float) * ~study.interruptible
+        self.critical = (self.price == 0) & ~study.interruptible
         self.setting = "in an island"
 
     def topology(self, grid: Grid) -> Topology:
@@ -66,7 +66,7 @@ class Normal:
     """What an island inherits: variables in the master, and numbers in a trial."""
 
     units: list[Before]
-    wanted: dict[int, Amount]  # the demand of loads that shift
+    wanted: dict[int, Amount]  # the demand of flexible loads
 
     @classmethod
     def of(cls, master: Master) -> Normal:

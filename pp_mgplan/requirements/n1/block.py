@@ -30,7 +30,7 @@ class OutageBlock:
     """Serves in the master, where the envelopes are variables, and alone, where they are numbers.
 
     `lost(area)` bounds the MW lost there, beyond the share `offered[load]`. `wanted` is the demand
-    of loads that shift.
+    of flexible loads.
     """
 
     def __init__(
@@ -131,7 +131,7 @@ class OutageBlock:
             short = algebra.variables("short", steps)
             require(algebra, "short", own.short - Amount.of(short), 0, 0)
             discourage(algebra, study, short.columns, 10)
-            if not aftermath.hopeless[k]:
+            if not (aftermath.hopeless[k] or study.loads[k].interruptible):
                 term = Term(
                     Source.DRAW, k, own.term.node, short.columns, np.ones(len(steps), complex)
                 )

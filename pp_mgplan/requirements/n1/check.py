@@ -268,6 +268,7 @@ class ScreeningCheck(Check):
             if room.connected[k]
         ]
         reserve = (room.high - room.power.real).sum(axis=0) + sum(spare)
+        reserve += room.demand[study.interruptible].real.sum(axis=0)
         closed = np.flatnonzero(case.design.built & study.grid.normally_open)
         unpaid = (case.response.operation.shed - room.offered).clip(0)
         forced = (unpaid * room.demand.real.clip(0)).sum(axis=0)

@@ -22,10 +22,12 @@ class Offers:
     def __init__(self, master: Master) -> None:
         self._study = study = master.study
         self._paid: dict[int, tuple[Amount, Floats]] = {}
-        self.free: dict[int, Amount] = {}  # by load: what is paid for, and what is shed anyway
+        self.free: dict[int, Amount] = {}  # by load: what is paid for, or may go anyway
         shed = {term.owner: term.columns for term in master.shed}
         for k, load in enumerate(study.loads):
-            if load.outage_price_per_mwh is not None:
+            if load.interruptible:
+                self.free[k] = Amount(np.ones(len(study.timeline)))
+            elif load.outage_price_per_mwh is not None:
                 share = master.algebra.variables("offered", study.timeline.steps, 0, 1, scale=1)
                 price = load.outage_price_per_mwh * study.demand[k].real.clip(0)
                 self._paid[k], self.free[k] = (Amount.of(share), price), Amount.of(share)

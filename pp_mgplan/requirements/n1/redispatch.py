@@ -36,9 +36,7 @@ def best_response(
         return Amount.of(variables)
 
     offered = {k: Amount(shares) for k, shares in enumerate(room.offered) if shares.any()}
-    wanted = {
-        k: Amount(room.demand[k].real) for k, load in enumerate(study.loads) if load.shiftable_share
-    }
+    wanted = {k: Amount(room.demand[k].real) for k, load in enumerate(study.loads) if load.flexible}
     topology = aftermath.on(aftermath.topology.grid.as_built(design.built))
     envelopes = fixed_envelopes(study, room)
     block = OutageBlock(algebra, aftermath, topology, steps, envelopes, {}, lost, offered, wanted)

@@ -23,7 +23,8 @@ class Reserves:
     def __init__(self, master: Master, envelopes: Envelopes, offers: Offers) -> None:
         self._master, self._study, self._algebra = master, master.study, master.algebra
         self._envelopes, self._offers = envelopes, offers
-        self._shiftable = 3 * (self._study.demand.real - self._study.least_demand).max(axis=1).sum()
+        shiftable = (self._study.demand.real - self._study.least_demand).max(axis=1).sum()
+        self._flexible = 3 * shiftable + 1.5 * self._study.driven_mva
         self._rows: dict[tuple[Ledger, tuple[int, ...]], tuple[Ints, Floats]] = {}
 
     def add_up_front(self, ledgers: Sequence[Ledger], for_branches: bool) -> None:
@@ -61,7 +62,7 @@ class Reserves:
         rows, need = self._rows.setdefault((ledger, tuple(areas.tolist())), empty)
         if not len(new := steps[rows[steps] < 0]):
             return False
-        relief = self._relief([ledger], areas, loads, new, 1.5 * load + self._shiftable)
+        relief = self._relief([ledger], areas, loads, new, 1.5 * load + self._flexible)
         supply, forming = self._supply(aftermath, areas, new)
         for k in (k for k in self._master.draws if loads[k]):
             supply -= (self._master.draws[k].wanted - Amount(self._study.least_demand[k])).at(new)
@@ -152,7 +153,7 @@ def _needs(aftermath: Aftermath, areas: Ints) -> tuple[Flags, Floats, Floats]:
     Fixed consumption is left to `cover_losses`, as a part without voltage has none.
     """
     study, area = aftermath.study, aftermath.topology.area
-    loads = np.isin(aftermath.load_area, areas) & ~aftermath.hopeless
+    loads = np.isin(aftermath.load_area, areas) & ~aftermath.hopeless & ~study.interruptible
     fixed = np.isin(area[[unit.node for unit in study.fixed_units]], areas)
     grids = np.isin(area[[grid.node for grid in study.connections]], areas) & aftermath.connected
     imports = sum(study.connections[k].max_p_mw for k in np.flatnonzero(grids))

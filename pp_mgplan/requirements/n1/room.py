@@ -186,14 +186,20 @@ class Envelopes:
         steps, count = self._master.study.timeline.steps, model.unit.count
         if not model.online.parts:
             return Amount(np.ones(len(steps)))
-        if model.unit.committed:
-            found = Amount.of(algebra.variables("any_online", steps, 0, 1, integer=True))
-            limit(algebra, "any_if_online", model.online, found, count)
-            limit(algebra, "online_if_any", found, model.online)
-            return found
-        single = algebra.design_variable("any_built", 1, integer=True)
-        algebra.require("any_built", [model.online[0] <= count * single, single <= model.online[0]])
-        return Amount.repeated(algebra, single, len(steps))
+        built = model.sizing.count
+        any_built = Amount(np.ones(len(steps)))
+        if built.parts:
+            single = algebra.design_variable("any_built", 1, integer=True)
+            algebra.require("any_built", [built[0] <= count * single, single <= built[0]])
+            any_built = Amount.repeated(algebra, single, len(steps))
+        if not model.unit.committed:
+            return any_built
+        found = Amount.of(algebra.variables("any_online", steps, 0, 1, integer=True))
+        limit(algebra, "any_if_online", model.online, found, count)
+        limit(algebra, "online_if_any", found, model.online)
+        if built.parts:  # or with few of many built, the relaxation would lose only a sliver
+            limit(algebra, "others_online", model.online - found, built - any_built)
+        return found
 
 
 def _each(algebra: Algebra, unit: Unit, steps: Ints, online: Amount, p: Amount) -> Amount:

@@ -213,9 +213,9 @@ class Adversary:
             (abs(matrix) @ free == 0) | (np.isinf(problem.row_lower) & np.isinf(problem.row_upper))
         ] = -1
         outside, shift = matrix @ np.where(free, 0, problem.lower), sparse.csr_array(matrix @ moves)
-        stores = [unit.storage for unit in self._model.units if unit.storage]
+        stores = [flows for _, flows in self._model.opposed]
         shape = len(stores), 2, len(timeline)
-        pairs = np.reshape([[s.charge.columns, s.discharge.columns] for s in stores], shape).astype(
+        pairs = np.reshape([[s.first.columns, s.second.columns] for s in stores], shape).astype(
             np.int64
         )
         extremes, games = self._extremes(), []

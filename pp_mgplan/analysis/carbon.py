@@ -1,0 +1,36 @@
+"""What a run needs to know before it can price, cap or weigh CO2."""
+
+from __future__ import annotations
+
+import warnings
+
+from ..solve.loop import Examined
+from ..study.emissions import co2_t_per_h, emitters
+from ..study.errors import InputError, PlanWarning, Problem
+from ..study.study import Study
+from ..study.timeline import HOURS_PER_YEAR
+
+_HEAVIEST = 0.999  # so that cost still decides between plans of equal CO2
+_NONE_T_PER_MWH = 1e-7
+
+
+def check_factors(study: Study) -> None:
+    found = list(emitters(study))
+    missing = [(et, element) for et, element, own in found if own.co2_t_per_mwh is None]
+    if missing and len(missing) == len(found):
+        cause = "CO2 is priced, capped or weighed, but no source has this factor"
+        raise InputError(Problem(et, k, "co2_t_per_mwh", cause, "Give it") for et, k in missing)
+    if missing:
+        names = ", ".join(f"{et} {k}" for et, k in missing[:8]) + ", ..." * (len(missing) > 8)
+        text = f"{names}: without a co2_t_per_mwh, its CO2 counts as zero."
+        warnings.warn(text, PlanWarning, stacklevel=5)
+
+
+def weight_price(study: Study, cheapest: Examined) -> float:
+    """The price of a tonne at which (1 - w) cost / its cost + w CO2 / its CO2 is minimised."""
+    tonnes = float(co2_t_per_h(study, cheapest.trial.solution) @ study.timeline.weight_h)
+    year_mwh, weight = study.power_scale * HOURS_PER_YEAR, min(study.options.co2_weight, _HEAVIEST)
+    if tonnes <= _NONE_T_PER_MWH * year_mwh:
+        return 0.0
+    cost = abs(cheapest.cost) or study.price_scale * year_mwh
+    return weight / (1 - weight) * cost / tonnes

@@ -1,0 +1,116 @@
+"""The dispatch of heat and cooling as a chart, and their section of the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from ..net.labels import label
+from ..net.plan import current_tables
+from ..net.results import Tables
+from ..net.rows import Net
+from ..study.errors import InputError, Problem
+from ..study.thermal import COLD, ELECTRICITY, HEAT
+from . import style
+from .blocks import Block, Chart, Heading, Subject, Table, Text
+from .charts import chosen_steps, sources_of
+from .evidence import source_rows, steps_to_show
+from .figures import number, percent, power
+from .stack import Stack
+
+_WORDS = {HEAT: "heat", COLD: "cooling"}
+
+
+def plot_thermal(
+    net: Net, carrier: str = HEAT, *, bus: int | None = None, steps: Iterable[int] | None = None
+) -> go.Figure:
+    """The supply of "heat" or "cold" by technology against its load, in all or at one `bus`."""
+    tables = current_tables(net)
+    flows = tables["thermal"][tables["thermal"]["carrier"] == carrier]
+    _check(tables, carrier, flows, bus)
+    chosen, sources = chosen_steps(tables, steps), sources_of(net, tables)
+    flows = flows[flows["step"].isin(chosen["step"]) & ((flows["bus"] == bus) | (bus is None))]
+    flows = flows.merge(sources[["et", "element", "technology"]], how="left")
+    shades = style.colours(sources["technology"])
+
+    def total(rows: pd.DataFrame, column: str = "p_mw") -> pd.Series:
+        return rows.groupby("step")[column].sum().reindex(chosen["step"], fill_value=0)
+
+    loads, pipes = flows[flows["unserved_mw"].notna()], flows["et"] == "heat_pipe"
+    load = total(loads, "unserved_mw") - total(loads)
+    stored = flows.dropna(subset="e_mwh")
+    stack = Stack(chosen, max(load.max(), flows["p_mw"].abs().max()), bool(len(stored)))
+    units = flows[flows["technology"].notna() & ~pipes]
+    for kind in units.sort_values("et", kind="stable")["technology"].unique():
+        own = units[units["technology"] == kind]
+        name = f"{kind} heat" if own["dumped_mw"].notna().any() else kind
+        taking = f"{kind} charging" if own["e_mwh"].notna().any() else kind
+        stack.both_ways(own["p_mw"], own["step"], (name, taking), shades[kind])
+    piped = total(flows[pipes])
+    names = "from pipes", "pipe losses" if bus is None else "into pipes"
+    stack.both_ways(piped, piped.index, names, style.PIPE)
+    stack.area(total(loads, "unserved_mw"), "unserved", style.BAD)
+    stack.area(total(flows, "dumped_mw"), "dumped", style.FAINT)
+    stack.line(load, f"{_WORDS[carrier]} load")
+    stack.charge(stored, sources.merge(stored[["et", "element"]].drop_duplicates()), shades)
+    return stack.figure()
+
+
+def _check(tables: Tables, carrier: str, flows: pd.DataFrame, bus: int | None) -> None:
+    if flows.empty:
+        known = " or ".join(map(repr, tables["thermal"]["carrier"].unique()))
+        remedy = f"Use {known}" if known else "Add a heat or cooling load, and plan again"
+        cause = f"the plan has no {carrier!r}"
+        raise InputError(Problem("plot_thermal", None, "carrier", cause, remedy))
+    if bus is not None and bus not in set(flows["bus"]):
+        remedy = f"Use one of {', '.join(map(str, sorted(set(flows['bus']))[:20]))}"
+        cause = f"there is no {carrier} at bus {bus!r}"
+        raise InputError(Problem("plot_thermal", None, "bus", cause, remedy))
+
+
+def heat_and_cooling(subject: Subject) -> Iterator[Block]:
+    flows, sources = subject.plan.thermal, subject.tables["source"]
+    shown, caption = steps_to_show(subject, "Supply against load, for all buses together.")
+    for carrier, word in _WORDS.items():
+        if (own := flows[flows["carrier"] == carrier]).empty:
+            continue
+        yield Heading(word.capitalize())
+        yield Text(_summary(own, subject.plan.steps["weight_h"]))
+        yield Chart(plot_thermal(subject.net, carrier, steps=shown), caption)
+        units = sources[(sources["carrier"] == carrier) & (sources["et"] != "heat_pipe")]
+        if len(units):
+            yield source_rows(subject.net, units)
+    if len(pipes := sources[(sources["carrier"] != ELECTRICITY) & (sources["et"] == "heat_pipe")]):
+        sent = (-flows[flows["et"] == "heat_pipe"].groupby("element")["p_mw"].min()).clip(lower=0)
+        rows = [
+            [
+                label(subject.net, "heat_pipe", k),
+                power(size_mw),
+                percent(sent[k] / size_mw, 0),
+                number(given),
+                number(taken - given),
+            ]
+            for k, size_mw, given, taken in pipes[
+                ["element", "size_mw", "output_mwh", "input_mwh"]
+            ].itertuples(index=False)
+        ]
+        yield Heading("Pipes")
+        yield Table(["Pipe", "Size", "Highest use", "Delivers, MWh", "Loses, MWh"], rows)
+
+
+def _summary(flows: pd.DataFrame, weight_h: pd.Series) -> str:
+    def annual(rows: pd.DataFrame, column: str) -> float:
+        return float(rows[column] @ weight_h.to_numpy()[rows["step"]])
+
+    loads, engines = flows.dropna(subset="unserved_mw"), flows.dropna(subset="dumped_mw")
+    peak = (loads["unserved_mw"] - loads["p_mw"]).groupby(loads["step"]).sum().max()
+    text = f"The load peaks at {power(peak)}. " * bool(len(loads))
+    text += f"In a year, {number(-annual(loads, 'p_mw'))} MWh are served"
+    if (short := annual(loads, "unserved_mw")) > 1e-6:
+        text += f" and {number(short)} MWh are not"
+    if len(engines):
+        text += f". Of the generators' heat, {number(annual(engines, 'p_mw'))} MWh are used and "
+        text += f"{number(annual(engines, 'dumped_mw'))} MWh are dumped"
+    return text + "."
