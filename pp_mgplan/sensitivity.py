@@ -118,7 +118,7 @@ def _inherited(net: Net, given: set[str]) -> dict[str, Any]:
     used = {k: v for k, v in option_values(plan["setting"]).items() if k not in given}
     stored = option_values(net[TABLE]) if TABLE in net else {}
     if differing := [name for name in used if stored.get(name, used[name]) != used[name]]:
-        text = f"The sweep takes {', '.join(differing)} from the net's plan, not from set_options."
+        text = f"Each point takes {', '.join(differing)} from the net's plan, not from set_options."
         warnings.warn(text, PlanWarning, stacklevel=4)
     return used | ({"require": from_stored(used["require"])} if "require" in used else {})
 

@@ -60,6 +60,14 @@ def test_the_readme_runs(tmp_path, monkeypatch):
     assert mg.read_plan(mg.read_net("planned.json")).verified
 
 
+@pytest.mark.parametrize("page", ["heat", "emissions"])
+def test_a_page_runs(page):
+    names, text = {}, (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    for code in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(code, names)
+    assert names["plan"].verified and len(names["plan"].builds)
+
+
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     year().rename_axis("time").to_csv("year.csv")

@@ -19,7 +19,9 @@ def plot_pareto(table: pd.DataFrame) -> go.Figure:
     shown = table.copy()
     shown.insert(0, name, table["co2_t"].fillna(table["co2_cap_t"]))
     shown = shown.drop(columns="co2_cap_t").drop_duplicates(name)
-    figure = plot_sweep(shown).update_xaxes(tickformat=",")
+    figure = plot_sweep(shown)
+    if len(shown) <= 12:
+        figure.update_xaxes(tickvals=shown[name].tolist(), ticktext=[*map(number, shown[name])])
     found = shown.dropna(subset="annual_cost")
     middle = (found[[name, "annual_cost"]] + found[[name, "annual_cost"]].shift()) / 2
     steps = middle.assign(price=found["abatement_per_t"]).dropna()

@@ -19,7 +19,7 @@ _FAMILIAR = (
     (r"electric boiler", "#9b6bb5"),
     (r"heat pump", "#1b9e9e"),
     (r"solar thermal", "#f7d070"),
-    (r"heat storage", "#d16b93"),
+    (r"heat storage", "#8a9a3b"),
     (r"cold storage", "#5c6bc0"),
     (r"electric chiller", "#63c5e8"),
     (r"\bpv|solar|sun", "#f0b429"),

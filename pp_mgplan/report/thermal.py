@@ -83,7 +83,9 @@ def heat_and_cooling(subject: Subject) -> Iterator[Block]:
         if len(units):
             yield source_rows(subject.net, units)
     if len(pipes := sources[(sources["carrier"] != ELECTRICITY) & (sources["et"] == "heat_pipe")]):
-        sent = (-flows[flows["et"] == "heat_pipe"].groupby("element")["p_mw"].min()).clip(lower=0)
+        sent = (-flows[flows["et"] == "heat_pipe"].groupby("element")["p_mw"].min()).clip(
+            lower=0
+        ) + 0.0
         rows = [
             [
                 label(subject.net, "heat_pipe", k),

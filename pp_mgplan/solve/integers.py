@@ -18,6 +18,7 @@ from ..milp.program import DESIGN
 from ..milp.stretches import Stretches
 from ..model.master import Master
 from ..study.arrays import Flags, Floats
+from ..study.errors import SolverError
 from ..study.timeline import HOURS_PER_YEAR
 from .clock import Clock
 from .first_guess import first_guess
@@ -55,6 +56,7 @@ class Solver:
         self._apart = Apart(master.workers.solve)
         # Benders leaves sizes that hardly cost anything wherever they happen to be.
         self._trims = daily and not master.growth
+        self._parting = not master.priced_rows  # whether the days part once the sizes are held
         self._daily, self._duals = daily, list[Floats]()
         self.have_plan, self._totals = False, master.builds.totals
         self._design: Floats | None = None  # Benders' last, where its next run starts
@@ -208,12 +210,19 @@ class Solver:
             if found is not None:
                 return Answer(found, problem.objective(found))
         design = self.free_design(problem)
-        if (keep or self.long) and design.any():
-            answer = self.simplex.solve(problem.fixed(design, x))
+        if ((keep and self._parting) or self.long) and design.any():
+            answer = self._if_decided(problem.fixed(design, x))
             if not answer.infeasible:
                 return answer
             if self.long:
                 dearer = problem.cost + design * 30 * np.abs(problem.cost[design]).max()
                 lower = np.where(design, x.clip(problem.lower, problem.upper), problem.lower)
                 problem = replace(problem, lower=lower, cost=dearer)
-        return self.simplex.solve(problem)
+        return self._if_decided(problem)
+
+    def _if_decided(self, problem: Matrices) -> Answer:
+        """On the very edge of feasible, HiGHS may fail to say which side. Other builds will do."""
+        try:
+            return self.simplex.solve(problem)
+        except SolverError:
+            return Answer(None, math.inf, infeasible=True)
