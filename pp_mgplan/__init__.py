@@ -44,6 +44,7 @@ from .report.map import plot_map
 from .report.page import write_report
 from .report.pareto_chart import plot_pareto
 from .report.resilience import plot_frequency, plot_survival
+from .report.schedule import plot_years
 from .report.sweep_chart import plot_sweep
 from .report.thermal import plot_thermal
 from .report.uncertainty import plot_risk
@@ -123,6 +124,7 @@ __all__ = [
     "plot_sweep",
     "plot_thermal",
     "plot_voltages",
+    "plot_years",
     "profiles_from_weather",
     "read_net",
     "read_plan",

@@ -35,7 +35,7 @@ from .requirements.base import Requirement
 from .requirements.catalogue import from_stored, listed, to_stored
 from .solve.loop import Outcome
 from .study.errors import InputError, PlanWarning, Problem, Violation
-from .study.study import Study
+from .study.timeline import Timeline
 
 _NOT_OPTIONS = ("net", "executor", "progress", "require", "export")
 
@@ -57,6 +57,12 @@ def run_plan(
     day_quantile: float | None = STORED,
     link_storage: bool = STORED,
     verify_year: bool = STORED,
+    horizon_years: int | None = STORED,
+    build_years: Sequence[int] = STORED,
+    year_step: int = STORED,
+    load_growth: float = STORED,
+    fuel_escalation: float = STORED,
+    price_escalation: float = STORED,
     co2_price_per_t: float = STORED,
     co2_weight: float = STORED,
     capex_budget: float | None = STORED,
@@ -81,15 +87,18 @@ def run_plan(
         check_output(Path(export), model_files.SUFFIXES)
     # The matrices are small: on a busy machine, BLAS threads only wait for each other.
     with threadpool_limits(1, "blas"), job.clock.catching_interrupts():
-        master, outcome, tables, year = job.solve()
+        assembly, outcome, tables, year = job.solve()
         job.clock.report("confirming with runpp", outcome.plan.cost, outcome.gap)
         planned = working_copy(net)
-        write_design(planned, tables, master.study.peak_step)
-        violations = outcome.plan.violations or confirm(planned, tables, master.study.power_scale)
-    tables |= _verdict(master.study, outcome, tables, violations, year)
+        last = assembly.years[-1]
+        write_design(planned, tables, int(last.steps[last.master.study.peak_step]))
+        violations = outcome.plan.violations or confirm(
+            planned, tables, last.master.study.power_scale
+        )
+    tables |= _verdict(assembly.timeline, outcome, tables, violations, year)
     if export is not None:
         with replacing(export) as draft:
-            model_files.export(master.program, draft)
+            model_files.export(assembly.program, draft)
     if not tables["violation"].empty:
         causes = "; ".join(tables["violation"]["text"].iloc[:5])
         warnings.warn(f"This plan is not verified: {causes}", PlanWarning, stacklevel=2)
@@ -98,7 +107,7 @@ def run_plan(
     for name in (name for name in CHANGED_TABLES if name in planned):
         net[name] = planned[name]
     store_results(
-        net, tables | {"fingerprint": fingerprints(net, bool(master.study.uncertainty.spreads))}
+        net, tables | {"fingerprint": fingerprints(net, bool(assembly.study.uncertainty.spreads))}
     )
     return read_plan(net)
 
@@ -118,6 +127,12 @@ def set_options(
     day_quantile: float | None = STORED,
     link_storage: bool = STORED,
     verify_year: bool = STORED,
+    horizon_years: int | None = STORED,
+    build_years: Sequence[int] = STORED,
+    year_step: int = STORED,
+    load_growth: float = STORED,
+    fuel_escalation: float = STORED,
+    price_escalation: float = STORED,
     co2_price_per_t: float = STORED,
     co2_weight: float = STORED,
     capex_budget: float | None = STORED,
@@ -141,6 +156,7 @@ def evaluate(
     *,
     require: Sequence[Requirement] = ...,
     in_order: bool | None = ...,
+    year: int | None = ...,
     executor: Executor | None = ...,
     progress: Reporter = ...,
 ) -> Evaluation: ...
@@ -150,6 +166,7 @@ def evaluate(
     *,
     samples: int,
     seed: int = ...,
+    year: int | None = ...,
     executor: Executor | None = ...,
     progress: Reporter = ...,
 ) -> Risk: ...
@@ -160,6 +177,7 @@ def evaluate(
     in_order: bool | None = None,
     samples: int | None = None,
     seed: int | None = None,
+    year: int | None = None,
     executor: Executor | None = None,
     progress: Reporter = None,
 ) -> Evaluation | Risk:
@@ -171,6 +189,8 @@ def evaluate(
 
     With `samples`, the plan's own dispatch meets that many draws of the forecast errors instead,
     and the result is a `Risk`. The same `seed`, 0 by default, gives the same draws.
+
+    A plan with a horizon is tried in every modelled year, or in `year`, which `samples` needs.
     """
     tables = stored_tables(net)
     if (seed is not None) if samples is None else (require is not STORED or in_order is not None):
@@ -178,22 +198,24 @@ def evaluate(
         raise InputError(Problem("evaluate", None, None, cause, "Make one call for each"))
     if samples is not None:
         with threadpool_limits(1, "blas"):
-            return sample(net, tables, samples, 0 if seed is None else seed, executor, progress)
+            return sample(
+                net, tables, samples, 0 if seed is None else seed, executor, progress, year
+            )
     options, stored = planned_with(net, tables)
     require = from_stored(stored) if require is STORED else require
     job = Job(net, options, require, executor, progress)
     with threadpool_limits(1, "blas"):
-        return job.evaluate(tables, in_order)
+        return job.evaluate(tables, in_order, year)
 
 
 def _verdict(
-    study: Study,
+    timeline: Timeline,
     outcome: Outcome,
     tables: Tables,
     violations: list[Violation],
     year: Evaluation | None,
 ) -> Tables:
-    violations = study.timeline.summarise(violations)
+    violations = timeline.summarise(violations)
     if year is not None and not year.holds:
         first = year.steps[year.steps["failing"]].iloc[0]
         text = f"it still fails for {year.failing_hours:g} h; at {first['time']}, {first['cause']}"

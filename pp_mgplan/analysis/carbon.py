@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import warnings
 
+import numpy as np
+
+from ..solve.assembly import Assembly
 from ..solve.loop import Examined
 from ..study.emissions import co2_t_per_h, emitters
 from ..study.errors import InputError, PlanWarning, Problem
@@ -26,9 +29,11 @@ def check_factors(study: Study) -> None:
         warnings.warn(text, PlanWarning, stacklevel=5)
 
 
-def weight_price(study: Study, cheapest: Examined) -> float:
+def weight_price(assembly: Assembly, cheapest: Examined) -> float:
     """The price of a tonne at which (1 - w) cost / its cost + w CO2 / its CO2 is minimised."""
-    tonnes = float(co2_t_per_h(study, cheapest.trial.solution) @ study.timeline.weight_h)
+    study, years = assembly.study, zip(assembly.masters, cheapest.years, strict=True)
+    hourly = [co2_t_per_h(master.study, own.trial.solution) for master, own in years]
+    tonnes = float(np.concatenate(hourly) @ assembly.timeline.weight_h)
     year_mwh, weight = study.power_scale * HOURS_PER_YEAR, min(study.options.co2_weight, _HEAVIEST)
     if tonnes <= _NONE_T_PER_MWH * year_mwh:
         return 0.0

@@ -8,27 +8,27 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from ..net.results import Tables
 from ..study.arrays import Floats
+from ..study.horizon import purchases
 
 FOR_RISK = ("risk_premium", "worst_case", "forecast_errors")  # these only steer the choice
 NOT_PAID = ("capital", *FOR_RISK)  # each year
 
 
-def yearly_costs(builds: pd.DataFrame, costs: pd.DataFrame, years: int) -> pd.DataFrame:
+def yearly_costs(tables: Tables, years: int) -> pd.DataFrame:
     """A column for each item, a row for each year. Salvage is straight-line, and negative."""
-    capital, replacement, salvage = np.zeros((3, years + 1))
-    for capex, life in zip(builds["capex"], builds["lifetime_years"], strict=True):
-        lives = max(math.ceil(years / life - 1e-9), 1)
-        bought = np.minimum(np.floor(np.arange(years + 1) / life + 1e-9) + 1, lives)
-        capital[0] += capex
-        replacement[1:] += capex * np.diff(bought)
-        salvage[-1] -= capex * max(lives - years / life, 0)
-    running = np.r_[0, np.ones(years)]
-    items = dict(zip(costs["item"], costs["annual_cost"], strict=True))
-    columns = {"capital": capital, "replacement": replacement, "salvage": salvage}
-    return pd.DataFrame(
-        columns | {k: cost * running for k, cost in items.items() if k not in NOT_PAID}
-    )
+    once = np.zeros((3, years + 1))
+    for build in tables["build"].to_dict("records"):
+        once += build["capex"] * purchases(
+            build.get("build_year", 0), build["lifetime_years"], years
+        )
+    columns = dict(zip(("capital", "replacement", "salvage"), once, strict=True))
+    by_year = tables.get("year", pd.DataFrame())
+    for item, cost in tables["cost"][["item", "annual_cost"]].to_numpy():
+        if item not in NOT_PAID:
+            columns[item] = np.r_[0, by_year.get(item, np.full(years, cost))]
+    return pd.DataFrame(columns)
 
 
 def discounted(flows: Floats, rate: float) -> Floats:
@@ -41,6 +41,9 @@ def internal_rate(savings: Floats) -> float:
     def worth(rate: float) -> float:
         return float(discounted(savings, rate).sum())
 
+    savings = savings[
+        (np.abs(savings) > 1e-6 * np.abs(savings).max()).argmax() :
+    ]  # from the first build
     rates = np.geomspace(1e-2, 1e6, 800) - 1
     with np.errstate(all="ignore"):
         paying = np.flatnonzero([worth(rate) >= 0 for rate in rates])

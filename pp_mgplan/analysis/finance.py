@@ -66,14 +66,15 @@ class Finance:
         return "\n".join([title, *lines, *self.notes])
 
 
-def finance(net: Net, *, years: int = YEARS, compare: bool = True) -> Finance:
+def finance(net: Net, *, years: int | None = None, compare: bool = True) -> Finance:
     """The finance of the plan in `net` over `years`, at the discount rate that it was made with.
 
+    `years` is the plan's horizon if it has one, and else 20 by default.
     With `compare`, the net is also dispatched with nothing built, for savings, IRR and payback.
     The net is not changed.
     """
-    check_years(years)
     plan = stored_tables(net)
+    years = _checked_years(years, len(plan["year"]))
     if stale := warn_if_stale(net, plan):
         base = Base(None, (f"There is no base to compare with, as {stale}.",))
     else:
@@ -104,20 +105,25 @@ def finance(net: Net, *, years: int = YEARS, compare: bool = True) -> Finance:
     )
 
 
-def check_years(years: object) -> None:
+def _checked_years(years: int | None, horizon: int) -> int:
+    years = (horizon or YEARS) if years is None else years
     if not is_whole(years) or not 1 <= years <= 200:
         cause = f"{years!r} is not a whole number from 1 to 200"
         raise InputError(Problem("finance", None, "years", cause, "Give the project's length"))
+    if horizon and years != horizon:
+        cause = f"the plan has a schedule for {horizon} years"
+        raise InputError(Problem("finance", None, "years", cause, "Leave it out"))
+    return years
 
 
 def _appraise(tables: Tables, years: int, rate: float) -> tuple[pd.DataFrame, dict[str, float]]:
-    flows = yearly_costs(tables["build"], tables["cost"], years)
+    flows = yearly_costs(tables, years)
     flows["total"] = flows.sum(axis=1)
     flows["discounted"] = discounted(flows["total"].to_numpy(), rate)
     sources, costs = tables["source"], tables["cost"]
     served, unserved = end_use(tables)
     paid = flows["discounted"].sum() / discounted(np.r_[0, np.ones(years)], rate).sum()
-    paid -= flows.filter(["unserved_load", "islanding"]).iloc[-1].sum()
+    paid -= costs.set_index("item")["annual_cost"].filter(["unserved_load", "islanding"]).sum()
     electric = (sources["carrier"] == ELECTRICITY) & (sources["et"] != "storage")
     supply = sources.loc[electric, "output_mwh"]
     green = supply[sources["renewable"].astype(bool)].sum()
@@ -150,6 +156,8 @@ def _notes(plan: Tables, repaying: np.ndarray) -> Iterator[str]:
             yield f"{what} is not counted for {listed}, for lack of a {factor}."
     if plan["thermal"]["unserved_mw"].notna().any():
         yield "Energy served, and so its cost for each MWh, counts electricity, heat and cooling."
+    if len(plan["year"]):
+        yield "Figures for a year are means over the horizon, discounted as money is."
     if plan["cost"]["item"].isin(FOR_RISK).any():
         yield "Cash flows are those of the forecast, without what the plan's cost adds for risk."
     if not plan["summary"]["verified"].iloc[0]:

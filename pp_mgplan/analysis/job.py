@@ -12,7 +12,6 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ..milp.other_solvers import find_solver
-from ..model.master import Master
 from ..net.fingerprint import UNCERTAINTY, changed_tables
 from ..net.options import (
     STORED,
@@ -25,12 +24,14 @@ from ..net.plan import quietly
 from ..net.read import read_study
 from ..net.results import Tables
 from ..net.rows import Net
+from ..net.years import modelled_years, of_year
 from ..requirements.base import Requirement, combined
 from ..requirements.catalogue import from_stored, listed, storable, to_stored
 from ..requirements.emissions import CarbonWeight
-from ..solve.assembly import assemble
+from ..solve.assembly import Assembly
 from ..solve.clock import Clock, Progress
 from ..solve.loop import Loop, Outcome
+from ..study.ageing import in_year
 from ..study.arguments import is_whole
 from ..study.errors import InfeasibleError, InputError, PlanWarning, Problem
 from ..study.options import Options
@@ -39,7 +40,7 @@ from ..workers import Workers
 from .carbon import check_factors, weight_price
 from .monte_carlo import Risk, simulate
 from .tables import outcome_tables
-from .year import Evaluation, evaluate_design
+from .year import Evaluation, evaluate_design, over_the_years
 
 Reporter = Callable[[Progress], None] | bool | None
 _YEAR_ROUNDS, _DAYS_A_ROUND = 12, 3
@@ -87,7 +88,7 @@ class Job:
             check_factors(study)
         return study
 
-    def solve(self) -> tuple[Master, Outcome, Tables, Evaluation | None]:
+    def solve(self) -> tuple[Assembly, Outcome, Tables, Evaluation | None]:
         """With `verify_year`, the worst failing days join the representative ones each round."""
         also: set[int] = set()
         price = None
@@ -96,9 +97,9 @@ class Job:
                 study = self.read(self.options, also)
             if price is None:
                 price = self._weight_price(study)
-            master, checks = assemble(study, self._steered(price), self.workers)
-            outcome = Loop(master, checks, self.clock).run()
-            tables, year = outcome_tables(study, outcome), None
+            assembly = Assembly(study, self._steered(price), self.workers)
+            outcome = Loop(assembly, self.clock).run()
+            tables, year = outcome_tables(assembly, outcome), None
             tables["emission"]["weight_price_per_t"] = price
             tables["added_day"] = pd.DataFrame({"step": sorted(also)}, dtype="int64")
             tables["setting"] = setting_table(
@@ -114,14 +115,14 @@ class Job:
             if failing.empty or self.clock.hurried:
                 break
             also.update(failing["step"][~days.duplicated()].head(_DAYS_A_ROUND).tolist())
-        return master, outcome, tables, year
+        return assembly, outcome, tables, year
 
     def _weight_price(self, study: Study) -> float:
         if not self.options.co2_weight:
             return 0.0
         combined(self._steered(1))  # what cannot go with it is refused before any work
-        loop = Loop(*assemble(study, self.requirements, self.workers), self.clock)
-        return weight_price(study, loop.run(quick=self.clock.limited).plan)
+        assembly = Assembly(study, self.requirements, self.workers)
+        return weight_price(assembly, Loop(assembly, self.clock).run(self.clock.limited).plan)
 
     def _steered(self, price_per_t: float) -> list[Requirement]:
         return self.requirements + [CarbonWeight(price_per_t)] * bool(price_per_t)
@@ -132,14 +133,16 @@ class Job:
     def verified(self, study: Study, requirements: Sequence[Requirement]) -> Tables:
         """The tables of a plan that passes every check; else an InfeasibleError."""
         with threadpool_limits(1, "blas"):
-            outcome = Loop(*assemble(study, requirements, self.workers), self.clock).run()
+            assembly = Assembly(study, requirements, self.workers)
+            outcome = Loop(assembly, self.clock).run()
         if outcome.plan.violations:
-            raise InfeasibleError(study.timeline.summarise(outcome.plan.violations))
-        return outcome_tables(study, outcome)
+            raise InfeasibleError(assembly.timeline.summarise(outcome.plan.violations))
+        return outcome_tables(assembly, outcome)
 
-    def evaluate(self, plan: Tables, in_order: bool | None) -> Evaluation:
+    def evaluate(self, plan: Tables, in_order: bool | None, year: int | None = None) -> Evaluation:
         if in_order is None:
             years = max(len(plan["scenario"]) if "scenario" in plan else 0, 1)
+            years *= len(modelled_years(plan)) or 1
             in_order = self.options.link_storage or plan["step"]["period"].nunique() == years
         if not all(entry.daily for entry in self.requirements):
             cause = "constraints of your own cannot be evaluated"
@@ -153,11 +156,22 @@ class Job:
             )
             warnings.warn(text, PlanWarning, stacklevel=3)
         daily = [entry for entry in wanted if not entry.annual]
-        return evaluate_design(study, plan, daily, in_order, self.workers, self.tell)
+        given = daily, in_order, self.workers, self.tell
+        if not (wanted_years := modelled_years(plan) if year is None else [year]):
+            return evaluate_design(study, plan, *given)
+        own = {k: of_year(plan, k) for k in wanted_years}
+        found = {k: evaluate_design(in_year(study, k), own[k], *given) for k in own}
+        return over_the_years(found, [tables["step"]["weight_h"].sum() for tables in own.values()])
 
 
 def sample(
-    net: Net, plan: Tables, samples: Any, seed: Any, executor: Any, progress: Reporter
+    net: Net,
+    plan: Tables,
+    samples: Any,
+    seed: Any,
+    executor: Any,
+    progress: Reporter,
+    year: int | None = None,
 ) -> Risk:
     """Monte Carlo on the modelled steps. The errors may differ from those that were planned for."""
     for name, value, least in (("samples", samples, 2), ("seed", seed, 0)):
@@ -174,6 +188,14 @@ def sample(
     if not (study.uncertainty.spreads or study.timeline.scenario_names):
         cause, remedy = "the net does not say what is uncertain", "Call mg.set_uncertainty first"
         raise InputError(Problem("evaluate", None, "samples", cause, remedy))
+    if year is not None:
+        plan, study = of_year(plan, year), in_year(study, year)
+    elif known := modelled_years(plan):
+        cause, remedy = (
+            "errors are sampled in one year at a time",
+            f"Give a year, such as {known[-1]}",
+        )
+        raise InputError(Problem("evaluate", None, "year", cause, remedy))
     return simulate(study, plan, int(samples), int(seed), job.workers, job.tell)
 
 

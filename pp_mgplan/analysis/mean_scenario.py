@@ -44,9 +44,9 @@ def stochastic_value(net: Net, *, executor: Executor | None = None) -> Stochasti
         cause, remedy = "it was made without scenarios", "Plan with mg.Stochastic([...])"
         raise InputError(Problem("plan", None, None, cause, remedy))
     options, stored = planned_with(net, plan)
-    if options.co2_weight:
-        cause, remedy = "its plans are not chosen by cost alone", "Use co2_price_per_t"
-        raise InputError(Problem("stochastic_value", None, "co2_weight", cause, remedy))
+    for name in (name for name in ("co2_weight", "horizon_years") if getattr(options, name)):
+        cause, remedy = "it compares the costs of plans for one year", "Plan without this option"
+        raise InputError(Problem("stochastic_value", None, name, cause, remedy))
     job = Job(net, options, from_stored(stored), executor)
     others = [entry for entry in job.requirements if not entry.years()]
     with quietly():

@@ -13,14 +13,24 @@ from ..net.results import Tables, result_tables
 from ..net.risk_tables import policy_tables, scenario_table, worst_case_tables
 from ..net.security import security_tables
 from ..net.thermal_tables import thermal_table
-from ..solve.loop import Outcome
+from ..solve.assembly import Assembly
+from ..solve.loop import Judged, Outcome
 from ..study.outages import Endurance, Frequency, Security, Survival
 from ..study.risk import Policy, WorstCase
 from ..study.study import Study
+from .staged import staged_tables
 
 
-def outcome_tables(study: Study, outcome: Outcome) -> Tables:
-    solution, verdicts = outcome.plan.trial.solution, outcome.plan.verdicts
+def outcome_tables(assembly: Assembly, outcome: Outcome) -> Tables:
+    pairs = zip(assembly.masters, outcome.plan.years, strict=True)
+    tables, *_ = years = [year_tables(master.study, own) for master, own in pairs]
+    if assembly.stages:
+        tables = staged_tables(assembly.study, assembly.stages, outcome.plan.trial.x, years)
+    return tables | {"round": pd.DataFrame(outcome.rounds).rename_axis("round").reset_index()}
+
+
+def year_tables(study: Study, year: Judged) -> Tables:
+    solution, verdicts = year.trial.solution, year.verdicts
     flow = next(v.evidence for v in verdicts if isinstance(v.evidence, Comparison))
     added: Counter[str] = Counter()
     for verdict in verdicts:
@@ -49,5 +59,4 @@ def outcome_tables(study: Study, outcome: Outcome) -> Tables:
         "thermal": thermal_table(study, solution),
         "emission": emission_table(study, solution),
         "branch": branch_table(study.grid, solution.design, flow.ac),
-        "round": pd.DataFrame(outcome.rounds).rename_axis("round").reset_index(),
     }

@@ -13,7 +13,7 @@ from ..net.resilience import METRICS
 from ..net.results import Tables
 from ..requirements.base import Requirement
 from ..requirements.islanding import Islanding
-from ..solve.assembly import assemble
+from ..solve.assembly import Assembly
 from ..solve.clock import Clock
 from ..solve.loop import Loop
 from ..study.arrays import Ints
@@ -25,7 +25,7 @@ from ..study.study import Study
 from ..study.timeline import HOURS_PER_YEAR
 from ..workers import Workers
 from .fixed_design import on_periods, with_builds
-from .tables import outcome_tables
+from .tables import year_tables
 
 _DAYS_A_TASK = 16
 _EVIDENCE = {
@@ -58,6 +58,10 @@ class Evaluation:
 
     def __repr__(self) -> str:
         failing = self.steps[self.steps["failing"]]
+        if "year" in failing:
+            failing = failing.assign(
+                time="year " + failing["year"].astype(str) + ", " + failing["time"]
+            )
         lines = [
             f"Over all {len(self.steps)} steps: annual cost {money(self.annual_cost)}, "
             f"unserved load {self.unserved_mwh:.4g} MWh a year"
@@ -118,7 +122,8 @@ def evaluate_design(
         if priced
         else pd.Series({"operation": np.nan})
     )
-    costs["capital"] = plan["cost"].set_index("item")["annual_cost"]["capital"]
+    for item in ("capital", "fixed_om"):
+        costs[item] = plan["cost"].set_index("item")["annual_cost"][item]
     dispatch = pd.concat([part.dispatch for part in priced] or [pd.DataFrame()], ignore_index=True)
     if "demand_charge" in costs:  # the days were solved apart, but a month has one peak
         bought = dispatch[dispatch["et"] == "ext_grid"].pivot(
@@ -139,6 +144,28 @@ def evaluate_design(
         failing_hours=float(steps["failing"].sum() * timeline.duration_h),
         steps=steps,
         dispatch=dispatch,
+        costs=costs.rename_axis("item").reset_index(name="annual_cost"),
+    )
+
+
+def over_the_years(years: dict[int, Evaluation], shares: Sequence[float]) -> Evaluation:
+    """Steps count from 0 in each year. Hours add up; annual figures are weighted by `shares`."""
+    weight, parts = np.array(shares) / sum(shares), list(years.values())
+
+    def stacked(name: str) -> pd.DataFrame:
+        frames = [getattr(own, name).assign(year=year) for year, own in years.items()]
+        return pd.concat(frames, ignore_index=True)
+
+    costs = weight @ pd.DataFrame(
+        [own.costs.set_index("item")["annual_cost"] for own in parts]
+    ).fillna(0)
+    return Evaluation(
+        annual_cost=float(weight @ [own.annual_cost for own in parts]),
+        unserved_mwh=float(weight @ [own.unserved_mwh for own in parts]),
+        co2_t=float(weight @ [own.co2_t for own in parts]),
+        failing_hours=sum(own.failing_hours for own in parts),
+        steps=stacked("steps"),
+        dispatch=stacked("dispatch"),
         costs=costs.rename_axis("item").reset_index(name="annual_cost"),
     )
 
@@ -165,18 +192,20 @@ def _dispatch(
     )
     options = replace(study.options, method="auto", time_limit_s=None)
     lenient = replace(study, loads=loads, thermal_loads=thermal, options=options)
-    loop = Loop(*assemble(lenient, requirements), Clock(None, None))
+    loop = Loop(Assembly(lenient, requirements), Clock(None, None))
     try:
         outcome = loop.run(quick=True)
     except InfeasibleError as error:
         return _around_the_infeasible(study, steps, requirements, known, loop, error)
 
-    tables = outcome_tables(study, outcome)  # at the user's prices, where firm load has none
+    tables = year_tables(
+        study, outcome.plan.years[0]
+    )  # at the user's prices, where firm load has none
     firm = np.array([load.voll_per_mwh is None for load in study.loads], dtype=bool)
     shed = outcome.plan.trial.solution.operation.unserved_mw
     short, cause = shed[firm].sum(axis=0), np.full(len(steps), "", dtype=object)
     severity = np.zeros(len(steps))
-    for evidence in (verdict.evidence for verdict in outcome.plan.verdicts):
+    for evidence in (verdict.evidence for verdict in outcome.plan.years[0].verdicts):
         for survival in evidence.survivals if isinstance(evidence, Security) else ():
             outage = survival.outage
             extra = survival.forced_mw - 1.01 * known.get((outage.et, outage.element), 0)
@@ -186,7 +215,7 @@ def _dispatch(
                     extra[k],
                 )
     costs = tables["cost"].set_index("item")["annual_cost"]
-    for evidence in (verdict.evidence for verdict in outcome.plan.verdicts):
+    for evidence in (verdict.evidence for verdict in outcome.plan.years[0].verdicts):
         if isinstance(evidence, WorstCase):
             more = evidence.operation.unserved_mw[firm].sum(axis=0)
             costs["worst_case"] -= price * (more - short) @ study.timeline.weight_h

@@ -49,10 +49,13 @@ def parser() -> argparse.ArgumentParser:
         "-o", "--output", metavar="OUT", required=True, help="a .xlsx, .csv, .gpkg or .geojson file"
     )
     for entry in (report, export):
-        entry.add_argument("--years", type=int, help=f"of the cash flows; {YEARS} by default")
+        entry.add_argument(
+            "--years", type=int, help=f"of the cash flows; by default the horizon, or {YEARS}"
+        )
         entry.add_argument("--crs", help="of the net's coordinates, such as EPSG:25832")
     year.add_argument("--samples", type=int, metavar="N", help="draw forecast errors instead")
     year.add_argument("--seed", type=int, help="of those draws")
+    year.add_argument("--year", type=int, help="of a plan with a horizon: only this one")
     _sweep_flags(sweep)
     for entry in (demo, plan, sweep):
         _search_flags(entry)

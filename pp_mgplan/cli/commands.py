@@ -20,7 +20,7 @@ from ..report import gis, page
 from ..report.figures import number
 from ..report.sweep_chart import plot_sweep
 from ..report.workbook import write_results
-from ..solve.assembly import assemble
+from ..solve.assembly import Assembly
 from ..study.errors import InputError, Problem
 from .executors import executor
 from .terminal import NOT_VERIFIED, OK, ProgressLine, tell
@@ -42,7 +42,7 @@ def check(arguments: Namespace) -> int:
     """Validate a study without planning it."""
     net = _load(arguments)
     job = Job(net, resolve_options(net, _given(arguments)), STORED)
-    study = assemble(job.read(job.options), job.requirements)[0].study
+    study = Assembly(job.read(job.options), job.requirements).study
     candidates = sum(unit.count for unit in study.units if unit.investment)
     print(
         f"The study is valid: {len(study.grid.node_of_bus)} buses, {len(study.loads)} loads with a "
@@ -65,7 +65,9 @@ def evaluate(arguments: Namespace) -> int:
     net = read_net(arguments.planned)
     with executor(arguments.scheduler) as pool, ProgressLine(arguments.quiet) as progress:
         drawn = _named(arguments, "samples", "seed")
-        found = planner.evaluate(net, executor=pool, progress=progress, **drawn)
+        found = planner.evaluate(
+            net, executor=pool, progress=progress, year=arguments.year, **drawn
+        )
     print(found)
     return OK if drawn or found.holds else NOT_VERIFIED
 

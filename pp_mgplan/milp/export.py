@@ -15,7 +15,7 @@ def export(program: Program, path: Path) -> None:
     """Its objective is the annual cost, without the weights that break ties."""
     plain = Matrices(
         program.matrix(), program.row_lower, program.row_upper, program.lower, program.upper,
-        program.cost, program.constant, program.integer,
+        program.cost * program.share, program.constant, program.integer,
     )  # fmt: skip
     columns, rows = (
         [f"{name}_{batch}_{k}" for batch, (name, count) in enumerate(batches) for k in range(count)]

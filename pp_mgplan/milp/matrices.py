@@ -29,8 +29,11 @@ class Matrices:
         """`elastic` lets soft rows break, and minimises that in place of the cost."""
         plain, scale, row_scale = program.matrix(), program.scale, program.row_scale
         data = plain.data * scale[plain.indices] / np.repeat(row_scale, np.diff(plain.indptr))
-        cost = (program.cost + program.nudge) * scale / program.cost_scale
-        damping = damped * program.damping * scale / program.cost_scale
+        per_unit = program.share * scale / program.cost_scale
+        cost, damping = (
+            (program.cost + program.nudge) * per_unit,
+            damped * program.damping * per_unit,
+        )
         upper, constant = program.upper / scale, program.constant / program.cost_scale
         if elastic:  # a trace of the real cost keeps the answer tidy
             trace = np.where(program.step == DESIGN, 1e-7, 1e-3) * cost

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,8 +28,14 @@ class Soft:
     describe: Callable[[int, float], Violation]
 
 
+class _Part(NamedTuple):
+    words: str = ""
+    first_step: int = 0
+    share: float = 1.0
+
+
 class Program:
-    """Minimise (cost + nudge + damping) @ x + constant.
+    """Minimise (share * (cost + nudge + damping)) @ x + constant.
 
     The nudge only breaks ties and the damping only steadies redispatch; neither is reported.
     Columns with a `priority` come before cost: they are held at zero, and if that is infeasible,
@@ -48,10 +55,13 @@ class Program:
         self.scale: Floats = np.empty(0)  # a typical value of each column
         self.integer: Flags = np.empty(0, dtype=bool)
         self.step: Ints = np.empty(0, dtype=np.int64)
+        self.when: Ints = np.empty(0, dtype=np.int64)  # the step among those of all parts
+        self.share: Floats = np.empty(0)  # its part's
         self.row_lower: Floats = np.empty(0)
         self.row_upper: Floats = np.empty(0)
         self.row_scale: Floats = np.empty(0)
-        self._slacks: list[tuple[Ints, int, Soft, str, Ints | None]] = []
+        self._slacks: list[tuple[Ints, int, Soft, str, Ints | None, _Part]] = []
+        self._part = _Part()
         self._setting: tuple[str, Ints | None] = "", None
         self.column_names: list[tuple[str, int]] = []  # with how many in a row have each
         self.row_names: list[tuple[str, int]] = []
@@ -86,6 +96,8 @@ class Program:
         self.scale = _extended(self.scale, scale, count)
         self.integer = np.concatenate([self.integer, np.full(count, integer)])
         self.step = np.concatenate([self.step, steps])
+        self.when = np.r_[self.when, steps + self._part.first_step * (steps != DESIGN)]
+        self.share = _extended(self.share, self._part.share, count)
         return np.arange(first, self.columns)
 
     def add_rows(
@@ -122,7 +134,7 @@ class Program:
                 columns = self.add_columns(np.full(len(rows), DESIGN), 0, 0, False, 1, "excess")
                 self.scale[columns] = self.row_scale[rows]
                 self.penalty[columns] = soft.weight
-                self._slacks.append((columns, sign, soft, *self._setting))
+                self._slacks.append((columns, sign, soft, *self._setting, self._part))
                 parts.append(-sign * sparse.eye_array(len(rows), format="csr"))
         return sparse.hstack(parts, format="csr")
 
@@ -136,15 +148,26 @@ class Program:
         finally:
             self._setting = before
 
+    @contextmanager
+    def part(self, words: str, first_step: int, share: float) -> Iterator[None]:
+        """What is added meanwhile counts for this share of the cost, and its steps for later ones.
+
+        So a block that is written for a whole study can be one of several.
+        """
+        self._part, before = _Part(words, first_step, share), self.constant
+        try:
+            yield
+        finally:
+            self._part, self.constant = _Part(), before + share * (self.constant - before)
+
     def broken(self, x: Floats) -> list[Violation]:
         """The soft rows that a diagnosis breaks."""
         found = []
-        for columns, sign, soft, setting, steps in self._slacks:
+        for columns, sign, soft, setting, steps, part in self._slacks:
             if columns[0] < len(x):
                 for k in np.flatnonzero(x[columns] > 2e-7 * self.scale[columns]).tolist():
-                    found.append(
-                        soft.describe(k, sign * float(x[columns[k]])).within(setting, steps)
-                    )
+                    own = soft.describe(k, sign * float(x[columns[k]])).within(setting, steps)
+                    found.append(own.later(part.first_step).within(part.words))
         return found
 
     def block(self, columns: Ints, coefficients: ArrayLike) -> sparse.csr_array:
@@ -167,7 +190,7 @@ class Program:
         return self._blocks[0]
 
     def objective(self, x: Floats) -> float:
-        return float((self.cost + self.nudge)[: len(x)] @ x) + self.constant
+        return float(((self.cost + self.nudge) * self.share)[: len(x)] @ x) + self.constant
 
 
 def _extended(array: Floats, values: ArrayLike, count: int) -> Floats:

@@ -32,11 +32,23 @@ class Sizing:
         return Sizing(self.count.at(steps), self.size_mw.at(steps), self.size_mwh.at(steps))
 
 
+def keep_budget(algebra: Algebra, study: Study, capital: list[Expression]) -> None:
+    if (budget := study.options.capex_budget) is None:
+        return
+
+    def overspent(_: int, amount: float) -> Violation:
+        text = f"capex_budget of {budget:,.0f} is too small by {amount:,.0f}"
+        return Violation("budget", "options", None, None, amount, text)
+
+    soft = Soft(1e-2 / max(budget, 1e3 * algebra.program.cost_scale), overspent)
+    algebra.require("budget", [sum(capital) <= budget], soft)
+
+
 class Builds:
     """The design variables, their annual cost, and the rules that tie them together."""
 
     def __init__(self, algebra: Algebra, study: Study) -> None:
-        self._algebra, self._study = algebra, study
+        self._algebra, self._study, first = algebra, study, algebra.program.columns
         self.assets = [self._size(asset) for asset in study.assets]
         self.units, self.equipment = (
             self.assets[: len(study.units)],
@@ -47,7 +59,7 @@ class Builds:
             for branch in study.grid.investments
         }
         self.totals = self._total_the_alike()
-        self.columns = algebra.program.columns
+        self.columns = np.arange(first, algebra.program.columns)
         self._pay()
         self._limit_choices()
 
@@ -130,14 +142,8 @@ class Builds:
             annual.append(cost * self.lines.get(branch, 1 - upgraded))
         self._algebra.minimise("ownership", annual)
 
-        if (budget := study.options.capex_budget) is not None:
-
-            def overspent(_: int, amount: float) -> Violation:
-                text = f"capex_budget of {budget:,.0f} is too small by {amount:,.0f}"
-                return Violation("budget", "options", None, None, amount, text)
-
-            soft = Soft(1e-2 / max(budget, 1e3 * self._algebra.program.cost_scale), overspent)
-            self._algebra.require("budget", [sum(capital) <= budget], soft)
+        self.capital = sum(capital)
+        keep_budget(self._algebra, study, [self.capital])
 
     def _limit_choices(self) -> None:
         study = self._study

@@ -16,8 +16,10 @@ def new_algebra(study: Study) -> Algebra:
 
 
 class Master(Operating):
-    def __init__(self, study: Study, workers: Workers | None = None) -> None:
-        self.workers, algebra = workers or Workers(), new_algebra(study)
+    def __init__(
+        self, study: Study, workers: Workers | None = None, algebra: Algebra | None = None
+    ) -> None:
+        self.workers, algebra = workers or Workers(), algebra or new_algebra(study)
         self.coupled = False  # whether rows tie the periods together directly
         self.priced_rows: list[int] = []  # of those, upper limits that a price can stand in for
         self.heuristic_rows: list[int] = []  # these may cut off good plans, so they bound nothing

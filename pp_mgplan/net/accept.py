@@ -11,14 +11,15 @@ from .read_units import read_unit
 from .rows import Findings, Net, Row, flagged, put
 from .schema import STORES, UNITS
 from .write import drop_results
+from .years import totals
 
 
 def accept_builds(net: Net) -> None:
     """Make what the plan built existing assets, whose capital is sunk, and drop the plan.
 
-    Candidates that were not built stay candidates.
+    Candidates that were not built stay candidates. With a horizon, it takes those of all years.
     """
-    for build in stored_tables(net)["build"].to_dict("records"):
+    for build in totals(stored_tables(net)["build"]).to_dict("records"):
         frame, element = net[build["et"]], build["element"]
         if build["et"] == "line":
             _accept_line(frame, element)

@@ -46,8 +46,21 @@ def resolve_options(net: Net, given: Mapping[str, Any]) -> Options:
         raise InputError(
             Problem("options", None, "control_h", "it is above prediction_h", "Correct it")
         )
+    _check_horizon(values)
     values.pop("require", None)
     return Options(**values)
+
+
+def _check_horizon(values: Mapping[str, Any]) -> None:
+    years = values["horizon_years"]
+    for name in ("build_years", "year_step", "load_growth", "fuel_escalation", "price_escalation"):
+        if not years and values[name] != _COLUMNS[name].default:
+            cause = "it has no meaning for one typical year"
+            raise InputError(Problem("options", None, name, cause, "Give horizon_years too"))
+    if years and values["build_years"][-1] >= years:
+        cause = f"year {values['build_years'][-1]} is beyond the horizon"
+        remedy = f"Count the years from 0 to {years - 1}"
+        raise InputError(Problem("options", None, "build_years", cause, remedy))
 
 
 def store_options(net: Net, given: Mapping[str, Any]) -> None:

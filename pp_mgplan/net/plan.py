@@ -55,13 +55,15 @@ class Plan:
     worst_case: pd.DataFrame
     thermal: pd.DataFrame
     emissions: pd.DataFrame
+    years: pd.DataFrame
     _promises: tuple[str, ...] = ()
     _year_cost: float = math.nan
     _names: dict[tuple[str, int], str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         gap = f"gap {self.gap:.2%}{_ENDINGS.get(self.status, '')}"
-        lines = [f"Annual cost {money(self.annual_cost)} ({gap})"]
+        levelled = f", levelled over {len(self.years)} years" * bool(len(self.years))
+        lines = [f"Annual cost {money(self.annual_cost)}{levelled} ({gap})"]
         lines += [
             f"  {item.replace('_', ' '):<18}{money(cost):>14}"
             for item, cost in zip(self.costs["item"], self.costs["annual_cost"], strict=True)
@@ -77,6 +79,7 @@ class Plan:
             size = "" if pd.isna(row["size_mw"]) else f"{row['size_mw']:.4g} MW"
             size += "" if pd.isna(row["size_mwh"]) else f", {row['size_mwh']:.4g} MWh"
             what = self._names.get((row["et"], row["element"]), f"{row['et']} {row['element']}")
+            what = f"year {row['build_year']}: {what}" if "build_year" in row else what
             lines.append(f"  {what:<50}{size:>22}{money(row['capex']):>14}")
         return lines
 
@@ -237,6 +240,7 @@ def read_plan(net: Net) -> Plan:
         worst_case=tables["worst_case"].copy(),
         thermal=tables["thermal"].copy(),
         emissions=tables["emission"].copy(),
+        years=tables["year"].copy(),
         _promises=tuple(f"{entry.title}: {entry.text}" for entry in promises(tables)),
         _year_cost=float(summary["year_cost"]),
         _names={(et, k): _describe(net, et, k) for et, k in built if k in net[et].index},

@@ -25,7 +25,15 @@ def promises(tables: Tables) -> list[Promise]:
     if len(found) > bool(len(tables["scenario"])) and len(tables["contingency"]):
         text = "They are checked at the forecast, and not together with its errors."
         found.append(Promise("Outages", text, kept=False))
-    return [*found, *_emissions(tables, required), *_thermal(tables)]
+    return [*_years(tables), *found, *_emissions(tables, required), *_thermal(tables)]
+
+
+def _years(tables: Tables) -> Iterator[Promise]:
+    if len(years := tables["year"]):
+        modelled = years.loc[years["modelled"].astype(bool), "year"].tolist()
+        text = f"It is checked in year{'s' * (len(modelled) > 1)} {', '.join(map(str, modelled))}."
+        text += " The others are like these or lie between them." * (len(modelled) < len(years))
+        yield Promise("Years", text)
 
 
 def _emissions(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterator[Promise]:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
-from ..study.assets import FixedUnit, Unit
+from ..study.assets import Ageing, FixedUnit, Unit
 from ..study.errors import Problem
 from ..study.grid import Grid
 from ..study.options import Options
@@ -51,6 +51,8 @@ def read_study(
     _read_thermal(net, assets, reading.grid, profiles, options, findings)
     years = read_series(assets, profiles, scenarios, findings)
     _check_set_points(assets, findings)
+    if not options.horizon_years:
+        _note_ageing(assets, findings)
     limits = {
         row.index: row.first("max_new_units", options.max_new_units)
         for row in rows(net, "bus", findings)
@@ -165,6 +167,13 @@ def _read_thermal(
         findings.note(et, element, "no heat load or pipe is at its bus, so all its heat is dumped")
 
 
+def _note_ageing(assets: Assets, findings: Findings) -> None:
+    ageing = [(a.et, a.elements[0], a.ageing) for a in (*assets.units, *assets.equipment)]
+    for et, element, own in ageing + [(u.et, u.element, u.ageing) for u in assets.fixed_units]:
+        if own != Ageing():
+            findings.note(et, element, "without horizon_years, it neither degrades nor retires")
+
+
 def _check_set_points(assets: Assets, findings: Findings) -> None:
     held = {connection.node: connection.vm_pu for connection in assets.connections}
     for unit in assets.fixed_units:
@@ -186,6 +195,7 @@ def _merged(
             or (unit.et, unit.elements[0]) in apart
             or (unit.grid_forming and unit.profile)
             or unit.sized
+            or (unit.investment and unit.ageing.degradation)
             or (unit.store and unit.store.sized)
             or (unit.investment and unit.investment.group)
             or max(unit.min_up_h, unit.min_down_h) > duration_h

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..study.assets import Footprint, Investment, Load
 from ..study.thermal import COLD, FUEL, HEAT, KINDS, SUN, Converter, Equipment, Pipe, ThermalLoad
-from .read_units import candidate_size, read_investment, read_store
+from .read_units import candidate_size, read_ageing, read_investment, read_store
 from .rows import Row
 
 
@@ -42,6 +42,7 @@ def _sizes(row: Row) -> dict[str, Any]:
         "min_size_mw": row["min_size_mw"] if candidate else 0.0,
         "investment": read_investment(row) if candidate else None,
         "om_per_mw_year": row["om_per_mw_year"],
+        "ageing": read_ageing(row),
     }
 
 
@@ -99,6 +100,7 @@ def _pipe(row: Row) -> Pipe:
         min_size_mw=0.0,
         investment=investment if row["candidate"] else None,
         om_per_mw_year=row["om_per_km_year"] * km / (size_mw or 1),
+        ageing=read_ageing(row),
         carrier=HEAT,
         delivered=1 - lost,
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from ..study.assets import CostCurve, FixedUnit, Investment, Reactive, Store, Unit
+from ..study.assets import Ageing, CostCurve, FixedUnit, Investment, Reactive, Store, Unit
 from . import schema
 from .read_costs import generator_cost, read_footprint
 from .read_support import read_support
@@ -34,7 +34,11 @@ def read_fixed_unit(row: Row, node: int) -> FixedUnit:
     unit = FixedUnit(row.table, row.index, row.raw("bus"), node, power, row["profile"])
     size_mw, upkeep = row.first("size_mw", abs(power.real)), row["om_per_mw_year"]
     unit = replace(unit, size_mw=size_mw, om_per_mw_year=upkeep, footprint=read_footprint(row))
-    unit = replace(unit, support=read_support(row, _finite(row["sn_mva"]) or size_mw, False))
+    unit = replace(
+        unit,
+        ageing=read_ageing(row),
+        support=read_support(row, _finite(row["sn_mva"]) or size_mw, False),
+    )
     if row.table == "storage":
         if power.real < 0 and not row["profile"]:
             remedy = "Set controllable=True so that its energy is tracked, or give it a profile"
@@ -73,6 +77,7 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
         vm_pu=row["vm_pu"] if row.table == "gen" and not candidate else 1.0,
         ramp_per_h=row["ramp_per_h"],
         footprint=read_footprint(row),
+        ageing=read_ageing(row),
         support=read_support(row, (_finite(row["sn_mva"]) or size) / (size or 1.0), True),
     )
     if row.table == "storage":
@@ -95,6 +100,15 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
         max_mwh_per_day=row["max_mwh_per_day"],
         heat_per_mwh=row["heat_per_mwh"],
     )
+
+
+def read_ageing(row: Row) -> Ageing:
+    if row.has("retire_year") and row["candidate"]:
+        cause = "a candidate is replaced when its lifetime_years end"
+        row.fault("retire_year", cause, "Clear it; it is for existing units")
+    if row.first("retire_year", 0) > 1000:
+        row.fault("retire_year", "it looks like a date", "Count the years of the horizon from 0")
+    return Ageing(row.first("degradation_per_year", 0.0), row.first("retire_year", math.inf))
 
 
 def candidate_size(row: Row) -> float:

@@ -24,7 +24,7 @@ class PlanController(Controller):
         tables = stored_tables(net)
         check_step(tables, time)
         self.finalize_step(net, time)
-        self._saved = {name: net[name].copy() for name in SET_TABLES}
+        self._saved = {name: net[name].copy() for name in SET_TABLES if name in net}
         set_step(net, tables, int(time))
 
     def finalize_step(self, net: Net, time: int) -> None:

@@ -40,6 +40,14 @@ LAYOUTS: dict[str, dict[str, type]] = {
     | dict.fromkeys(("p_mw", "input_mw", "e_mwh", "dumped_mw", "unserved_mw"), float),
     "violation": {"kind": object, "et": object, "element": float, "step": float, "text": object},
     "profile": {},
+    "year": {"year": np.int64, "modelled": bool},
+    "standing": {
+        **_ELEMENT,
+        "bus": np.int64,
+        "size_mw": float,
+        "size_mwh": float,
+        "year": np.int64,
+    },
     "added_day": {"step": np.int64},
     "branch": {**_ELEMENT, "max_loading_percent": float, "limit_percent": float},
     "source": {**_ELEMENT, "bus": np.int64, "new": bool, "renewable": bool}
@@ -103,7 +111,7 @@ def result_tables(
     dispatch = dispatch_table(study, solution.design, operation, source_voltages(study, ac), leads)
     dispatch.insert(6, "e_mwh", stored_energy(study, dispatch, solution.energy_mwh))
     return {
-        "build": _builds(study, solution.design),
+        "build": build_table(study, solution.design),
         "step": pd.DataFrame(steps),
         "dispatch": dispatch,
         "unserved": unserved_table(study, operation.demand, operation.shed),
@@ -134,7 +142,7 @@ def violation_table(violations: Iterable[Violation]) -> pd.DataFrame:
     return table(rows, LAYOUTS["violation"])
 
 
-def _builds(study: Study, design: Design) -> pd.DataFrame:
+def build_table(study: Study, design: Design) -> pd.DataFrame:
     rate, grid = study.options.discount_rate, study.grid
     rows: list[Sequence[Any]] = []
     for unit, (count, size_mw, size_mwh) in zip(study.assets, design.sizes, strict=True):

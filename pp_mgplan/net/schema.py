@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from ..study.thermal import KINDS
 
-Kind = Literal["number", "whole", "flag", "text", "price", "series", "curve", "days"]
+Kind = Literal["number", "whole", "flag", "text", "price", "series", "curve", "days", "years"]
 
 GENERATORS = ("gen", "sgen")
 UNITS = (*GENERATORS, "storage")
@@ -94,6 +94,10 @@ COLUMNS = (
          "Fixed operation and maintenance, of existing units too."),
     _own("om_per_km_year", ROUTES, "number", 0.0, "money/km/year", _ZERO_UP,
          "Fixed operation and maintenance of each circuit, existing ones too."),
+    _own("degradation_per_year", ("sgen", "storage"), "number", 0.0, "share/year", "[0, 0.5]",
+         "With `horizon_years`: what an sgen loses of its power, and storage of its energy size."),
+    _own("retire_year", (*UNITS, *EQUIPMENT), "whole", None, "", _ZERO_UP,
+         "With `horizon_years`: the first year in which this existing unit is gone."),
     _own("exclusive_group", BUILDABLE, "text", None, "", "",
          "At most one row with this label stands, across all tables."),
     _own("replaces", ("line",), "whole", None, "line index", _ZERO_UP,
@@ -276,6 +280,16 @@ OPTIONS = (
     Column("discount_rate", (), "number", 0.06, "per year", "(-0.5, 1)", "For the annuities."),
     Column("voll_per_mwh", (), "number", None, "money/MWh", _POSITIVE,
            "Price of unserved load. Without one, all load must be served."),
+    Column("horizon_years", (), "whole", None, "years", "[1, 100]",
+           "Plan for this many years, counted from 0, and not for one typical year."),
+    Column("build_years", (), "years", (0,), "", _ZERO_UP, "The years at whose start to build."),
+    Column("year_step", (), "whole", 5, "years", "[1, inf)",
+           "Modelled years are at most this far apart; 1 models every year."),
+    Column("load_growth", (), "number", 0.0, "per year", "(-0.5, 1)", "Of all loads."),
+    Column("fuel_escalation", (), "number", 0.0, "per year", "(-0.5, 1)",
+           "Of the running costs of boilers, and of generators that are not renewable."),
+    Column("price_escalation", (), "number", 0.0, "per year", "(-0.5, 1)",
+           "Of all prices and charges of the grid."),
     Column("co2_price_per_t", (), "number", 0.0, "money/t", _ZERO_UP, "Paid for all CO2."),
     Column("co2_weight", (), "number", 0.0, "", _SHARE,
            "The share of the objective that is CO2 and not cost, each relative to the cheapest "

@@ -15,9 +15,10 @@ from . import schema
 from .compiled import working_copy
 from .plan import stored_tables, warn_if_stale
 from .results import Tables
-from .rows import Net
+from .rows import Net, flagged
 from .stand_ins import drop_stand_ins, stand_in
 from .values import is_empty, parse
+from .years import first_step, modelled_years
 
 _POWER_COLUMNS = {
     "load": (["p_mw"], ["q_mvar"]),
@@ -27,19 +28,23 @@ _POWER_COLUMNS = {
     "ward": (["ps_mw", "qs_mvar"], []),
     "xward": (["ps_mw", "qs_mvar"], []),
 }
-SET_TABLES = (*_POWER_COLUMNS, *schema.UNITS, "ext_grid")
+SET_TABLES = (*_POWER_COLUMNS, *schema.BUILDABLE, "ext_grid")
 _BAND = 1e-4  # of a gen's apparent power
 
 
-def net_at(net: Net, step: int, outage: tuple[str, int] | None = None) -> Net:
+def net_at(
+    net: Net, step: int, outage: tuple[str, int] | None = None, *, year: int | None = None
+) -> Net:
     """A copy of the net at one step of its plan, on which `pp.runpp` gives the verified result.
 
     With `outage`, the `et` and `element` of a row of `plan.contingencies`, it is the state after
     that outage, with the units' response and any switching. `("island", k)` is the state `k`
-    steps after the grid has failed at `step`.
+    steps after the grid has failed at `step`. With a horizon, steps count on through the
+    modelled years; given a `year`, they count from the start of that one.
     """
     tables = stored_tables(net)
-    check_step(tables, step)
+    check_step(tables, step, year)
+    step += 0 if year is None else first_step(tables, year)
     warn_if_stale(net, tables)
     number = None if outage is None else outage_number(tables["contingency"], outage)
     return state_at(working_copy(net, deep=True), tables, int(step), number)
@@ -61,9 +66,10 @@ def outage_number(contingencies: pd.DataFrame, outage: Any) -> int:
     raise InputError(Problem("plan", None, "outage", cause, remedy if known else "Plan with N1"))
 
 
-def check_step(tables: Tables, step: Any) -> None:
-    if not isinstance(step, Integral) or not 0 <= int(step) < len(tables["step"]):
-        remedy = f"Give a step from 0 to {len(tables['step']) - 1}"
+def check_step(tables: Tables, step: Any, year: int | None = None) -> None:
+    count = len(tables["step"]) // (1 if year is None else len(modelled_years(tables)) or 1)
+    if not isinstance(step, Integral) or not 0 <= int(step) < count:
+        remedy = f"Give a step from 0 to {count - 1}"
         raise InputError(Problem("plan", None, "step", f"there is no step {step!r}", remedy))
 
 
@@ -72,6 +78,8 @@ def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> 
     dispatch, unserved = (
         tables[name][tables[name]["step"] == step] for name in ("dispatch", "unserved")
     )
+    if "year" in tables["step"]:
+        _set_year(net, tables, tables["step"].at[step, "year"])
     if outage is not None:
         response, shed = (
             tables[name][(tables[name]["outage"] == outage) & (tables[name]["step"] == step)]
@@ -79,7 +87,7 @@ def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> 
         )
         dispatch = _overlaid(dispatch, response)
         unserved = shed if len(response) or len(shed) else unserved
-        for action in tables["outage"][tables["outage"]["outage"] == outage].to_dict("records"):
+        for action in actions_of(tables, outage, step).to_dict("records"):
             dispatch = _act(net, dispatch, action["et"], action["element"], action["action"])
         step = moment(tables, step, outage)
     set_loads(net, tables["profile"], step, unserved)
@@ -89,12 +97,45 @@ def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> 
     return dispatch
 
 
+def switch_lines(net: Net, built: pd.Series) -> None:
+    line, candidate = net.line, flagged(net.line, "candidate")
+    if not candidate.any():
+        return
+    replaces = pd.to_numeric(line.get("replaces", pd.Series(np.nan, line.index)), errors="coerce")
+    restored = replaces[candidate & flagged(line, "in_service")]
+    service = (flagged(line, "in_service") & ~candidate) | line.index.isin([*restored, *built])
+    line["in_service"] = service & ~line.index.isin(replaces[built.to_numpy()])
+
+
+def _set_year(net: Net, tables: Tables, year: int) -> None:
+    """Candidates stand as far as they have been built, with what is left of their size."""
+    standing = tables["standing"][tables["standing"]["year"] == year]
+    switch_lines(net, standing.loc[standing["et"] == "line", "element"])
+    for et in (et for et in (*schema.UNITS, *schema.EQUIPMENT) if et in net):
+        frame, own = net[et], standing[standing["et"] == et].set_index("element")
+        offered = frame.index[flagged(frame, "candidate")]
+        retired = pd.to_numeric(frame.get("retire_year", np.nan), errors="coerce") <= year
+        frame["in_service"] = flagged(frame, "in_service") & ~np.asarray(retired)
+        frame.loc[offered, "in_service"] = offered.isin(own.index)
+        for size, columns in (("size_mw", "_p_mw"), ("size_mwh", "_e_mwh")):
+            if len(own) and f"max{columns}" in frame:
+                left = own[size] / frame.loc[own.index, f"max{columns}"]
+                for name in (end + columns for end in ("min", "max") if end + columns in frame):
+                    frame.loc[own.index, name] *= left.fillna(1)
+
+
 def moment(tables: Tables, step: int, outage: int) -> int:
     """The step whose profiles hold: an island goes on from `step`, around its period."""
     et, later = tables["contingency"].loc[outage, ["et", "element"]]
     period = tables["step"]["period"].to_numpy()
     own = np.flatnonzero(period == period[step])
     return int(own[(step - own[0] + later) % len(own)]) if et == "island" else step
+
+
+def actions_of(tables: Tables, outage: int | None, step: int) -> pd.DataFrame:
+    """What an outage takes out and closes. That is nothing in a year that lacks its element."""
+    own = tables["outage"][tables["outage"]["outage"] == outage]
+    return own[own["year"] == tables["step"].at[step, "year"]] if "year" in own else own
 
 
 def _overlaid(normal: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:

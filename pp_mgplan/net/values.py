@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -38,6 +39,8 @@ def parse(column: Column, value: Any) -> Any:
         return _text(column, value)
     if column.kind == "curve":
         return _curve(value)
+    if column.kind == "years":
+        return _years(column, value)
     if column.kind == "price" and (isinstance(value, Mapping) or "=" in str(value)):
         return _schedule(as_text(value) if isinstance(value, Mapping) else str(value))
     if column.kind == "days" and isinstance(value, str) and value == DAY_TYPES:
@@ -58,6 +61,14 @@ def parse(column: Column, value: Any) -> Any:
             raise BadValueError(f"{number:g} is not a whole number", "Give a whole number")
         return int(number)
     return number
+
+
+def _years(column: Column, value: Any) -> tuple[int, ...]:
+    listed = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    years = {parse(replace(column, kind="whole", default=None), year) for year in listed}
+    if not years or None in years:
+        raise BadValueError(f"{value!r} is not a list of years", "Write it as [0, 5, 10]")
+    return tuple(sorted(years))
 
 
 def _schedule(text: str) -> str:

@@ -12,7 +12,8 @@ from . import schema
 from .results import PREFIX, Tables
 from .rows import STAND_IN, Net, flagged, put
 from .stand_ins import drop_stand_ins, stand_in
-from .state import node_labels
+from .state import node_labels, switch_lines
+from .years import totals
 
 CHANGED_TABLES = (*schema.BUILDABLE, "load")  # a load only loses its stand-ins
 
@@ -20,8 +21,9 @@ CHANGED_TABLES = (*schema.BUILDABLE, "load")  # a load only loses its stand-ins
 def write_design(net: Net, tables: Tables, peak_step: int) -> None:
     """Put what is built in service, with its size and its set-points at the peak step."""
     drop_stand_ins(net)
-    builds, dispatch = tables["build"], tables["dispatch"]
-    _switch_lines(net, builds.loc[builds["et"] == "line", "element"])
+    builds, dispatch = totals(tables["build"]), tables["dispatch"]
+    _write_build_years(net, builds)
+    switch_lines(net, builds.loc[builds["et"] == "line", "element"])
     peak = dispatch[dispatch["step"] == peak_step].set_index(["et", "element"])
     for et in schema.UNITS:
         frame = net[et]
@@ -50,6 +52,14 @@ def drop_results(net: Net) -> None:
         del net[name]
 
 
+def _write_build_years(net: Net, builds: pd.DataFrame) -> None:
+    for et in (et for et in schema.BUILDABLE if et in net):
+        years = builds[builds["et"] == et].set_index("element").get("build_year", {})
+        for element in net[et].index[flagged(net[et], "candidate")]:
+            if element in years or "build_year" in net[et]:
+                put(net[et], element, "build_year", float(years.get(element, np.nan)))
+
+
 def _write_equipment(frame: pd.DataFrame, builds: pd.DataFrame) -> None:
     for element in frame.index[flagged(frame, "candidate")]:
         put(frame, element, "in_service", element in builds.index)
@@ -57,16 +67,6 @@ def _write_equipment(frame: pd.DataFrame, builds: pd.DataFrame) -> None:
             value = float(builds[size].get(element, np.nan))
             if column in frame or not np.isnan(value):
                 put(frame, element, column, value)
-
-
-def _switch_lines(net: Net, built: pd.Series) -> None:
-    line, candidate = net.line, flagged(net.line, "candidate")
-    if not candidate.any():
-        return
-    replaces = pd.to_numeric(line.get("replaces", pd.Series(np.nan, line.index)), errors="coerce")
-    restored = replaces[candidate & flagged(line, "in_service")]
-    service = (flagged(line, "in_service") & ~candidate) | line.index.isin([*restored, *built])
-    line["in_service"] = service & ~line.index.isin(replaces[built.to_numpy()])
 
 
 def _nameplate(et: str, row: pd.Series, size: pd.Series | None) -> dict[str, Any]:

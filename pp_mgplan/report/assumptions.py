@@ -34,10 +34,12 @@ _UNLISTED = (
 
 def assumptions(subject: Subject) -> Iterator[Block]:
     settings = option_values(subject.tables["setting"])
+    years = "Every year is like the modelled one. What exists already is paid for and lasts."
+    if len(subject.plan.years):
+        years = "Years differ by growth, escalation, degradation and retirement, as listed below."
     yield Text(
         f"Money is in {subject.currency or 'the currency of the input'}, at constant prices and "
-        "before tax. Every year is "
-        "like the modelled one. What exists already is paid for and lasts. The network is "
+        f"before tax. {years} The network is "
         "balanced, taps stay as they are, and so do switches in normal operation. "
         "Dispatch has perfect foresight of the profiles, or of their forecast."
     )
@@ -56,7 +58,7 @@ def assumptions(subject: Subject) -> Iterator[Block]:
     for option in schema.OPTIONS:
         value = settings.get(option.name, option.default)
         shown = "all steps" if (option.name, value) == ("days", None) else _shown(value)
-        shown += " (default)" * (value == option.default)
+        shown += " (default)" * (_shown(value) == _shown(option.default))
         meaning = option.meaning.replace("`", "") + f" ({option.unit})" * bool(option.unit)
         listed.append([option.name, shown.replace(" ", NBSP), meaning])
     yield Table(["Name", "Value", "Meaning"], listed, words=3)
@@ -158,7 +160,7 @@ def _shown(value: Any) -> str:
         return number(value, 6) if math.isfinite(value) else "no limit"
     if isinstance(value, dict):
         return ", ".join(f"{name}: {_shown(entry)}" for name, entry in value.items())
-    if isinstance(value, list) and value:
+    if isinstance(value, list | tuple) and value:
         nested = isinstance(value[0], list)
         return ", ".join(map(_shown, value)) if nested else f"({' '.join(map(_shown, value))})"
     return "not set" if value is None else "none" if value == [] else str(value)

@@ -13,6 +13,7 @@ from ..net.plan import current_tables
 from ..net.results import Tables
 from ..net.rows import Net
 from ..net.state import check_step
+from ..net.years import totals
 from ..study.errors import InputError, Problem
 from . import style
 from .figures import short
@@ -65,7 +66,7 @@ def plot_costs(net: Net) -> go.Figure:
     tables = current_tables(net)
     items = tables["cost"].set_index("item")["annual_cost"]
     sources = sources_of(net, tables).merge(
-        tables["build"][["et", "element", "annual_cost"]], how="left"
+        totals(tables["build"])[["et", "element", "annual_cost"]], how="left"
     )
     sources["capital"] = (sources["annual_cost"] - sources["fixed_om"]).fillna(0)
     parts = sources.groupby("technology")[["capital", "fixed_om", "running_cost"]].sum()

@@ -51,6 +51,9 @@ def steps_to_show(subject: Subject, caption: str) -> tuple[Sequence[int] | None,
     """As many as a chart can hold, and the caption with which they are."""
     steps, shown = subject.plan.steps, None
     week = round(168 / steps["duration_h"].iloc[0])
+    if "year" in steps:
+        steps = steps[steps["year"] == steps["year"].max()]
+        shown, caption = steps["step"].tolist(), f"{caption} This is year {steps['year'].max()}."
     if "scenario" in steps and len(steps) * steps["duration_h"].iloc[0] > 16 * 24:
         likeliest = subject.plan.scenarios.set_index("name")["probability"].idxmax()
         steps = steps[steps["scenario"] == likeliest]

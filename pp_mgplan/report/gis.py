@@ -18,6 +18,7 @@ from ..net.plan import planned_tables
 from ..net.results import Tables
 from ..net.rows import Net, flagged
 from ..net.schema import LOADS, THERMAL_LOADS
+from ..net.years import totals
 from ..study.errors import InputError, PlanWarning, Problem
 from .layout import branches
 from .scene import unit_table
@@ -111,7 +112,7 @@ def _attributes(net: Net, tables: Tables | None) -> dict[str, pd.DataFrame]:
     unit = named(net, unit_table(net, tables).drop(columns="new", errors="ignore"))
     layers = {"bus": bus, "line": line, "trafo": trafo, "unit": unit}
     if tables is not None:
-        capex = tables["build"][["et", "element", "capex"]]
+        capex = totals(tables["build"]).filter(["et", "element", "capex", "build_year"])
         layers = {
             "bus": bus.merge(tables["bus"], how="left"),
             "line": line.merge(tables["branch"], how="left").merge(capex, how="left"),

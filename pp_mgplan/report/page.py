@@ -11,14 +11,14 @@ import plotly.graph_objects as go
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from ..analysis.finance import YEARS, finance
+from ..analysis.finance import finance
 from ..io.nets import check_output, replacing
 from ..net.geography import Crs, read_geography
 from ..net.plan import quietly, read_plan, stored_tables
 from ..net.rows import Net
 from ..net.values import is_empty
 from ..version import __version__
-from . import evidence, resilience, style
+from . import evidence, resilience, schedule, style
 from .assumptions import assumptions
 from .blocks import Block, Chart, Subject
 from .thermal import heat_and_cooling
@@ -30,6 +30,7 @@ SUFFIXES = (".html", ".htm")
 SECTIONS: tuple[tuple[str, Callable[[Subject], Iterable[Block]]], ...] = (
     ("Verdict", verdict),
     ("Map", evidence.the_map),
+    ("Years", schedule.years),
     ("Dispatch", evidence.dispatch),
     ("Heat and cooling", heat_and_cooling),
     ("Finance", evidence.finance),
@@ -47,7 +48,7 @@ def write_report(
     *,
     title: str | None = None,
     currency: str = "",
-    years: int = YEARS,
+    years: int | None = None,
     crs: Crs = None,
 ) -> None:
     """Write the plan in `net` as one HTML page that works offline and prints.

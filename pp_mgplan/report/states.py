@@ -13,7 +13,7 @@ from ..net.labels import label
 from ..net.results import Tables
 from ..net.rows import Net
 from ..net.schema import BRANCHES
-from ..net.state import check_step, outage_number, state_at
+from ..net.state import actions_of, check_step, outage_number, state_at
 from .figures import power
 
 Element = tuple[str, int]
@@ -67,11 +67,13 @@ def outage_name(net: Net, tables: Tables, number: int) -> str:
     if et == "island":
         return "the grid" + f", {later * tables['step']['duration_h'].iloc[0]:g} h on" * bool(later)
     members = tables["outage"].query("outage == @number and action == 'out'")
-    return " and ".join(label(net, et, k) for et, k in members[["et", "element"]].to_numpy())
+    return " and ".join(
+        label(net, et, k) for et, k in members[["et", "element"]].drop_duplicates().to_numpy()
+    )
 
 
 def _solved(net: Net, tables: Tables, number: int | None, step: int | None) -> State:
-    title, actions = "Normal operation", tables["outage"][tables["outage"]["outage"] == number]
+    title = "Normal operation"
     if number is not None:
         row, title = (
             tables["contingency"].loc[number],
@@ -81,6 +83,8 @@ def _solved(net: Net, tables: Tables, number: int | None, step: int | None) -> S
             step = int(row["worst_step"])
             title += f": {power(row['shed_mw'])} lost" * bool(row["shed_mw"] > 0)
     assert step is not None
+    actions, year = actions_of(tables, number, step), tables["step"].get("year")
+    when = f"step {step}" + ("" if year is None else f", year {year[step]}")
     state = state_at(working_copy(net), tables, step, number)
     voltage, loading = pd.Series(np.nan, net.bus.index), dict[Element, float]()
     if state.ext_grid["in_service"].any() or (state.gen["slack"] & state.gen["in_service"]).any():
@@ -98,7 +102,7 @@ def _solved(net: Net, tables: Tables, number: int | None, step: int | None) -> S
         for k, et, element in switches[["et", "element"]].itertuples()
     ]
     return State(
-        f"{title} (step {step})",
+        f"{title} ({when})",
         pd.DataFrame({"min_vm_pu": voltage, "max_vm_pu": voltage})[
             net.bus["in_service"].astype(bool)
         ],

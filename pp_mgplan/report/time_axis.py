@@ -57,12 +57,12 @@ class TimeAxis:
             return figure
         firsts, steps = self._firsts(), self._steps
         days = steps["weight_h"].to_numpy() / steps["duration_h"].to_numpy()
-        years = steps.get("scenario")
-        if years is not None:  # within its own scenario
+        if len(cases := steps.filter(["year", "scenario"]).columns):  # within its own
+            years = (
+                steps[cases].astype(str).agg(", ".join, axis=1).radd("year " * ("year" in cases))
+            )
             days = (
-                days
-                * HOURS_PER_YEAR
-                / steps.groupby("scenario")["weight_h"].transform("sum").to_numpy()
+                days * HOURS_PER_YEAR / steps.groupby(years)["weight_h"].transform("sum").to_numpy()
             )
             for name, own in pd.Series(range(len(steps))).groupby(years.to_numpy(), sort=False):
                 place = {"x": own.mean(), "y": 1, "yref": "paper", "yanchor": "top"}

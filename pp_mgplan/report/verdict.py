@@ -12,6 +12,7 @@ from ..analysis.cash import FOR_RISK
 from ..net.labels import built_km, cell_text, technologies
 from ..net.rows import Net
 from ..net.schema import ROUTES
+from ..net.years import modelled_years
 from . import uncertainty
 from .blocks import Block, Finding, KeyFigures, Subject, Table, Text
 from .figures import NONE, counted, listing, number, percent, power, short, size
@@ -70,6 +71,7 @@ def _lead(subject: Subject, builds: pd.DataFrame) -> str:
     for et, km in built_km(subject.net, builds).items():
         parts.append(f"{number(km)} km of {et.replace('_', ' ')}")
     yearly = f"Supply then costs {subject.money(subject.plan.annual_cost)} a year"
+    yearly += ", levelled" * bool(len(subject.plan.years))
     priced = subject.plan.costs.query("item in ['unserved_load', 'islanding']")["annual_cost"].sum()
     penalties = f" and {subject.money(priced)} for shed load" * bool(priced >= 0.5)
     if (risk := subject.plan.costs.set_index("item")["annual_cost"].filter(FOR_RISK).sum()) >= 0.5:
@@ -94,7 +96,7 @@ def _verified(subject: Subject) -> Finding:
     if not plan.verified:
         causes = "; ".join(plan.violations["text"].iloc[:5])
         return Finding("bad", "Not verified", f"Do not rely on this plan: {causes}.")
-    years = max(len(plan.scenarios), 1)
+    years = max(len(plan.scenarios), 1) * (len(modelled_years(subject.tables)) or 1)
     text = f"AC power flow finds every limit met at all {counted(len(steps), 'modelled step')}."
     if math.isfinite(subject.tables["summary"]["year_cost"].iloc[0]):
         text += " The design also holds at every other step of the profiles."
@@ -102,7 +104,7 @@ def _verified(subject: Subject) -> Finding:
         steps["period"].nunique() > years
         and len(steps) != len(subject.net.get("mg_profile", ())) * years
     ):
-        days = steps["period"].nunique()
+        days = steps["period"].nunique() // years
         text += f" They are {days} representative days; other days have not been checked."
     days = len(subject.net.get("mg_profile", ())) * steps["duration_h"].iloc[0] / 24
     if len(steps) == years:
@@ -170,7 +172,16 @@ def _build_rows(net: Net, builds: pd.DataFrame) -> Iterator[list[str]]:
         name=[cell_text(net, et, k, "name") for et, k in builds[["et", "element"]].to_numpy()],
         own=builds["element"].where(builds["et"].isin(ROUTES), -1),
     )
-    keys = ["et", "own", "kind", "name", "bus", "size_mw", "size_mwh"]
+    keys = [
+        "et",
+        "own",
+        "kind",
+        "name",
+        "bus",
+        "size_mw",
+        "size_mwh",
+        *builds.filter(["build_year"]),
+    ]
     for _, group in named.groupby(keys, sort=False, dropna=False):
         first, indices = group.iloc[0], ", ".join(map(str, group["element"]))
         what, where = first["name"] or first["kind"], place(first["bus"])
@@ -183,6 +194,7 @@ def _build_rows(net: Net, builds: pd.DataFrame) -> Iterator[list[str]]:
                 f", replacing line {line['replaces']:.0f}" if pd.notna(line.get("replaces")) else ""
             )
             amount = f"{number(line['length_km'])} km"
+        where += f", in year {first['build_year']}" if "build_year" in first else ""
         costs = (number(group[name].sum()) for name in ("capex", "annual_cost"))
         rows = f"{first['et']} {indices}"
         yield [rows if what == first["et"] else f"{what} ({rows})", where, amount, *costs]

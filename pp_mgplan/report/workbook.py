@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..analysis.finance import YEARS, finance
+from ..analysis.finance import finance
 from ..io.nets import check_output
 from ..io.sheets import SUFFIXES, write_tables
 from ..net.labels import named
@@ -20,11 +20,11 @@ _TABLES = {
     "contingencies": "contingency", "reserve": "reserve", "islanding": "island",
     "frequency": "frequency", "shifts": "shift", "scenarios": "scenario",
     "participation": "participation", "rules": "rule", "worst_case": "worst_case",
-    "thermal": "thermal", "emissions": "emission", "settings": "setting",
+    "years": "year", "thermal": "thermal", "emissions": "emission", "settings": "setting",
 }  # fmt: skip
 
 
-def write_results(net: Net, path: str | PathLike[str], *, years: int = YEARS) -> list[Path]:
+def write_results(net: Net, path: str | PathLike[str], *, years: int | None = None) -> list[Path]:
     """Write the plan's tables and its cash flows over `years`, and return the files.
 
     "plan.xlsx" gets a sheet for each. "plan.csv" gets the summary, with "plan_builds.csv" and so
@@ -34,14 +34,14 @@ def write_results(net: Net, path: str | PathLike[str], *, years: int = YEARS) ->
     return write_tables(_tables(net, years), Path(path))
 
 
-def _tables(net: Net, years: int) -> dict[str, pd.DataFrame]:
+def _tables(net: Net, years: int | None) -> dict[str, pd.DataFrame]:
     plan, stored = read_plan(net), stored_tables(net)
     with quietly():
         money = finance(net, years=years, compare=False)
     summary = {
         name: getattr(plan, name) for name in ("annual_cost", "gap", "status", "verified", "secure")
     }
-    summary |= {"outages_checked": len(plan.contingencies), "years": years}
+    summary |= {"outages_checked": len(plan.contingencies), "years": money.years}
     summary |= money.comparison.set_index("figure")["plan"].to_dict()
     tables = {"summary": pd.DataFrame({"figure": list(summary), "value": list(summary.values())})}
     for title, name in _TABLES.items():

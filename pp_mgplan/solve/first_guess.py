@@ -32,4 +32,4 @@ def first_guess(study: Study, columns: int) -> Floats | None:
         return None
     if (x := Simplex(lambda: False).solve(Matrices.of(small.program)).x) is None:
         return None
-    return np.r_[x[: small.builds.columns], np.zeros(columns - small.builds.columns)]
+    return np.pad(x[small.builds.columns], (0, columns - len(small.builds.columns)))

@@ -16,10 +16,10 @@ from ..milp.highs import Answer, Simplex
 from ..milp.matrices import Matrices
 from ..milp.program import DESIGN
 from ..milp.stretches import Stretches
-from ..model.master import Master
 from ..study.arrays import Flags, Floats
 from ..study.errors import SolverError
 from ..study.timeline import HOURS_PER_YEAR
+from .assembly import Assembly
 from .clock import Clock
 from .first_guess import first_guess
 
@@ -34,7 +34,7 @@ _REFERENCE_PATIENCE = 50
 class Solver:
     """Works in the solver's units. All its LPs share one warm basis."""
 
-    def __init__(self, master: Master, clock: Clock, tell: Callable[[float], None]) -> None:
+    def __init__(self, master: Assembly, clock: Clock, tell: Callable[[float], None]) -> None:
         self._program, self._study, self._clock, self._tell = (
             master.program,
             master.study,
@@ -44,21 +44,21 @@ class Solver:
         options = master.study.options
         self._simplex = Simplex(lambda: clock.expired)
         self.gap = 0.7 * options.gap  # the rest is for what the checks correct
-        timeline = master.study.timeline
+        timeline = master.timeline
         bulky = max(master.growth, _PLAIN_GROWTH) * master.program.rows > _BULKY
         daily = bulky and len(timeline.periods) > 1 and len(timeline) < LONG_RUN
         self.long = (len(timeline) >= LONG_RUN or daily) and options.method == "auto"
         # A design that is only being evaluated gets its very best dispatch.
-        weekly = self.long and master.builds.columns and not master.coupled
+        weekly = self.long and any(len(own.columns) for own in master.builds) and not master.coupled
         length = len(timeline.periods[0]) if daily else _STRETCH
         self._stretches = Stretches(len(timeline), length) if weekly else None
-        self._parts = [timeline.period if daily else None, timeline.scenario]
+        self._parts = [timeline.period if daily else None, master.cases]
         self._apart = Apart(master.workers.solve)
         # Benders leaves sizes that hardly cost anything wherever they happen to be.
         self._trims = daily and not master.growth
         self._parting = not master.priced_rows  # whether the days part once the sizes are held
         self._daily, self._duals = daily, list[Floats]()
-        self.have_plan, self._totals = False, master.builds.totals
+        self.have_plan, self._totals = False, master.totals
         self._design: Floats | None = None  # Benders' last, where its next run starts
 
     @property
@@ -157,7 +157,7 @@ class Solver:
         # Several times what a MW of anything costs a year.
         price = 5 * HOURS_PER_YEAR * study.price_scale * study.power_scale / program.cost_scale
         if start is None and self._design is None:
-            start = first_guess(study, len(design))
+            start = None if study.options.horizon_years else first_guess(study, len(design))
         elif start is None and self._design is not None:
             start = np.r_[self._design, np.zeros(len(design) - len(self._design))]
         subproblem = self._subproblem(problem, design)
@@ -194,7 +194,7 @@ class Solver:
         program = self._program
         free = ~design & ((problem.lower < problem.upper) | self._elastic())
         for part in (part for part in self._parts if part is not None):
-            label = np.where(program.step == DESIGN, -1, part[program.step])
+            label = np.where(program.step == DESIGN, -1, part[program.when])
             if self._apart.split(problem.matrix, free, label):
                 return self._apart
         return self.simplex
@@ -206,7 +206,7 @@ class Solver:
         freed but only grow, by as little as will do.
         """
         if self._stretches and not self._clock.expired:
-            found = self._stretches.solve(problem, self._program.step, x)
+            found = self._stretches.solve(problem, self._program.when, x)
             if found is not None:
                 return Answer(found, problem.objective(found))
         design = self.free_design(problem)

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ..model.master import Master
-from ..requirements.base import Check, Trial, Verdict
+from ..requirements.base import Trial, Verdict
 from ..study.arrays import Floats
 from ..study.costs import annual_costs
 from ..study.errors import InfeasibleError, SolverError, Violation
+from .assembly import Assembly, Year
 from .clock import Clock
 from .search import Search, Whole
 
@@ -30,23 +30,26 @@ _PHASES = {
 }
 
 
+@dataclass(eq=False)
+class Judged:
+    """A trial as one year sees it."""
+
+    trial: Trial
+    verdicts: list[Verdict]
+
+
 @dataclass(frozen=True, eq=False)
 class Examined:
-    trial: Trial
+    years: Sequence[Judged]
     cost: float
-    verdicts: Sequence[Verdict]
+    violations: list[Violation]
+    changed: bool
     cut: bool  # by a costly check
-    complete: bool  # every check has run
 
     @property
-    def violations(self) -> list[Violation]:
-        found = [found for verdict in self.verdicts for found in verdict.violations]
-        skipped = Violation("unchecked", "net", None, None, 0.0, "some checks were not reached")
-        return found if found or self.complete else [skipped]
-
-    @property
-    def changed(self) -> bool:
-        return any(verdict.changed for verdict in self.verdicts)
+    def trial(self) -> Trial:
+        """The first year's; only the solution differs in the others."""
+        return self.years[0].trial
 
 
 class Round(NamedTuple):
@@ -66,9 +69,15 @@ class Outcome:
     rounds: Sequence[Round]
 
 
+def _cost(year: Year, own: Judged) -> float:
+    added = sum(sum(verdict.costs.values()) + verdict.steering for verdict in own.verdicts)
+    return sum(annual_costs(year.master.study, own.trial.solution).values()) + added
+
+
 class Loop:
-    def __init__(self, master: Master, checks: Sequence[Check], clock: Clock) -> None:
-        self._master, self._checks, self._clock = master, checks, clock
+    def __init__(self, master: Assembly, clock: Clock) -> None:
+        self._master, self._clock = master, clock
+        self._checks = [check for year in master.years for check in year.checks]
         self._study, self._target = master.study, master.study.options.gap
         self._search = Search(master, clock, self._tell)
         self._doubts, self._unsettled = _MOST_DOUBTS, 0
@@ -239,22 +248,34 @@ class Loop:
 
     def _examine(self, x: Floats, final: bool, thorough: bool = False) -> Examined:
         """Costly checks wait until the others are content, unless `thorough`."""
-        trial = Trial(x, self._master.solution(x), self._master.program.objective(x), final)
-        verdicts: list[Verdict] = []
-        cut = False
-        for check in sorted(self._checks, key=lambda check: check.costly):
-            if check.costly and not thorough and any(v.changed for v in verdicts):
+        objective = self._master.program.objective(x)
+        years = [
+            (year, Judged(Trial(x, year.master.solution(x), objective, final), []))
+            for year in self._master.years
+        ]
+        changed, cut, violations = False, False, list[Violation]()
+        queue = [(k, check, *pair) for pair in years for k, check in enumerate(pair[0].checks)]
+        waiting, place = False, None
+        for k, check, year, own in sorted(queue, key=lambda entry: (entry[1].costly, entry[0])):
+            # The years' checks of one kind go together, or each would cost a round of its own.
+            if waiting := k != place and check.costly and changed and not thorough:
                 break
+            place = k
             self._tell(-math.inf)
-            verdicts.append(check.examine(trial))
-            trial = replace(trial, solution=verdicts[-1].solution or trial.solution)
-            cut |= check.costly and verdicts[-1].changed
+            with year.entered():
+                own.verdicts.append(verdict := check.examine(own.trial))
+            own.trial = replace(own.trial, solution=verdict.solution or own.trial.solution)
+            violations += [v.later(year.steps[0]).within(year.words) for v in verdict.violations]
+            changed, cut = changed or verdict.changed, cut or (check.costly and verdict.changed)
+        if waiting and not violations:
+            text = "some checks were not reached"
+            violations.append(Violation("unchecked", "net", None, None, 0.0, text))
+        cost = objective
+        if final:
+            cost = self._master.staged_cost(x) + sum(y.share * _cost(y, own) for y, own in years)
         self._cuts += cut
-        costs = annual_costs(self._study, trial.solution) if final else {"all": trial.objective}
-        extra = sum(sum(verdict.costs.values()) + verdict.steering for verdict in verdicts) * final
-        complete = len(verdicts) == len(self._checks)
-        self._examined = Examined(trial, sum(costs.values()) + extra, verdicts, cut, complete)
-        self._note("whole" if final else "relaxed", self._examined.cost)
+        self._examined = Examined([own for _, own in years], cost, violations, changed, cut)
+        self._note("whole" if final else "relaxed", cost)
         return self._examined
 
     def _note(self, kind: str, cost: float) -> None:
@@ -297,7 +318,7 @@ class Loop:
             steady = abs(distance - before) <= 1e-3 * distance
             if (steady and prove) or round_ == _MOST_DIAGNOSES - 1 or self._clock.hurried:
                 self.broken = found
-                raise InfeasibleError(self._study.timeline.summarise(found))
+                raise InfeasibleError(self._master.timeline.summarise(found))
             prove = steady or round_ == _MOST_DIAGNOSES - 2
             self._examine(x, final=False)
         if not self._clock.expired:
@@ -305,8 +326,8 @@ class Loop:
             raise InfeasibleError([Violation("units", "net", None, None, 0.0, text)])
 
     def _gap(self, plan: Examined, bound: float) -> float:
-        x = plan.trial.x
-        nudged = float(self._master.program.nudge[: len(x)] @ x) if plan.trial.final else 0
+        x, program = plan.trial.x, self._master.program
+        nudged = float((program.nudge * program.share)[: len(x)] @ x) if plan.trial.final else 0
         open_by = max(plan.cost + nudged - bound, 0)
         return open_by / max(abs(plan.cost), self._master.program.cost_scale)
 

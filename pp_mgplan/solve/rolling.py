@@ -10,20 +10,24 @@ import numpy as np
 from ..milp.matrices import Matrices
 from ..milp.program import DESIGN
 from ..study.arrays import Floats, Ints
-from ..study.study import Study
+from ..study.options import Options
+from ..study.timeline import Timeline
 
 _PREDICTION_H = 6.0
 
 
 def rolling_horizon(
-    problem: Matrices, step: Ints, study: Study, solve: Callable[[Matrices], Floats | None]
+    problem: Matrices,
+    step: Ints,
+    timeline: Timeline,
+    options: Options,
+    solve: Callable[[Matrices], Floats | None],
 ) -> Floats | None:
     """Each window sees the prediction horizon and keeps the control horizon. Builds only grow.
 
     The steps before a window are fixed, which carries commitment, minimum times, ramps and charge
     into it. Rows that reach beyond it wait for the window that completes them.
     """
-    timeline, options = study.timeline, study.options
     seen = timeline.steps_in(options.prediction_h or max(_PREDICTION_H, options.control_h or 0))
     kept = timeline.steps_in(options.control_h) if options.control_h else max(seen // 2, 1)
     design, x, lower = step == DESIGN, np.zeros(len(step)), problem.lower.copy()

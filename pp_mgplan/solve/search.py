@@ -12,8 +12,8 @@ import numpy as np
 from ..milp.highs import Answer
 from ..milp.matrices import Matrices
 from ..milp.program import DESIGN
-from ..model.master import Master
 from ..study.arrays import Flags, Floats
+from .assembly import Assembly
 from .clock import Clock
 from .commitment import Commitment, commit_periods
 from .integers import Solver
@@ -35,7 +35,7 @@ class Whole(IntEnum):
 class Search:
     """Takes and returns solutions and bounds in the program's own units."""
 
-    def __init__(self, master: Master, clock: Clock, tell: Callable[[float], None]) -> None:
+    def __init__(self, master: Assembly, clock: Clock, tell: Callable[[float], None]) -> None:
         self._master, self._program, self._clock = master, master.program, clock
         self.solver = Solver(master, clock, tell)
         self.committed_bound = -math.inf  # of the last commitment, where there is nothing to build
@@ -44,8 +44,8 @@ class Search:
         """The integer columns that are relaxed."""
         program = self._program
         kept = (whole == Whole.ALL) | ((whole == Whole.BUILDS) & (program.step == DESIGN))
-        kept[[*self._master.built.values(), *self._master.switches]] = True
-        kept[list(self._master.decisive)] |= whole > Whole.LINES
+        kept[self._master.topological] = True
+        kept[self._master.decisive] |= whole > Whole.LINES
         return program.integer & ~kept
 
     def solve(self, whole: Whole, prove: bool, start: Floats | None, coarse: float) -> Answer:
@@ -64,7 +64,7 @@ class Search:
 
     def _roll(self, problem: Matrices) -> Answer:
         """The rolling horizon proves nothing, so the bound is the LP's."""
-        solver = self.solver
+        solver, master = self.solver, self._master
         if (root := solver.simplex.solve(problem)).x is None:
             return root
 
@@ -73,7 +73,9 @@ class Search:
                 solver.effort(solver.gap).solve(window, None, lambda found, _: solver.stop(found)).x
             )
 
-        x = rolling_horizon(problem, self._program.step, self._master.study, solve)
+        x = rolling_horizon(
+            problem, self._program.when, master.timeline, master.study.options, solve
+        )
         if x is None or (x := solver.simplex.solve(problem.fixed(problem.integer, x)).x) is None:
             return solver.cheapest(problem, None, prove=False)  # the windows met a dead end
         return Answer(x, root.bound)
@@ -127,9 +129,9 @@ class Search:
     def _commit(self, problem: Matrices, apart: Matrices, x: Floats) -> Floats | None:
         """`apart` is the problem as the periods see it."""
         program, solver, master = self._program, self.solver, self._master
-        effort, timeline = solver.effort(solver.gap / 3), master.study.timeline
+        effort, timeline = solver.effort(solver.gap / 3), master.timeline
         found = commit_periods(
-            apart, x, program.step, timeline, effort, master.workers, lambda: solver.stop(True)
+            apart, x, program.when, timeline, effort, master.workers, lambda: solver.stop(True)
         )
         if not solver.free_design(problem).any() and not master.coupled:
             self.committed_bound = (problem.objective(found.x) - found.short) * program.cost_scale
@@ -163,8 +165,10 @@ class Search:
         """A cheaper solution with whole commitment among the neighbours of `x`, if one is found."""
         cost, best, failures = self._program.objective, x, 0
         tried: list[Move] = []
-        while failures < _FAILED_MOVES and not self._clock.hurried:
-            move = next((m for m in neighbours(self._master, best) if m not in tried), None)
+        while failures < _FAILED_MOVES and not (self._clock.hurried or self._master.stages):
+            move = next(
+                (m for m in neighbours(self._master.masters[0], best) if m not in tried), None
+            )
             if move is None:
                 break
             tried.append(move)

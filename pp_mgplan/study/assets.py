@@ -134,6 +134,12 @@ class Store:
     cost_per_mwh: float  # discharged
 
 
+@dataclass(frozen=True)
+class Ageing:
+    degradation: float = 0.0  # a year
+    retire_year: float = math.inf
+
+
 @dataclass(frozen=True, kw_only=True)
 class Asset:
     """Something with a size, which stands or may be built."""
@@ -147,6 +153,7 @@ class Asset:
     investment: Investment | None
     om_per_mw_year: float
     store: Store | None = None
+    ageing: Ageing = Ageing()
 
     @property
     def count(self) -> int:
@@ -205,6 +212,7 @@ class FixedUnit:
     footprint: Footprint = Footprint()
     support: Support = Support()
     heat_per_mwh: float = 0.0
+    ageing: Ageing = Ageing()
 
 
 @dataclass(frozen=True)

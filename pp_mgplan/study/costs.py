@@ -18,7 +18,7 @@ from .timeline import Timeline
 def annual_costs(study: Study, solution: Solution) -> dict[str, float]:
     """Cost by item; revenue is negative."""
     costs = {
-        **_ownership(study, solution.design),
+        **ownership_costs(study, solution.design),
         **_running(study, solution),
         **_exchange(study, solution.operation),
     }
@@ -62,7 +62,7 @@ def demand_charges(study: Study, import_mw: Floats) -> float:
     )
 
 
-def _ownership(study: Study, design: Design) -> dict[str, float]:
+def ownership_costs(study: Study, design: Design) -> dict[str, float]:
     rate, capital, upkeep = study.options.discount_rate, 0.0, study.existing_om
     for asset, (count, size_mw, size_mwh) in zip(study.assets, design.sizes, strict=True):
         upkeep += count * size_mw * asset.om_per_mw_year

@@ -51,7 +51,11 @@ class Violation:
         """`steps` are those that the setting's own steps stand for."""
         step = self.step if steps is None or self.step is None else int(steps[self.step])
         text = f"{setting}, {self.text}"
-        return replace(self, setting=setting, text=text, step=step) if setting else self
+        both = ", ".join(filter(None, (setting, self.setting)))
+        return replace(self, setting=both, text=text, step=step) if setting else self
+
+    def later(self, steps: int) -> Violation:
+        return self if self.step is None else replace(self, step=self.step + steps)
 
     def __str__(self) -> str:
         return self.text

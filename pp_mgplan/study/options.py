@@ -14,6 +14,12 @@ class Options:
     day_quantile: float | None
     discount_rate: float
     voll_per_mwh: float | None
+    horizon_years: int | None
+    build_years: tuple[int, ...]
+    year_step: int
+    load_growth: float
+    fuel_escalation: float
+    price_escalation: float
     co2_price_per_t: float
     co2_weight: float
     capex_budget: float | None

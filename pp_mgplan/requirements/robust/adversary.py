@@ -98,7 +98,7 @@ class Adversary:
         """(2, count): columns here, and the master's whose values they take."""
 
         def of(model: Operating) -> Ints:
-            parts = [np.arange(model.builds.columns), model.scheduled]
+            parts = [model.builds.columns, model.scheduled]
             parts += [model.network.energised(node).columns for node in model.topology.anchors]
             parts.append(model.columns[model.program.step[model.columns] == DESIGN])
             columns = np.concatenate(parts)

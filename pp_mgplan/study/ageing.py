@@ -1,0 +1,78 @@
+"""A study as it stands in one year of its horizon."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TypeVar
+
+from .assets import Asset, FixedUnit, Investment
+from .study import Study
+from .timeline import FACTORS
+
+_Asset = TypeVar("_Asset", bound=Asset)
+
+
+def in_year(study: Study, year: int) -> Study:
+    """A study of one year, in which candidates cost no capital and have what size is left."""
+    options, timeline = study.options, study.timeline
+    rates = options.load_growth, options.fuel_escalation, options.price_escalation
+    factors = {
+        FACTORS[name]: timeline.factor(name) * (1 + rate) ** year
+        for name, rate in zip(("load", "fuel_price", "grid_price"), rates, strict=True)
+        if rate
+    }
+    dearer = (1 + options.price_escalation) ** year
+    gone = {(a.et, k) for a in study.assets if a.ageing.retire_year <= year for k in a.elements}
+    gone |= {(u.et, u.element) for u in study.fixed_units if u.ageing.retire_year <= year}
+    free = {branch: _paid(own) for branch, own in study.grid.investments.items()}
+    found = replace(
+        study,
+        grid=replace(study.grid, investments=free),
+        units=_standing(study.units, year),
+        equipment=_standing(study.equipment, year),
+        fixed_units=tuple(
+            _worn(u, year) for u in study.fixed_units if (u.et, u.element) not in gone
+        ),
+        loads=tuple(load for load in study.loads if (load.et, load.element) not in gone),
+        connections=tuple(
+            replace(
+                grid,
+                demand_charge=grid.demand_charge * dearer,
+                reactive_price=grid.reactive_price * dearer,
+            )
+            for grid in study.connections
+        ),
+        timeline=replace(timeline, profiles={**timeline.profiles, **factors}),
+        options=replace(options, horizon_years=None, capex_budget=None),
+        unbuilt=study.unbuilt | gone,
+    )
+    vars(found)["price_scale"] = study.price_scale
+    return found
+
+
+def _paid(investment: Investment) -> Investment:
+    return replace(investment, fixed_capex=0.0, capex_per_mw=0.0, capex_per_mwh=0.0)
+
+
+def _worn(unit: FixedUnit, year: int) -> FixedUnit:
+    return replace(unit, power=unit.power * (1 - unit.ageing.degradation) ** year)
+
+
+def _standing(assets: tuple[_Asset, ...], year: int) -> tuple[_Asset, ...]:
+    return tuple(_aged(asset, year) for asset in assets if asset.ageing.retire_year > year)
+
+
+def _aged(asset: _Asset, year: int) -> _Asset:
+    """A store loses energy size, and anything else power size."""
+    store, left = asset.store, (1 - asset.ageing.degradation) ** year
+    if asset.investment:
+        asset = replace(asset, investment=_paid(asset.investment))
+    if not asset.ageing.degradation:
+        return asset
+    if store:
+        size_mwh = store.size_mwh * (1 if asset.investment else left)
+        store = replace(store, size_mwh=size_mwh, sized=bool(asset.investment), duration_h=None)
+        return replace(asset, store=store)
+    if asset.investment:
+        return replace(asset, sized=True, min_size_mw=0.0)
+    return replace(asset, size_mw=asset.size_mw * left, om_per_mw_year=asset.om_per_mw_year / left)
