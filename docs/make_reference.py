@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from pp_mgplan.net.schema import COLUMNS, OPTIONS, THERMAL_COLUMNS
+from pp_mgplan.net.schema import COLUMNS, OPTIONS, OWN_TABLE_COLUMNS
 
 INTRODUCTION = """\
 # Reference: columns and options
@@ -32,7 +32,7 @@ def page():
             INTRODUCTION,
             table("Options of `run_plan` and `set_options`", OPTIONS, False),
             table("Columns that pp_mgplan adds", [c for c in COLUMNS if not c.native], True),
-            table("Further columns of the thermal tables", THERMAL_COLUMNS, True),
+            table("Further columns of pp_mgplan's own tables", OWN_TABLE_COLUMNS, True),
             table("pandapower's columns that it reads", [c for c in COLUMNS if c.native], True),
         ]
     )

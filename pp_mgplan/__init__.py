@@ -4,6 +4,7 @@ from .analysis.finance import Finance, finance
 from .analysis.mean_scenario import StochasticValue, stochastic_value
 from .analysis.monte_carlo import Risk
 from .analysis.year import Evaluation
+from .break_even import dc_break_even
 from .front import pareto
 from .io.nets import load_case, read_net
 from .io.weather import profiles_from_weather
@@ -14,6 +15,7 @@ from .net.create import (
     create_candidate_storages,
     set_tariff,
 )
+from .net.create_dc import create_candidate_dc_feeders, set_converters
 from .net.create_lines import (
     create_candidate_lines,
     create_candidate_parallels,
@@ -39,6 +41,7 @@ from .net.ties import suggest_lines
 from .net.uncertainty import set_uncertainty
 from .planner import evaluate, run_plan, set_options
 from .report.charts import plot_convergence, plot_costs, plot_dispatch, plot_reserve, plot_voltages
+from .report.feeders import plot_break_even
 from .report.gis import to_geodataframes, write_gis
 from .report.map import plot_map
 from .report.page import write_report
@@ -91,6 +94,7 @@ __all__ = [
     "StochasticValue",
     "__version__",
     "accept_builds",
+    "create_candidate_dc_feeders",
     "create_candidate_gens",
     "create_candidate_heat_pipes",
     "create_candidate_lines",
@@ -107,11 +111,13 @@ __all__ = [
     "create_heat_pipe",
     "create_thermal_converter",
     "create_thermal_storage",
+    "dc_break_even",
     "evaluate",
     "finance",
     "load_case",
     "net_at",
     "pareto",
+    "plot_break_even",
     "plot_convergence",
     "plot_costs",
     "plot_dispatch",
@@ -129,6 +135,7 @@ __all__ = [
     "read_net",
     "read_plan",
     "run_plan",
+    "set_converters",
     "set_options",
     "set_profiles",
     "set_tariff",

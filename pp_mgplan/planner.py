@@ -89,11 +89,11 @@ def run_plan(
     with threadpool_limits(1, "blas"), job.clock.catching_interrupts():
         assembly, outcome, tables, year = job.solve()
         job.clock.report("confirming with runpp", outcome.plan.cost, outcome.gap)
-        planned = working_copy(net)
+        planned, whole = working_copy(net), with_empty(tables)
         last = assembly.years[-1]
-        write_design(planned, tables, int(last.steps[last.master.study.peak_step]))
+        write_design(planned, whole, int(last.steps[last.master.study.peak_step]))
         violations = outcome.plan.violations or confirm(
-            planned, tables, last.master.study.power_scale
+            planned, whole, last.master.study.power_scale
         )
     tables |= _verdict(assembly.timeline, outcome, tables, violations, year)
     if export is not None:

@@ -160,6 +160,7 @@ def _plan_point(study: Net, options: dict[str, Any], point: tuple[Change, ...]) 
     money = finance(net, compare=False)
     known = vars(money) | vars(plan) | {"outages": len(plan.contingencies)}
     row = {name: known[name] for name in FIGURES} | {"most_co2_t": plan.emissions["co2_t"].max()}
+    row["feeders"] = dict(plan.feeders[["line", "type"]].to_numpy())  # as they are in the end
     return row | {"status": plan.status, "message": " ".join(notes), "built": _built(net, plan)}
 
 
@@ -181,6 +182,7 @@ def point_table(varied: pd.DataFrame, rows: list[dict[str, Any]]) -> pd.DataFram
         found[flag] = found[flag].eq(True)
     built = pd.DataFrame([row.get("built", {}) for row in rows]).sort_index(axis=1).fillna(0)
     parts = [varied, found.drop(columns="message"), built[found["annual_cost"].notna()]]
+    parts.append(pd.DataFrame([row.get("feeders", {}) for row in rows]).add_prefix("feeder_"))
     return pd.concat([*parts, found["message"].astype(object).fillna("")], axis=1)
 
 

@@ -34,7 +34,12 @@ def base_case(net: Net, plan: Tables) -> Base:
     notes = ["The net with nothing built is run without your own constraints."] * (kept != stored)
     try:
         try:
-            tables = _run(net, plan, from_stored(kept))
+            tables = _run(net, plan, required := from_stored(kept))
+            if any(entry.annual for entry in required) and _falls_short(tables, plan):
+                tables = _run(net, plan, [entry for entry in required if not entry.annual])
+                notes.append(
+                    "With nothing built, the annual limits are left out, as they shed load."
+                )
         except InfeasibleError as error:
             if not kept:
                 raise
@@ -49,7 +54,7 @@ def base_case(net: Net, plan: Tables) -> Base:
         return _none(f"no dispatch was found: {str(error).rstrip('.')}")
     served, short = end_use(tables)
     load = served + short
-    if short - end_use(plan)[1] > _ALIKE * load:
+    if _falls_short(tables, plan):
         amount = f"{money(short)} MWh a year, or {short / load:.1%}, go unserved"
         return _none(f"the net cannot serve the load: {amount}")
     if short > 1e-6 * load:
@@ -60,6 +65,11 @@ def base_case(net: Net, plan: Tables) -> Base:
             f"With nothing built, the net is not secure: {losing} of {count} outages lose load."
         )
     return Base(tables, tuple(notes))
+
+
+def _falls_short(tables: Tables, plan: Tables) -> bool:
+    served, short = end_use(tables)
+    return short - end_use(plan)[1] > _ALIKE * (served + short)
 
 
 def _none(cause: str) -> Base:

@@ -79,6 +79,7 @@ class Job:
         errors |= any(entry.reads_errors for entry in self.requirements)
         study = read_study(self.net, options, named if merging else None, also, years, errors, mean)
         for entry in self.requirements:
+            entry.admit(study)
             study = entry.shape(study)
         if (
             options.co2_price_per_t
@@ -115,7 +116,16 @@ class Job:
             if failing.empty or self.clock.hurried:
                 break
             also.update(failing["step"][~days.duplicated()].head(_DAYS_A_ROUND).tolist())
+        if year:
+            self._warn_of_annual_limits()
         return assembly, outcome, tables, year
+
+    def _warn_of_annual_limits(self) -> None:
+        for name in (type(entry).__name__ for entry in self.requirements if entry.annual):
+            text = f"{name} limits a whole year, so no day is dispatched to keep it."
+            warnings.warn(
+                f"{text} It holds only over the modelled steps.", PlanWarning, stacklevel=4
+            )
 
     def _weight_price(self, study: Study) -> float:
         if not self.options.co2_weight:
@@ -150,11 +160,7 @@ class Job:
 
         study = self.read(replace(self.options, days=None, day_quantile=None))
         wanted = self._steered(float(plan["emission"]["weight_price_per_t"].iloc[0]))
-        for entry in (entry for entry in wanted if entry.annual):
-            text = (
-                f"{type(entry).__name__} limits a whole year, so no day is dispatched to keep it."
-            )
-            warnings.warn(text, PlanWarning, stacklevel=3)
+        self._warn_of_annual_limits()
         daily = [entry for entry in wanted if not entry.annual]
         given = daily, in_order, self.workers, self.tell
         if not (wanted_years := modelled_years(plan) if year is None else [year]):
@@ -185,6 +191,9 @@ def sample(
     job = Job(net, options, from_stored(filter(storable, stored)), executor, progress)
     with quietly():
         study = job.read(options, plan["added_day"]["step"].tolist(), errors=True)
+    if study.hybrid:
+        cause, remedy = "errors cannot be sampled with converters or DC parts", "Use Stochastic"
+        raise InputError(Problem("evaluate", None, "samples", cause, remedy))
     if not (study.uncertainty.spreads or study.timeline.scenario_names):
         cause, remedy = "the net does not say what is uncertain", "Call mg.set_uncertainty first"
         raise InputError(Problem("evaluate", None, "samples", cause, remedy))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..model.network import Comparison
 from ..net.annual import branch_table, bus_table, emission_table, source_table
+from ..net.dc_tables import dc_tables
 from ..net.resilience import frequency_tables, island_survivals, island_table
 from ..net.results import Tables, result_tables
 from ..net.risk_tables import policy_tables, scenario_table, worst_case_tables
@@ -35,7 +36,7 @@ def year_tables(study: Study, year: Judged) -> Tables:
     added: Counter[str] = Counter()
     for verdict in verdicts:
         added.update(verdict.costs)
-    tables = result_tables(study, solution, flow.ac, flow.leads, added)
+    tables = result_tables(study, solution, flow.grid, flow.ac, flow.leads, added)
     survivals: list[Survival] = []
     for evidence in (verdict.evidence for verdict in verdicts):
         if isinstance(evidence, Security):
@@ -53,10 +54,11 @@ def year_tables(study: Study, year: Judged) -> Tables:
         tables["scenario"] = scenario_table(study, solution)
     if survivals:
         tables |= security_tables(study, solution, Security(tuple(survivals)), tables)
-    return tables | {
+    tables |= {
         "source": source_table(study, solution),
-        "bus": bus_table(study.grid, flow.ac, flow.linear_vm_pu),
+        "bus": bus_table(flow.grid, flow.ac, flow.linear_vm_pu),
         "thermal": thermal_table(study, solution),
         "emission": emission_table(study, solution),
-        "branch": branch_table(study.grid, solution.design, flow.ac),
+        "branch": branch_table(flow.grid, solution.design, flow.ac),
     }
+    return tables | dc_tables(study, solution, flow.grid, flow.ac, tables)

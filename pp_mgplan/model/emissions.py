@@ -84,12 +84,15 @@ class Emissions:
         return self._total(self._served)
 
     @property
+    def driven_mw(self) -> Amount:
+        loads = zip(self.study.loads, self._served, strict=True)
+        return self._total([mw for load, mw in loads if load.driven])
+
+    @property
     def end_use_mw(self) -> Amount:
-        own = [
-            mw for load, mw in zip(self.study.loads, self._served, strict=True) if not load.driven
-        ]
+        loads = zip(self.study.loads, self._served, strict=True)
         thermal = Amount(self.study.thermal_demand.sum(axis=0)) - self._total(self.thermal.unserved)
-        return self._total(own) + thermal
+        return self._total([mw for load, mw in loads if not load.driven]) + thermal
 
     @property
     def conventional_mw(self) -> Amount:

@@ -18,7 +18,7 @@ _NEED_VOLTAGE = (Source.UNIT, Source.FIXED_UNIT, Source.DRAW)
 class Energised:
     """A 0/1 amount for each area; a variable only where the plan has the choice."""
 
-    def __init__(self, algebra: Algebra, states: States, injections: Injections) -> None:
+    def __init__(self, algebra: Algebra, states: States) -> None:
         self._algebra, self._states = algebra, states
         topology, count = states.topology, len(states)
         self._forming = [Amount(np.full(count, 1.0 * fed)) for fed in topology.on_grid]
@@ -30,6 +30,8 @@ class Energised:
         self.live = [self._variable(area) for area in range(topology.areas)]
         for zone in np.unique(topology.zone):
             self._reach(np.flatnonzero(topology.zone == zone))
+
+    def silence(self, injections: Injections) -> None:
         for area, live in enumerate(self.live):
             if live.parts or not live.constant.all():
                 self._silence(area, injections)

@@ -7,6 +7,7 @@ only when a limit is first needed in it, so the model grows with congestion and 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,7 +41,7 @@ class Linear:
 
 
 class FlowModel:
-    def __init__(self, algebra: Algebra, states: States) -> None:
+    def __init__(self, algebra: Algebra, states: States, further: Sequence[Term]) -> None:
         self._algebra, self._states = algebra, states
         self._topology = topology = states.topology
         self._grid, count = topology.grid, len(states)
@@ -50,7 +51,7 @@ class FlowModel:
         self.detailed = np.zeros(count, dtype=bool)
         for branch in topology.ties.tolist():
             self._add_transfer(branch, np.arange(count))
-        self.injections = Injections([*states.terms, *self._terms(topology.ties)], count)
+        self.injections = Injections([*states.terms, *further, *self._terms(topology.ties)], count)
         self._inner = Injections(self._terms(topology.inner), count)
 
     @cached_property

@@ -24,6 +24,7 @@ class Source(Enum):
     SHED = 3
     BRANCH = 4
     DRAW = 5
+    CONVERSION = 6
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from ..milp.program import Soft
 from ..study.arrays import Floats, Ints
 from ..study.assets import Asset, Unit
 from ..study.errors import Violation
+from ..study.hybrid import FEEDER
 from ..study.solution import Design
 from ..study.study import Study
 from .injections import NUDGE
@@ -117,7 +118,8 @@ class Builds:
         return columns
 
     def _counted(self, asset: Asset) -> bool:
-        return isinstance(asset, Unit) and asset.bus in self._study.max_new_units
+        unit = isinstance(asset, Unit) and asset.et != FEEDER
+        return unit and asset.bus in self._study.max_new_units
 
     def _pay(self) -> None:
         study, rate = self._study, self._study.options.discount_rate

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from ..milp.amount import Amount
 from ..milp.program import Program, Soft
 from ..physics.limits import ROUNDING, thermal_violation, voltage_violation
 from ..physics.topology import Hold
@@ -19,6 +20,7 @@ from .states import States
 
 _MARGIN = 1e-6  # in pu, or as a share of a rating: the rows aim this far inside their limits
 _FAR = (0.01, 0.01, 0.1)  # below and above a voltage band, and above a thermal limit
+_ANY_VOLTAGE = 5.0
 _STALE = 2e-3  # in pu, or as a share of a rating
 
 
@@ -48,7 +50,10 @@ class _Rows:
 
 
 class Limits:
-    def __init__(self, program: Program, states: States, flow: FlowModel) -> None:
+    def __init__(
+        self, program: Program, states: States, flow: FlowModel, on_dc: Mapping[int, Amount]
+    ) -> None:
+        self._on_dc = on_dc
         self._program, self._states, self._flow = program, states, flow
         self._grid = states.topology.grid
         self._batches: list[_Rows] = []
@@ -175,7 +180,19 @@ class Limits:
             return (weight * flows.potential[nodes, states]).real
 
         row = self.voltage_rows(nodes, states, np.full(len(nodes), weight, dtype=complex))
+        row = self._unless_dc(row, nodes, states, _ANY_VOLTAGE)
         return self._append(read, row, limit, np.ones(len(nodes)), soft, exact)
+
+    def _unless_dc(self, row: Linear, nodes: Ints, states: Ints, most: float) -> Linear:
+        """A feeder that is DC has limits of its own."""
+        if not self._on_dc:
+            return row
+        columns, constant = np.full((len(nodes), 1), -1), row.constant.copy()
+        for node in set(nodes.tolist()) & set(self._on_dc):
+            own, mode = nodes == node, self._on_dc[node]
+            columns[own, 0] = mode.columns[states[own]]
+            constant[own] -= most * mode.constant[states[own]]
+        return replace(row.plus(columns, np.full(1, -most)), constant=constant)
 
     def voltage_rows(self, nodes: Ints, states: Ints, weights: Complexes) -> Linear:
         """Re(weight * potential)"""
@@ -226,6 +243,7 @@ class Limits:
             return thermal_violation(grid, best, int(self._states.steps[states[k]]), loading)
 
         row = self.current_rows(corridors, states, weights, ends, shrink)
+        row = self._unless_dc(row, grid.ends[1, corridors], states, self._states.study.power_bound)
         soft = Soft(1 / self._states.study.power_scale, describe)
         self._first_offsets(self._append(read, row, limit, present, soft), true, linear)
         return states

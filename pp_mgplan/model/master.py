@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..milp.algebra import Algebra
 from ..study.study import Study
 from ..workers import Workers
+from .feeders import Feeders
 from .investment import Builds
 from .operating import Operating
 
@@ -27,3 +28,5 @@ class Master(Operating):
         self.decisive: set[int] = set()  # integers of operation that builds cannot do without
         self.growth = 0.0  # with forecast errors: how many times its rows it is likely to get
         super().__init__(algebra, study, Builds(algebra, study))
+        self.feeders = Feeders(algebra, study, self.builds)
+        self.switches += [*self.feeders.is_dc.values(), *self.feeders.is_ac.values()]

@@ -9,14 +9,18 @@ import numpy as np
 from ..milp.algebra import Algebra
 from ..milp.amount import Amount
 from ..physics import limits as ac_limits
-from ..physics.ac import AcCase, AcResult, solve_ac
+from ..physics.ac import AcCase, AcResult
 from ..physics.collapse import extrapolate
-from ..physics.states import absorbed, ac_case, allowed_mismatch, leading_units, nodal_power
+from ..physics.dc import solve_flow
+from ..physics.states import absorbed, ac_case, allowed_mismatch, bus_power, leading_units
 from ..study.arrays import Complexes, Flags, Floats
 from ..study.errors import Violation
+from ..study.grid import Grid
 from ..study.solution import Design, Operation
 from .balance import Balance
+from .conversion import Conversion
 from .damping import Damping
+from .dc_limits import DcLimits
 from .energised import Energised
 from .flow import FlowModel
 from .injections import Source
@@ -31,6 +35,7 @@ _SURPRISE = 0.04  # pu between the linear voltage and AC's
 class Comparison:
     """What AC power flow made of a trial."""
 
+    grid: Grid  # in use, with its DC feeders
     ac: AcResult
     operation: Operation  # with what the grids really give
     leads: Flags  # (units, states): the slack of each island
@@ -40,21 +45,37 @@ class Comparison:
     linear_vm_pu: Floats  # (nodes, states): by plain LinDistFlow, for AC's own injections
 
 
+def _on_ac(grid: Grid, flows: Flows) -> Flows:
+    """Without what is DC, of which the AC limits must learn nothing."""
+    if not grid.dc.any():
+        return flows
+    branches = np.logical_or(*grid.dc[grid.ends])[:, None]
+    potential = np.where(grid.dc[:, None], np.nan, flows.potential)
+    return Flows(potential, np.where(branches, np.nan, flows.current))
+
+
 class Network:
     """Serves normal operation and any other topology alike."""
 
     def __init__(self, algebra: Algebra, states: States, priced_losses: bool = False) -> None:
         self._states, self._topology, self._study = states, states.topology, states.study
-        self._flow = FlowModel(algebra, states)
-        self._live = Energised(algebra, states, self._flow.injections)
+        self._live = Energised(algebra, states)
+        self._conversion = Conversion(algebra, states, self._live)
+        self._flow, on_dc = (
+            FlowModel(algebra, states, self._conversion.terms),
+            self._conversion.on_dc,
+        )
+        self._live.silence(self._flow.injections)
         self._losses = Losses(algebra, states, self._flow, priced_losses)
         terms, loss = self._flow.injections, self._losses.columns
         self._balance = Balance(algebra, states, terms, self._live, loss)
-        self.limits = Limits(algebra.program, states, self._flow)
+        self.limits = Limits(algebra.program, states, self._flow, on_dc)
+        self._dc_limits = DcLimits(algebra, states, terms, on_dc)
         self._damping = Damping(algebra, states, self._flow)
         self._error = np.zeros((states.topology.grid.nodes, len(states)), dtype=complex)
         self.voltage: Complexes = np.full_like(self._error, np.nan)  # in the trial last compared
         self.broken = np.zeros(len(states), dtype=bool)  # the same: outside a limit
+        self.line_loss_mw = np.zeros(len(states))  # the same
         self._heavy = np.zeros(len(states), dtype=bool)  # converge only if gens hold voltage
 
     def energised(self, node: int) -> Amount:
@@ -96,22 +117,23 @@ class Network:
         `tolerance` is the mismatch of power that passes, as a share of the typical power. The
         wider the `gap`, the rougher the slope of the losses may be.
         """
-        study, topology, grid = self._study, self._topology, self._topology.grid
-        closed = grid.closed(design.built)
-        power = nodal_power(study, operation)
-        planned = power[0] + power[1] - topology.shunt_power
+        study, topology = self._study, self._topology
+        grid = study.grid_in_use(topology.grid, design.size_mw)
+        closed, power = grid.closed(design.built), bus_power(study, grid, operation)
+        devices = power[0] + power[1] - topology.shunt_power
+        planned = devices + self._conversion.link_losses(x)
         planned_ties = self._tie_injection(
             {k: x[self._flow.transfer[k]].T @ [1, 1j] for k in topology.ties}
         )
         guess = self._linear(closed, planned, planned_ties, self._flow.anchor_potential(x))
         # AC power flow has nothing to teach about a state that even the linear model rejects.
         expected = Flows(guess.potential + self._error, guess.current)
-        wild = self.limits.add(expected, guess, closed, far=True)
+        wild = self.limits.add(_on_ac(grid, expected), guess, closed, far=True)
 
         island, steps = topology.linear(closed)[1], self._states.steps
         leads = leading_units(study, topology, island, design, operation.online, steps)
         case = ac_case(study, topology, power, leads, expected.potential)
-        ac, case = self._solve(closed, case, operation, wild)
+        ac, case = self._solve(grid, closed, case, operation, wild)
         self.voltage, self.broken = ac.voltage, ac_limits.broken(grid, ac)
 
         allowed = allowed_mismatch(study, grid, closed, tolerance)
@@ -127,13 +149,16 @@ class Network:
 
         estimate = extrapolate(grid, closed, case, ac, ~ac.converged & ~wild)
         estimate.voltage[:, wild] = np.nan
-        actual = planned + estimate.residual
+        actual = devices + self._conversion.link_losses(x, estimate) + estimate.residual
+        changed |= self._conversion.correct(x, grid, estimate, allowed)
+        changed |= self._dc_limits.update(x, grid, estimate, leads)
         ties = self._tie_injection({k: self._delivered(estimate, k) for k in topology.ties})
-        true, linear = self._measure(closed, estimate, actual, ties)
+        true, linear = self._measure(grid, closed, estimate, actual, ties)
         changed |= self.limits.correct(x, true, linear, tolerance)
         self.limits.add(true, linear, closed)
         loss = topology.by_area(actual + ties + topology.shunt_power)
         alive = np.isfinite(estimate.voltage[topology.anchors])
+        self.line_loss_mw = np.abs(loss.real).sum(axis=0)
         self._balance.correct(loss - self._losses.modelled(x), alive)
         unsettled = ~balanced | self.broken
         error = np.abs(ac.residual).max(axis=0) * unsettled * (not refined)
@@ -143,23 +168,25 @@ class Network:
         serious = any(v.amount > tolerance or v.kind not in ("voltage", "loading") for v in found)
         changed, linear_vm_pu = (
             changed or refined or serious,
-            np.sqrt(2 * linear.potential.real.clip(0)),
+            np.sqrt(2 * _on_ac(grid, linear).potential.real.clip(0)),
         )
-        return Comparison(ac, operation, leads, found, changed, balanced, linear_vm_pu)
+        return Comparison(grid, ac, operation, leads, found, changed, balanced, linear_vm_pu)
 
     def _solve(
-        self, closed: Flags, case: AcCase, operation: Operation, wild: Flags
+        self, grid: Grid, closed: Flags, case: AcCase, operation: Operation, wild: Flags
     ) -> tuple[AcResult, AcCase]:
         """Gens inject their planned reactive power; near collapse, they hold their voltage."""
         regulated = np.zeros_like(case.held)
         for unit, online in zip(self._study.units, operation.online, strict=True):
             if unit.et == "gen" and unit.reactive.controlled:
                 regulated[unit.node] |= online > 0
-        regulated &= ~case.reference
+        regulated &= ~case.reference & ~grid.dc[:, None]
         while True:
             tried = replace(case, held=case.held | (regulated & self._heavy))
-            ac = solve_ac(self._topology.grid, closed, tried)
-            surprise = (np.abs(np.abs(ac.voltage) - np.abs(case.voltage)) > _SURPRISE).any(axis=0)
+            ac = solve_flow(grid, closed, tried)
+            surprise = (np.abs(np.abs(ac.voltage) - np.abs(case.voltage)) > _SURPRISE)[
+                ~grid.dc
+            ].any(axis=0)
             retry = (~ac.converged | surprise) & ~self._heavy & ~wild & regulated.any(axis=0)
             if not retry.any():
                 return ac, tried
@@ -205,11 +232,10 @@ class Network:
         return Flows(potential, np.broadcast_to(power, (2, *power.shape[1:])))
 
     def _measure(
-        self, closed: Flags, ac: AcResult, actual: Complexes, ties: Complexes
+        self, grid: Grid, closed: Flags, ac: AcResult, actual: Complexes, ties: Complexes
     ) -> tuple[Flows, Flows]:
         """AC's flows, and the linear model's for the same injections."""
-        topology, grid = self._topology, self._topology.grid
-        alive = np.isfinite(ac.voltage)
+        topology, alive = self._topology, np.isfinite(ac.voltage) & ~grid.dc[:, None]
         anchors = ac.voltage[topology.anchors]
         level = np.abs(anchors) ** 2 / 2 + 1j * np.angle(anchors)
         level = np.where(
@@ -220,7 +246,8 @@ class Network:
         potential = np.abs(ac.voltage) ** 2 / 2 + 1j * (linear.potential.imag + turn)
         self._error = np.where(alive, potential - linear.potential, self._error)
         used = self._by_corridor(closed[None, :, None] * alive[grid.ends[0]] + 0j).real > 0
-        return Flows(potential, np.where(used, self._by_corridor(ac.current), np.nan)), linear
+        true = Flows(potential, np.where(used, self._by_corridor(ac.current), np.nan))
+        return _on_ac(grid, true), linear
 
     def _by_corridor(self, current: Complexes) -> Complexes:
         replaces, total = self._topology.grid.replaces, current.copy()

@@ -78,8 +78,17 @@ class Operating:
         )
         forming = [(model.unit.node, model.forming) for model in self.units if model.forming]
         self.built = {branch: algebra.column(line) for branch, line in builds.lines.items()}
+        self.sizes = [(model.sizing.count, model.sizing.size_mw) for model in self.units]
         states = States(
-            study, self.topology, steps, acting, forming, self.built, study.fixed_output, self.draws
+            study,
+            self.topology,
+            steps,
+            acting,
+            forming,
+            self.built,
+            study.fixed_output,
+            self.draws,
+            self.sizes,
         )
         self.network = Network(algebra, states, priced_losses=True)
         fixed_on = [self.network.energised(unit.node) for unit in study.fixed_units]

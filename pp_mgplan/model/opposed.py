@@ -6,7 +6,7 @@ import numpy as np
 
 from ..milp.algebra import Algebra
 from ..milp.amount import Amount, one_way
-from ..study.arrays import Floats
+from ..study.arrays import Floats, Ints
 from ..study.timeline import Timeline
 
 
@@ -14,21 +14,28 @@ class Opposed:
     """They get a binary direction only where a trial runs both."""
 
     def __init__(
-        self, algebra: Algebra, timeline: Timeline, first: Amount, second: Amount, most: float
+        self,
+        algebra: Algebra,
+        timeline: Timeline,
+        first: Amount,
+        second: Amount,
+        most: float,
+        steps: Ints | None = None,
     ) -> None:
-        self._algebra, self._timeline, self._most = algebra, timeline, most
+        """They are given at these `steps`; by default at all."""
+        self._algebra, self._most = algebra, most
+        self._steps = timeline.steps if steps is None else steps
+        self._day = np.cumsum(timeline.place_in_day == 0)[self._steps]
         self.first, self.second = first, second
-        self._one_way = np.zeros(len(timeline), dtype=bool)
+        self._one_way = np.zeros(len(first), dtype=bool)
 
     def forbid_both(self, x: Floats, tolerance: float) -> bool:
         """Give a direction to the days on which both run; whether there were any."""
         both = np.minimum(self.first.values(x), self.second.values(x)) > tolerance
         # Whole days, as the surplus would otherwise just move on by a step.
-        days = [day for day in self._timeline.days if (both & ~self._one_way)[day].any()]
-        if not days:
-            return False
-        steps = np.concatenate(days)
-        self._one_way[steps] = True
-        first, second = self.first.at(steps), self.second.at(steps)
-        one_way(self._algebra, steps, first, second, self._most, self._most)
-        return True
+        states = np.flatnonzero(np.isin(self._day, self._day[both & ~self._one_way]))
+        if len(states):
+            self._one_way[states] = True
+            first, second = self.first.at(states), self.second.at(states)
+            one_way(self._algebra, self._steps[states], first, second, self._most, self._most)
+        return bool(len(states))

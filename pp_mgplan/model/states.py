@@ -12,6 +12,7 @@ from ..milp.algebra import Algebra
 from ..milp.amount import Amount
 from ..physics.topology import Topology
 from ..study.arrays import Complexes, Flags, Ints
+from ..study.hybrid import Feeder
 from ..study.study import Study
 from .injections import Source, Term, discourage, terms
 from .reactive import two_way
@@ -28,6 +29,20 @@ class States:
     built: Mapping[int, int]  # the column that says whether a candidate branch stands
     fixed_output: Complexes  # (fixed units, states)
     draws: Mapping[int, Draw]  # by load, for those whose demand is not the study's
+    sizes: Sequence[tuple[Amount, Amount]]  # by unit, at all steps: how many stand, and their MW
+
+    @cached_property
+    def feeders(self) -> list[tuple[Feeder, Amount, Amount | None]]:
+        """Those that can be DC here, whether they are, and the size of their converter."""
+        found: list[tuple[Feeder, Amount, Amount | None]] = []
+        for feeder, unit in self.study.feeder_units:
+            if unit is None:
+                found.append((feeder, Amount(np.ones(len(self))), None))
+                continue
+            mode, size_mw = (amount.at(self.steps) for amount in self.sizes[unit])
+            if mode.parts or mode.constant[0] > 0.5:
+                found.append((feeder, Amount(mode.constant.round(), mode.parts), size_mw))
+        return found
 
     def __len__(self) -> int:
         return len(self.steps)

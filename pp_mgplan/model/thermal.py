@@ -47,6 +47,8 @@ class ThermalModel:
                 self._power.append(storage.discharge - storage.charge)
                 self._supply[equipment.carrier, equipment.bus].append(self._power[-1])
                 self._energy[k], self.opposed[k] = storage.energy, storage.opposed
+            else:
+                self._power.append(sizing.count * 0)
         self.unserved = [self._serve(k) for k in range(len(study.thermal_loads))]
 
     def _flow(self, name: str) -> Amount:

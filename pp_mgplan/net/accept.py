@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..study.assets import Reactive
+from ..study.errors import InputError, Problem
 from .plan import stored_tables
 from .read_units import read_unit
 from .rows import Findings, Net, Row, flagged, put
-from .schema import STORES, UNITS
+from .schema import BUILDABLE, STORES, UNITS
 from .write import drop_results
 from .years import totals
 
@@ -19,7 +20,15 @@ def accept_builds(net: Net) -> None:
 
     Candidates that were not built stay candidates. With a horizon, it takes those of all years.
     """
-    for build in totals(stored_tables(net)["build"]).to_dict("records"):
+    builds = totals(stored_tables(net)["build"])
+    if not builds["et"].isin(BUILDABLE).all():
+        cause = (
+            "power converters are sized anew in every run, so they cannot become existing assets"
+        )
+        raise InputError(
+            Problem("accept_builds", None, None, cause, "Plan in stages with build_years")
+        )
+    for build in builds.to_dict("records"):
         frame, element = net[build["et"]], build["element"]
         if build["et"] == "line":
             _accept_line(frame, element)

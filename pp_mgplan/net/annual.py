@@ -12,13 +12,21 @@ from ..physics.ac import AcResult
 from ..study.arrays import Floats
 from ..study.assets import Footprint
 from ..study.costs import equipment_cost, running_costs
-from ..study.emissions import co2_t_per_h, conventional_mw, electricity_mw, end_use_mw, intake_mw
+from ..study.emissions import (
+    co2_t_per_h,
+    conventional_mw,
+    creditable_mw,
+    driven_mw,
+    electricity_mw,
+    end_use_mw,
+    intake_mw,
+)
 from ..study.grid import Grid
 from ..study.solution import Design, Solution
 from ..study.study import Study
 from ..study.thermal import ELECTRICITY, Converter, Pipe
 from ..study.timeline import Timeline
-from .results import LAYOUTS, Tables
+from .results import LAYOUTS, UNLISTED, Tables
 
 
 def source_table(study: Study, solution: Solution) -> pd.DataFrame:
@@ -49,12 +57,15 @@ def end_use(tables: Tables) -> tuple[float, float]:
 def emission_table(study: Study, solution: Solution) -> pd.DataFrame:
     """One row, or one for each scenario."""
     by_year, names = study.timeline.by_year, study.timeline.scenario_names
-    electricity = by_year(electricity_mw(solution))
+    wasted = by_year(driven_mw(study, solution) - creditable_mw(study)).clip(0)
+    electricity = by_year(electricity_mw(solution)) - wasted
     conventional = by_year(conventional_mw(study, solution))
     columns = {
         "co2_t": by_year(co2_t_per_h(study, solution)),
         "served_mwh": by_year(end_use_mw(study, solution)),
-        "renewable_share": 1 - conventional / np.where(electricity > 0, electricity, np.nan),
+        "renewable_share": (1 - conventional / np.where(electricity > 0, electricity, np.nan)).clip(
+            0
+        ),
     }
     return pd.DataFrame(({"scenario": names} if names else {}) | columns)
 
@@ -107,7 +118,7 @@ def _sources(study: Study, solution: Solution) -> Iterator[dict[str, Any]]:
                 "running_cost": sum(running_costs(timeline, unit, size_mw, p_mw, online)),
             }
     for fixed, power in zip(study.fixed_units, operation.fixed_power.real, strict=True):
-        if fixed.et != "xward":
+        if fixed.et not in UNLISTED:
             row = _year(timeline, fixed.footprint, power, 1.0 * (power != 0), fixed.size_mw)
             row |= {"et": fixed.et, "element": fixed.element, "bus": fixed.bus}
             yield row | {"fixed_om": fixed.size_mw * fixed.om_per_mw_year}

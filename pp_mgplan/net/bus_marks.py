@@ -22,14 +22,17 @@ def mark_buses(net: Net) -> None:
 
 def check_buses(net: Net, findings: Findings) -> None:
     marks = pd.to_numeric(net.bus.get(MARK, net.bus.index.to_series()), errors="coerce")
-    now = dict(zip(marks, marks.index, strict=True))
+    now, twice = dict(zip(marks, marks.index, strict=True)), set(marks[marks.duplicated()])
     for table, columns in schema.THERMAL_BUSES.items():
         for row in rows(net, table, findings):
             for column in columns:
                 bus = int(row.required(column))
-                if not row.sound or marks.get(bus) == bus:
+                if not row.sound or (marks.get(bus) == bus and bus not in twice):
                     continue
-                if bus in now:
+                if bus in twice:
+                    cause = f"several buses have been bus {bus}, as after merging nets"
+                    row.fault(column, cause, f"Correct the rows of the second net, {_CONFIRM}")
+                elif bus in now:
                     cause = f"the buses were renumbered, and bus {bus} is now bus {now[bus]}"
                     row.fault(column, cause, f"Correct all such rows, {_CONFIRM}")
                 elif bus not in marks.index:

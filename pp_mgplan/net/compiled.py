@@ -17,6 +17,8 @@ from pandapower.pypower.makeYbus import branch_vectors
 from ..study.arrays import Complexes, Floats, Ints
 from .rows import Net
 
+DC_TABLES = ("bus_dc", "line_dc", "load_dc", "vsc")
+
 
 @dataclass(frozen=True, eq=False)
 class Compiled:
@@ -62,7 +64,7 @@ def compile_net(net: Net, lines: list[int]) -> Compiled:
     """Compile the passive network with exactly these `lines` in service."""
     net = working_copy(net)
     net.line["in_service"] = net.line.index.isin(lines)
-    for table in ("gen", "sgen", "storage", "ext_grid", "dcline"):
+    for table in ("gen", "sgen", "storage", "ext_grid", "dcline", "source_dc", *DC_TABLES):
         net[table] = _empty_net()[table].copy()
     # A reference at every bus keeps pandapower from dropping those that have no supply yet.
     buses = net.bus.index[net.bus["in_service"].astype(bool)]

@@ -7,11 +7,10 @@ import pandapower as pp
 import pandas as pd
 
 from ..study.errors import Violation
-from . import schema
 from .compiled import working_copy
+from .dc_state import CONVERTED, loadings, restore, voltages
 from .results import Tables
-from .rows import Net
-from .stand_ins import drop_stand_ins
+from .rows import STAND_IN, Net, flagged
 from .state import moment, set_step
 
 _HOLDERS = ("ext_grid", "gen")
@@ -33,7 +32,7 @@ def confirm(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
         outages = outages.drop(islands.index.difference(kept))
     states += [(row["worst_step"], number, row) for number, row in outages.iterrows()]
     base = working_copy(net)
-    drop_stand_ins(base)
+    restore(base)
     for step, outage, promised in states:
         state = working_copy(base)
         dispatch = set_step(state, tables, step, outage)
@@ -61,6 +60,15 @@ def run_power_flow(state: Net) -> str:
     return ""
 
 
+def _own_dc_voltages(state: Net) -> list[pd.Series]:
+    """Of the user's DC buses. runpp leaves those without supply at exactly 1 pu."""
+    if state.bus_dc.empty:
+        return []
+    own = state.bus_dc.index[state.bus_dc.get(STAND_IN, pd.Series(None, state.bus_dc.index)).isna()]
+    vm_pu = state.res_bus_dc["vm_pu"].reindex(own)
+    return [vm_pu[(vm_pu != 1) & (vm_pu > 0)]] * bool(len(own))
+
+
 def disagreement(
     state: Net, dispatch: pd.DataFrame, promised: pd.Series, served_mw: float, scale: float
 ) -> str:
@@ -72,21 +80,25 @@ def disagreement(
     if failure := run_power_flow(state):
         return failure
     vm_pu = state.res_bus["vm_pu"]
-    loadings = [state[f"res_{et}"]["loading_percent"].max() for et in schema.BRANCHES]
+    every = pd.concat([voltages(state), *_own_dc_voltages(state)])
     for name, value, sign, room in (
-        ("min_vm_pu", vm_pu.min(), -1, _VOLTAGE),
-        ("max_vm_pu", vm_pu.max(), 1, _VOLTAGE),
-        ("max_loading_percent", np.nanmax([0, *loadings]), 1, _LOADING),
+        ("min_vm_pu", every.min(), -1, _VOLTAGE),
+        ("max_vm_pu", every.max(), 1, _VOLTAGE),
+        ("max_loading_percent", np.nanmax([0, *loadings(state).values()]), 1, _LOADING),
     ):
         if not sign * (value - promised[name]) <= room:
             return f"pandapower's runpp finds {name} {value:.6g}, not {promised[name]:.6g}"
-    loads = state.load[state.load["in_service"].astype(bool)]
+    losses = (
+        state.load.get(STAND_IN, pd.Series("", state.load.index)).astype(str).str.startswith("bus")
+    )
+    loads = state.load[state.load["in_service"].astype(bool) & ~losses]
     dark = (
         (loads["p_mw"] * loads["scaling"])
         .clip(lower=0)[vm_pu[loads["bus"]].isna().to_numpy()]
         .sum()
     )
-    if dark > promised["shed_mw"] + tolerance and state.bus["in_service"][loads["bus"]].all():
+    studied = flagged(state.bus, "in_service") | flagged(state.bus, CONVERTED)
+    if dark > promised["shed_mw"] + tolerance and studied[loads["bus"]].all():
         return f"pandapower's runpp leaves {dark:.4g} MW without voltage"
     sources = dispatch[dispatch["et"].isin(["gen", "ext_grid"])]
     lit = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from .rows import STAND_IN, Net
 _TABLES = (
     "bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ward", "xward", "ext_grid",
     *schema.LOADS, *schema.UNITS, "asymmetric_sgen", "mg_profile", *schema.THERMAL_BUSES,
+    "bus_dc", "line_dc", "load_dc", "vsc", schema.POWER_CONVERTER,
 )  # fmt: skip
 UNCERTAINTY = (uncertainty.TABLE, uncertainty.CORRELATION)
 _PLAIN = {"in_service", "closed", "parallel", "df", "tap_pos", "step", "scaling"}
@@ -23,11 +25,15 @@ _WORDS = (
     "converter_control",
     "efficiency_curve",
     "kind",
+    "dc_choice",
+    "dc_group",
+    "exclusive_group",
     "carrier",
     "cop",
     "efficiency",
 )
-_ENDINGS = ("_mw", "_mvar", "_mva", "_kv", "_km", "_ka", "_pu", "_ohm", "bus")
+_NO_VALUE = -0.0137  # an empty cell differs from 0 and from False
+_ENDINGS = ("_mw", "_mvar", "_mva", "_kv", "_km", "_ka", "_pu", "_ohm", "bus", "_dc", "_ac")
 
 
 def fingerprints(net: Net, uncertain: bool) -> pd.DataFrame:
@@ -65,7 +71,15 @@ def _checksum(frame: pd.DataFrame, table: str) -> float:
             if cells.dtype.kind == "O":
                 cells = pd.to_numeric(cells, errors="coerce")
             values = cells.to_numpy(dtype=float, na_value=np.nan)
-            # Flattened, so that a large cost does not drown a small load.
-            flat = np.arcsinh(1e3 * np.where(np.isfinite(values), values, 0))
+            default = schema.column(table, name).default if name in ours else None
+            empty = _flat(
+                default if isinstance(default, int | float) else _NO_VALUE * (name in ours)
+            )
+            flat = np.where(np.isfinite(values), _flat(values) - empty, 0)
             total += float(weights @ flat) * (1 + zlib.crc32(name.encode()) / 2**32)
     return total
+
+
+def _flat(values: Any) -> Any:
+    """So that a large cost does not drown a small load."""
+    return np.arcsinh(1e3 * values)

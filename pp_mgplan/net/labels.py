@@ -15,13 +15,22 @@ _PLAIN = {
     "ext_grid": "grid",
     "line": "line",
     "heat_pipe": "heat pipe",
+    "dc_feeder": "interlinking converter",
+    "rectifier": "rectifier",
+    "inverter": "inverter",
 }
 
 
 def cell_text(net: Net, et: str, element: int, column: str) -> str:
-    frame = net[et]
+    frame = net.get(et, ())
     cell = frame.at[element, column] if column in frame and element in frame.index else None
     return "" if is_empty(cell) else str(cell).strip()
+
+
+def exists(net: Net, et: str, element: int) -> bool:
+    """A power converter is numbered by its line or its bus."""
+    table = {"dc_feeder": "line", "rectifier": "bus", "inverter": "bus"}.get(et, et)
+    return table in net and element in net[table].index
 
 
 def label(net: Net, et: str, element: int) -> str:

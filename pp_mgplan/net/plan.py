@@ -12,9 +12,10 @@ from functools import cache
 import pandas as pd
 
 from ..study.errors import InputError, PlanWarning, Problem
+from ..study.hybrid import FEEDER
 from .annual import known_total
 from .fingerprint import changed_tables
-from .labels import cell_text, technology
+from .labels import cell_text, exists, technology
 from .options import check_format, option_values
 from .promises import promises
 from .results import LAYOUTS, PREFIX, Tables, table
@@ -56,6 +57,7 @@ class Plan:
     thermal: pd.DataFrame
     emissions: pd.DataFrame
     years: pd.DataFrame
+    feeders: pd.DataFrame
     _promises: tuple[str, ...] = ()
     _year_cost: float = math.nan
     _names: dict[tuple[str, int], str] = field(default_factory=dict)
@@ -241,13 +243,20 @@ def read_plan(net: Net) -> Plan:
         thermal=tables["thermal"].copy(),
         emissions=tables["emission"].copy(),
         years=tables["year"].copy(),
+        feeders=tables["feeder"].copy(),
         _promises=tuple(f"{entry.title}: {entry.text}" for entry in promises(tables)),
         _year_cost=float(summary["year_cost"]),
-        _names={(et, k): _describe(net, et, k) for et, k in built if k in net[et].index},
+        _names={(et, k): _describe(net, et, k) for et, k in built if exists(net, et, k)},
     )
 
 
 def _describe(net: Net, et: str, element: int) -> str:
+    if et not in net:
+        return (
+            f"converter for the feeder of line {element}"
+            if et == FEEDER
+            else f"{et}s at bus {element}"
+        )
     row = net[et].loc[element]
     name = cell_text(net, et, element, "name")
     name = name or technology(net, et, element) * (et in ("thermal_converter", "thermal_storage"))

@@ -25,7 +25,13 @@ def promises(tables: Tables) -> list[Promise]:
     if len(found) > bool(len(tables["scenario"])) and len(tables["contingency"]):
         text = "They are checked at the forecast, and not together with its errors."
         found.append(Promise("Outages", text, kept=False))
-    return [*_years(tables), *found, *_emissions(tables, required), *_thermal(tables)]
+    return [
+        *_years(tables),
+        *_feeders(tables),
+        *found,
+        *_emissions(tables, required),
+        *_thermal(tables),
+    ]
 
 
 def _years(tables: Tables) -> Iterator[Promise]:
@@ -34,6 +40,16 @@ def _years(tables: Tables) -> Iterator[Promise]:
         text = f"It is checked in year{'s' * (len(modelled) > 1)} {', '.join(map(str, modelled))}."
         text += " The others are like these or lie between them." * (len(modelled) < len(years))
         yield Promise("Years", text)
+
+
+def _feeders(tables: Tables) -> Iterator[Promise]:
+    words = []
+    for line, own in tables["feeder"].groupby("line", sort=False):
+        direct = own[own["type"] == "dc"]
+        since = f" from year {direct['year'].min()}" if 0 < len(direct) < len(own) else ""
+        words.append(f"line {line} {'DC' if len(direct) else 'AC'}{since}")
+    if words:
+        yield Promise("Feeders", f"By their first lines: {', '.join(words)}.")
 
 
 def _emissions(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterator[Promise]:

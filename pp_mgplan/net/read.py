@@ -9,19 +9,29 @@ from dataclasses import replace
 from ..study.assets import Ageing, FixedUnit, Unit
 from ..study.errors import Problem
 from ..study.grid import Grid
+from ..study.hybrid import Hybrid
 from ..study.options import Options
 from ..study.scenarios import Scenario
 from ..study.study import Study
 from ..study.thermal import ELECTRICITY, HEAT, Converter, Pipe
 from ..study.uncertainty import Uncertainty
 from . import schema
+from .dc_state import as_studied
 from .profiles import Profiles, stored_profiles
 from .read_costs import read_cost_tables, read_footprint
+from .read_dc import DcParts, dc_node, read_dc
+from .read_feeders import with_feeders
 from .read_grid import GridReading, read_grid
 from .read_loads import WARDS, read_connection, read_load, three_phase_power
 from .read_series import Assets, make_timeline, mean_year, read_series, refuse_thermal_errors
 from .read_thermal import converter_load, read_equipment, read_thermal_load
-from .read_units import is_dispatchable, read_fixed_unit, read_unit, refuse_operating_columns
+from .read_units import (
+    dc_share_of,
+    is_dispatchable,
+    read_fixed_unit,
+    read_unit,
+    refuse_operating_columns,
+)
 from .rows import Findings, Net, Row, rows
 from .screening import screen
 from .uncertainty import read_uncertainty
@@ -42,13 +52,14 @@ def read_study(
     in `also` join the representative ones. The errors of the profiles are read
     only if `uncertain`. With `mean`, the scenarios are averaged into one.
     """
-    findings = Findings()
+    findings, net = Findings(), as_studied(net)
     if not screen(net, findings):
         findings.raise_problems()
     reading = read_grid(net, options, findings)
     profiles = stored_profiles(net, findings)
     assets = _read_assets(net, reading, profiles, options, findings)
     _read_thermal(net, assets, reading.grid, profiles, options, findings)
+    dc = _read_dc(net, assets, reading.grid, profiles, options, findings)
     years = read_series(assets, profiles, scenarios, findings)
     _check_set_points(assets, findings)
     if not options.horizon_years:
@@ -73,9 +84,8 @@ def read_study(
     if own := {name for name, spread in uncertainty.spreads.items() if spread.per_element}:
         alone = [(unit.et, unit.elements[0]) for unit in assets.units if unit.profile in own]
         apart = None if apart is None else {*apart, *alone}
-    findings.warn()
-    return Study(
-        grid=reading.grid,
+    study = Study(
+        grid=dc.grid,
         units=_merged(assets.units, timeline.duration_h, apart),
         fixed_units=tuple(assets.fixed_units),
         loads=tuple(assets.loads),
@@ -89,7 +99,14 @@ def read_study(
         uncertainty=uncertainty,
         equipment=tuple(assets.equipment),
         thermal_loads=tuple(assets.thermal_loads),
+        hybrid=Hybrid(feeders=tuple(dc.feeders), transfers=tuple(dc.transfers))
+        if dc.feeders
+        else None,
     )
+    study = with_feeders(net, study, findings)
+    findings.raise_problems()
+    findings.warn()
+    return study
 
 
 def _active(net: Net, table: str, grid: Grid, findings: Findings) -> Iterator[tuple[Row, int]]:
@@ -125,7 +142,12 @@ def _read_assets(
         power = three_phase_power(row)
         fixed = FixedUnit(row.table, row.index, row.raw("bus"), node, power, row["profile"])
         assets.fixed_units.append(
-            replace(fixed, size_mw=abs(power.real), footprint=read_footprint(row))
+            replace(
+                fixed,
+                size_mw=abs(power.real),
+                footprint=read_footprint(row),
+                dc_share=dc_share_of(row),
+            )
         )
     for table in (*schema.LOADS, *WARDS):
         for row, node in _active(net, table, grid, findings):
@@ -165,6 +187,17 @@ def _read_thermal(
     sources += [(u.et, u.element, u.bus) for u in assets.fixed_units if u.heat_per_mwh]
     for et, element, _ in sources if not any(bus in warm for *_, bus in sources) else ():
         findings.note(et, element, "no heat load or pipe is at its bus, so all its heat is dumped")
+
+
+def _read_dc(
+    net: Net, assets: Assets, grid: Grid, profiles: Profiles, options: Options, findings: Findings
+) -> DcParts:
+    parts = read_dc(net, grid, options, findings)
+    assets.fixed_units += parts.fixed_units
+    for row in (row for row in rows(net, "load_dc", findings) if row["in_service"]):
+        if (node := dc_node(parts, row, "bus_dc", net)) is not None:
+            assets.loads.append(read_load(row, node, options.voll_per_mwh, profiles.columns))
+    return parts
 
 
 def _note_ageing(assets: Assets, findings: Findings) -> None:

@@ -88,7 +88,13 @@ def read_footprint(row: Row) -> Footprint:
     fuel, idle, co2 = row["fuel_l_per_mwh"], row["no_load_fuel_l_per_h"], row["co2_t_per_mwh"]
     if idle and not fuel:
         row.fault("no_load_fuel_l_per_h", "it needs a fuel_l_per_mwh above 0", "Give one")
-    burning = row.table == "gen" or fuel or co2 or _FUELLED.search(str(row.raw("type")))
+    burning = (
+        row.table == "gen"
+        or fuel
+        or co2
+        or row["heat_per_mwh"]
+        or _FUELLED.search(str(row.raw("type")))
+    )
     intake = CostCurve(tuple(CostPiece(a, 0, b) for a, b in _input_lines(row)))
     return Footprint(row.first("renewable", not burning), intake, fuel, idle or 0.0, co2)
 

@@ -78,6 +78,8 @@ def read_grid(net: Net, options: Options, findings: Findings) -> GridReading:
         emergency_loading=loading[1],
         investments=investments,
         replaces=replaces,
+        upstream=np.arange(len(bus)),
+        dc=np.zeros(len(bus), dtype=bool),
     )
     om = {
         k: lines[index]["om_per_km_year"] * _circuit_km(lines[index])
@@ -143,6 +145,12 @@ def _replaced(row: Row, lines: dict[int, Row], case: Compiled, branch_of: dict[i
     return -1
 
 
+def bus_band(row: Row, options: Options) -> tuple[float, float]:
+    """0 and 2 are what pandapower fills in for buses that were given no limit."""
+    most = options.max_vm_pu if row["max_vm_pu"] in (None, 2) else row["max_vm_pu"]
+    return row["min_vm_pu"] or options.min_vm_pu, most
+
+
 def _voltage_limits(
     net: Net, case: Compiled, options: Options, findings: Findings
 ) -> tuple[Ints, Floats, Floats]:
@@ -153,9 +161,7 @@ def _voltage_limits(
     for row in rows(net, "bus", findings):
         if (node := case.node_of_bus.get(row.index)) is None:
             continue
-        # 0 and 2 are what pandapower fills in for buses that were given no limit.
-        least = row["min_vm_pu"] or options.min_vm_pu
-        most = options.max_vm_pu if row["max_vm_pu"] in (None, 2) else row["max_vm_pu"]
+        least, most = bus_band(row, options)
         low[node], high[node] = max(low[node], least), min(high[node], most)
         bus[node] = row.index if bus[node] < 0 else bus[node]
         if low[node] > high[node]:

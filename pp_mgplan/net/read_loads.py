@@ -7,6 +7,7 @@ from collections.abc import Container
 from dataclasses import replace
 
 from ..study.assets import Connection, CostCurve, Footprint, Load
+from .read_units import dc_share_of
 from .rows import Row
 
 WARDS = ("ward", "xward")
@@ -29,6 +30,8 @@ def read_load(row: Row, node: int, voll_per_mwh: float | None, profiles: Contain
             row.fault(None, "efficiency_percent or cos_phi is out of range", "Correct it")
             efficiency = factor = 1.0
         power = shaft / efficiency * complex(1, math.tan(math.acos(factor)))
+    elif row.table == "load_dc":
+        power = complex(row.required("p_dc_mw") * row["scaling"])
     elif row.table == "asymmetric_load":
         power = three_phase_power(row)
     else:
@@ -41,7 +44,7 @@ def read_load(row: Row, node: int, voll_per_mwh: float | None, profiles: Contain
         p_profile = f"{name}_pload"  # SimBench's way
         q_profile = f"{name}_qload" if f"{name}_qload" in profiles else p_profile
     price = row.first("voll_per_mwh", voll_per_mwh)
-    place = row.table, row.index, row.raw("bus"), node
+    place = row.table, row.index, row.raw("bus_dc" if row.table == "load_dc" else "bus"), node
     load = Load(*place, power, p_profile, q_profile, price, row["outage_price_per_mwh"])
     if row["critical"] and row.has("island_price_per_mwh"):
         row.fault(
@@ -53,6 +56,7 @@ def read_load(row: Row, node: int, voll_per_mwh: float | None, profiles: Contain
         critical=row["critical"],
         island_price_per_mwh=island_price,
         shed_whole=row["shed_whole"],
+        dc_share=dc_share_of(row),
     )
     if row.table != "load" or not (share := row["shiftable_share"]) or not power.real:
         return load

@@ -146,7 +146,7 @@ def _series(assets: Assets, profiles: Profiles, findings: Findings) -> Series:
     forced_mw = dict(renewable_mw)
     available: list[Unit | Converter] = [*assets.units, *assets.converters]
     for unit in available:
-        if use(name := unit.profile, unit.et, unit.elements[0]) and name:
+        if use(name := unit.profile, unit.et, unit.elements[0]) and isinstance(name, str):
             renewable_mw[name] += unit.size_mw
             if used[name].min() < 0 or used[name].max() > 1 + 1e-9:
                 cause = f"{name!r} runs from {used[name].min():g} to {used[name].max():g}"
@@ -186,7 +186,7 @@ def _series(assets: Assets, profiles: Profiles, findings: Findings) -> Series:
         dict(load_mw),
         dict(renewable_mw),
         forced_mw,
-        shares=frozenset(unit.profile for unit in available if unit.profile),
+        shares=frozenset(str(unit.profile) for unit in available if unit.profile),
         import_prices=frozenset(str(grid.import_price) for grid in assets.connections),
         export_prices=frozenset(str(grid.export_price) for grid in assets.connections),
         thermal_mw=tuple(map(dict, thermal_mw.values())),

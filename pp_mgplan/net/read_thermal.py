@@ -30,6 +30,8 @@ def read_equipment(row: Row) -> Equipment:
 
 def _sizes(row: Row) -> dict[str, Any]:
     candidate = row["candidate"]
+    if row.first("scaling", 1) != 1:
+        row.fault("scaling", "only a load can be scaled", "Change its size")
     for name in () if candidate else ("max_size_mw", "max_size_mwh"):
         if row.has(name):
             row.fault(name, "only a candidate can be sized", "Set candidate=True, or clear it")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import replace
 
 from ..study.assets import Ageing, CostCurve, FixedUnit, Investment, Reactive, Store, Unit
@@ -11,6 +12,7 @@ from .read_costs import generator_cost, read_footprint
 from .read_support import read_support
 from .rows import Row
 
+_DIRECT = re.compile(r"(?<![a-z])(pv|sun)|solar|photovolt|fuel.?cell", re.IGNORECASE)
 _ALTERNATOR = 0.75  # Mvar per MW: a power factor of 0.8 at full output
 
 
@@ -36,6 +38,7 @@ def read_fixed_unit(row: Row, node: int) -> FixedUnit:
     unit = replace(unit, size_mw=size_mw, om_per_mw_year=upkeep, footprint=read_footprint(row))
     unit = replace(
         unit,
+        dc_share=dc_share_of(row),
         ageing=read_ageing(row),
         support=read_support(row, _finite(row["sn_mva"]) or size_mw, False),
     )
@@ -77,6 +80,7 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
         vm_pu=row["vm_pu"] if row.table == "gen" and not candidate else 1.0,
         ramp_per_h=row["ramp_per_h"],
         footprint=read_footprint(row),
+        dc_share=dc_share_of(row),
         ageing=read_ageing(row),
         support=read_support(row, (_finite(row["sn_mva"]) or size) / (size or 1.0), True),
     )
@@ -100,6 +104,14 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
         max_mwh_per_day=row["max_mwh_per_day"],
         heat_per_mwh=row["heat_per_mwh"],
     )
+
+
+def dc_share_of(row: Row) -> float:
+    if row.table not in (*schema.UNITS, "asymmetric_sgen"):
+        return row["dc_share"] if row.table == "load" else float(row.table == "load_dc")
+    words = " ".join(str(row.raw(name)) for name in ("type", "profile", "name"))
+    solar = row.table != "gen" and bool(_DIRECT.search(words))
+    return float(row.first("dc", solar or row.table == "storage"))
 
 
 def read_ageing(row: Row) -> Ageing:

@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 from pandapower.control.basic_controller import Controller
 
+from .dc_state import lossy_buses, undo_conversion
 from .plan import stored_tables, warn_if_stale
 from .rows import Net
-from .stand_ins import stand_in
-from .state import SET_TABLES, check_step, node_labels, set_step
+from .stand_ins import node_labels, stand_in
+from .state import SET_TABLES, check_step, set_step
 
 
 class PlanController(Controller):
@@ -25,6 +26,7 @@ class PlanController(Controller):
         check_step(tables, time)
         self.finalize_step(net, time)
         self._saved = {name: net[name].copy() for name in SET_TABLES if name in net}
+        undo_conversion(net)
         set_step(net, tables, int(time))
 
     def finalize_step(self, net: Net, time: int) -> None:
@@ -55,5 +57,7 @@ def create_controllers(net: Net) -> list[int]:
             stand_in(net, "sgen", et, element)
     for et, element in tables["draw"][["et", "element"]].drop_duplicates().to_numpy():
         stand_in(net, "load", et, element)
+    for bus in lossy_buses(net):
+        stand_in(net, "load", "bus", bus)
     ours = [k for k, found in net.controller["object"].items() if isinstance(found, PlanController)]
     return ours or [int(PlanController(net).index)]

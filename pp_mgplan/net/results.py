@@ -15,11 +15,13 @@ from ..study.arrays import Complexes, Flags, Floats
 from ..study.costs import annual_costs
 from ..study.emissions import co2_t_per_h
 from ..study.errors import Violation
+from ..study.grid import Grid
 from ..study.solution import Design, Operation, Solution
 from ..study.study import Study
 
 Tables = dict[str, pd.DataFrame]
 PREFIX = "res_mg_"
+UNLISTED = ("xward", "vsc")  # fixed units that only the model needs
 
 SOURCE_FIGURES = (
     "size_mw", "size_mwh", "output_mwh", "input_mwh", "curtailed_mwh", "online_h", "starts",
@@ -48,6 +50,8 @@ LAYOUTS: dict[str, dict[str, type]] = {
         "size_mwh": float,
         "year": np.int64,
     },
+    "feeder": {"line": np.int64, "type": object, "link_mw": float, "dc_share": float},
+    "feeder_part": {"feeder": np.int64, **_ELEMENT},
     "added_day": {"step": np.int64},
     "branch": {**_ELEMENT, "max_loading_percent": float, "limit_percent": float},
     "source": {**_ELEMENT, "bus": np.int64, "new": bool, "renewable": bool}
@@ -87,7 +91,12 @@ LAYOUTS: dict[str, dict[str, type]] = {
 
 
 def result_tables(
-    study: Study, solution: Solution, ac: AcResult, leads: Flags, added: Mapping[str, float]
+    study: Study,
+    solution: Solution,
+    grid: Grid,
+    ac: AcResult,
+    leads: Flags,
+    added: Mapping[str, float],
 ) -> Tables:
     timeline, operation = study.timeline, solution.operation
     steps = {
@@ -104,7 +113,7 @@ def result_tables(
         "load_mw": operation.demand.real.sum(axis=0),
         "unserved_mw": (operation.demand.real * operation.shed).sum(axis=0),
         "loss_mw": np.vstack(supplied).real.sum(axis=0) - served,
-        **extremes(study.grid, ac),
+        **extremes(grid, ac),
         "co2_t_per_h": co2_t_per_h(study, solution),
     }
     costs = annual_costs(study, solution) | dict(added)
@@ -183,7 +192,7 @@ def dispatch_table(
             entries.append((unit.et, element, each * on, on, size, leads[k] & on & (rank == 0)))
             rank += not gone
     for fixed, power, size in zip(study.fixed_units, operation.fixed_power, voltages, strict=False):
-        if fixed.et != "xward":
+        if fixed.et not in UNLISTED:
             on = (np.isfinite(size) | (power != 0)) & ((fixed.et, fixed.element) not in lost)
             entries.append((fixed.et, fixed.element, power, on, size, never))
     for grid, power, size in zip(study.connections, operation.exchange, voltages, strict=True):

@@ -14,6 +14,8 @@ GENERATORS = ("gen", "sgen")
 UNITS = (*GENERATORS, "storage")
 LOADS = ("load", "asymmetric_load", "motor")
 BRANCHES = ("line", "trafo", "trafo3w")
+ANY_LOAD, LINE = (*LOADS, "load_dc"), ("line",)
+POWER_CONVERTER, CONVERTER_KINDS = "power_converter", ("rectifier", "inverter", "link")
 STORAGE, GRID = ("storage",), ("ext_grid",)
 THERMAL_LOADS = ("heat_load", "cooling_load")
 CONVERTER, TANK, PIPE = ("thermal_converter",), ("thermal_storage",), ("heat_pipe",)
@@ -103,9 +105,9 @@ COLUMNS = (
     _own("replaces", ("line",), "whole", None, "line index", _ZERO_UP,
          "Building this candidate takes that line out of service."),
     _own("max_new_units", ("bus",), "whole", None, "", _ZERO_UP,
-         "How many candidate units may be built here; else the option of this name."),
+         "How many gens, sgens and storages may be built here; else the option of this name."),
     # Operation
-    _own("profile", (*UNITS, *LOADS, "asymmetric_sgen"), "text", None, "", "",
+    _own("profile", (*UNITS, *ANY_LOAD, "asymmetric_sgen"), "text", None, "", "",
          "A profile's name. It multiplies the power of a load or of a unit that is not "
          "dispatchable, and is the available share of a dispatchable generator's size."),
     _operating("cost_per_mwh", UNITS, "number", None, "money/MWh", _FINITE,
@@ -151,8 +153,8 @@ COLUMNS = (
     _own("heat_per_mwh", GENERATORS, "number", 0.0, "MWh/MWh", _ZERO_UP,
          "Heat that can be recovered for each MWh of output. What is not needed is dumped."),
     _own("renewable", (*GENERATORS, "asymmetric_sgen"), "flag", None, "", "",
-         "If empty: true for an sgen that has no fuel or CO2, and whose `type` does not name "
-         "diesel, gas, oil, coal, CHP or fuel."),
+         "If empty: true for an sgen that has no fuel, CO2 or heat, and whose `type` does not "
+         "name diesel, gas, oil, coal, CHP or fuel."),
     # Frequency response, on the unit's sn_mva, or else on its size
     _own("inertia_h_s", UNITS, "number", 0.0, "s", _ZERO_UP,
          "Inertia constant H, of a rotor or of a virtual-synchronous converter."),
@@ -165,21 +167,21 @@ COLUMNS = (
     _own("turbine_time_s", ("gen",), "number", 8.0, "s", _ZERO_UP, "Time constant of the rest."),
     _own("converter_control", ("sgen", "storage"), "text", None, "",
          "grid_feeding|droop|virtual_synchronous", "If empty, what the three columns above imply."),
-    _own("voll_per_mwh", LOADS, "number", None, "money/MWh", _POSITIVE,
+    _own("voll_per_mwh", ANY_LOAD, "number", None, "money/MWh", _POSITIVE,
          "Price of not serving this load; else the option of this name."),
-    _own("outage_price_per_mwh", LOADS, "number", None, "money/MWh", _ZERO_UP,
+    _own("outage_price_per_mwh", ANY_LOAD, "number", None, "money/MWh", _ZERO_UP,
          "With `N1`: paid for each MW and hour in which this load would be dropped if something "
          "failed. Without it, keeping the load comes before any cost."),
     _own("shiftable_share", ("load",), "number", 0.0, "share", _SHARE,
          "How much of each step's load may move to other steps of its day."),
     _own("shift_price_per_mwh", ("load",), "number", 0.0, "money/MWh", _ZERO_UP,
          "Paid for energy that is moved."),
-    _own("critical", LOADS, "flag", False, "", "",
+    _own("critical", ANY_LOAD, "flag", False, "", "",
          "With `Islanding`: it must be served. So must a load that has no price there."),
-    _own("island_price_per_mwh", LOADS, "number", None, "money/MWh", _POSITIVE,
+    _own("island_price_per_mwh", ANY_LOAD, "number", None, "money/MWh", _POSITIVE,
          "With `Islanding`: price of shedding it, and so its priority; else its `voll_per_mwh`, "
          "else the `price_per_mwh` of `Islanding`."),
-    _own("shed_whole", LOADS, "flag", False, "", "",
+    _own("shed_whole", ANY_LOAD, "flag", False, "", "",
          "With `Islanding`: it is on or off at each step, but for its shiftable share."),
     _own("min_vm_pu_nminus1", ("bus",), "number", None, "pu", _ZERO_UP,
          "Limit after an outage; else that of `N1`, else the normal one."),
@@ -197,13 +199,31 @@ COLUMNS = (
          "Reactive power that is free for each MW of import; 0.33 for a power factor of 0.95."),
     _own("max_import_mw", GRID, "number", None, "MW", _LIMIT, "Else `max_p_mw`, else no limit."),
     _own("max_export_mw", GRID, "number", None, "MW", _LIMIT, "Else `-min_p_mw`, else no limit."),
+    # Direct current, once `set_converters` has been called
+    _own("dc_share", ("load",), "number", 0.0, "share", _SHARE, "The part that needs DC."),
+    _own("dc", (*UNITS, "asymmetric_sgen"), "flag", None, "", "",
+         "It is DC by nature. If empty: true for storage, and for an sgen whose `type`, `profile` "
+         "or `name` says PV, solar, sun or fuel cell."),
+    _own("dc_vn_kv", LINE, "number", None, "kV", _POSITIVE,
+         "The feeder that begins with this line may become DC, at this voltage from pole to pole."),
+    _own("dc_choice", LINE, "text", "either", "", "either|ac|dc", "Fixes that feeder's type."),
+    _own("dc_group", LINE, "text", None, "", "", "Feeders with one label get one type."),
+    _own("dc_fixed_capex", LINE, "number", 0.0, "money", _ZERO_UP,
+         "Of converting that feeder, beside its converters."),
+    _own("dc_converters", LINE, "whole", 1, "", "[1, inf)",
+         "How many equal converters make up its link. `N1` loses one of them."),
+    _own("dc_r_ohm_per_km", LINE, "number", None, "ohm/km", _POSITIVE,
+         "Of any line as DC, there and back; else twice `r_ohm_per_km`."),
+    _own("dc_max_i_ka", LINE, "number", None, "kA", _POSITIVE, "As DC; else `max_i_ka`."),
+    _own("dc_min_vm_pu", ("bus",), "number", None, "pu", "[0, 1)", "As DC; else as on AC."),
+    _own("dc_max_vm_pu", ("bus",), "number", None, "pu", "(1, inf)", "As DC; else as on AC."),
     # pandapower's own
     _native("in_service", (), "flag", True, "", "", "A row out of service takes no part."),
     _native("controllable", (*UNITS, "load"), "flag", False, "", "",
             "Makes an existing unit dispatchable. An error on a load."),
     _native("slack", ("gen",), "flag", False, "", "",
             "Makes an existing gen dispatchable. The plan picks the slack of each step itself."),
-    _native("scaling", (*UNITS, *LOADS, "asymmetric_sgen"), "number", 1.0, "", _FINITE,
+    _native("scaling", (*UNITS, *ANY_LOAD, "asymmetric_sgen"), "number", 1.0, "", _FINITE,
             "Multiplies `p_mw` and `q_mvar`."),
     _native("max_p_mw", (*UNITS, *GRID), "number", None, "MW", _ANY,
             "Size of an existing dispatchable unit; for storage its charging limit. Written to a "
@@ -223,17 +243,18 @@ COLUMNS = (
             "Least stored energy. Written to a built candidate."),
     _native("vm_pu", ("gen", "ext_grid", "xward"), "number", 1.0, "pu", "[0.5, 1.5]",
             "Held by grids and by gens that are not dispatchable; preferred by other gens."),
-    _native("min_vm_pu", ("bus",), "number", None, "pu", _ZERO_UP, "Else the option of this name."),
-    _native("max_vm_pu", ("bus",), "number", None, "pu", "(0, inf]",
+    _native("min_vm_pu", ("bus", "bus_dc"), "number", None, "pu", _ZERO_UP,
             "Else the option of this name."),
-    _native("max_loading_percent", BRANCHES, "number", 100.0, "%", "(0, inf]",
+    _native("max_vm_pu", ("bus", "bus_dc"), "number", None, "pu", "(0, inf]",
+            "Else the option of this name."),
+    _native("max_loading_percent", (*BRANCHES, "line_dc"), "number", 100.0, "%", "(0, inf]",
             "Limit on the loading that `runpp` reports."),
     _native("max_loading_percent_nminus1", BRANCHES, "number", None, "%", "(0, inf]",
             "Limit after an outage; else the normal one."),
 )
 
 # In our own tables, beside the columns of size and investment above.
-THERMAL_COLUMNS = (
+OWN_TABLE_COLUMNS = (
     _own("bus", (*THERMAL_LOADS, *CONVERTER, *TANK), "whole", None, "", "", "Where it is."),
     _own("p_mw", THERMAL_LOADS, "number", None, "MW", _ZERO_UP, "Heat or cooling that it takes."),
     _own("scaling", THERMAL_LOADS, "number", 1.0, "", _ZERO_UP, "Multiplies `p_mw`."),
@@ -263,6 +284,10 @@ THERMAL_COLUMNS = (
     _own("to_bus", PIPE, "whole", None, "", "", "The other end."),
     _own("length_km", PIPE, "number", None, "km", _POSITIVE, "Of the route."),
     _own("loss_per_km", PIPE, "number", 0.0, "share/km", "[0, 1)", "Of the heat that is sent."),
+    _own("kind", (POWER_CONVERTER,), "text", None, "", "|".join(CONVERTER_KINDS), "One row each."),
+    _own("efficiency", (POWER_CONVERTER,), "number", None, "", "[0.5, 1]", "At any load."),
+    _own("capex_per_mw", (POWER_CONVERTER,), "number", None, "money/MW", _ZERO_UP, "Of its size."),
+    _own("lifetime_years", (POWER_CONVERTER,), "number", 20.0, "years", _POSITIVE, "As a unit's."),
 )
 
 OPTIONS = (
@@ -316,7 +341,7 @@ OPTIONS = (
 
 _BY_PLACE = {
     (table, column.name): column
-    for column in (*COLUMNS, *THERMAL_COLUMNS)
+    for column in (*COLUMNS, *OWN_TABLE_COLUMNS)
     for table in column.tables or ("",)
 }
 

@@ -13,8 +13,7 @@ from .rows import Findings, Net, rows
 from .values import is_empty
 
 _UNSUPPORTED = (
-    "dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc",
-    "bus_dc", "line_dc", "load_dc", "source_dc",
+    "dcline", "svc", "ssc", "tcsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "source_dc",
 )  # fmt: skip
 _AT_BUSES = {
     **dict.fromkeys((*schema.UNITS, *schema.LOADS, "asymmetric_sgen"), ("bus",)),
@@ -43,7 +42,8 @@ def screen(net: Net, findings: Findings) -> bool:
 
 
 def _tables(net: Net) -> list[str]:
-    return ["bus", *_AT_BUSES, *(table for table in schema.THERMAL_BUSES if table in net)]
+    further = (*schema.THERMAL_BUSES, "bus_dc", "line_dc", "load_dc", "vsc")
+    return ["bus", *_AT_BUSES, *(table for table in further if table in net)]
 
 
 def _references_hold(net: Net, findings: Findings) -> bool:
@@ -123,7 +123,7 @@ def _misplaced_columns(net: Net, findings: Findings) -> None:
 
 
 def _likely_slips(net: Net, findings: Findings) -> None:
-    known = {column.name for column in schema.COLUMNS}
+    known = {column.name for column in schema.COLUMNS} | {"r_ohm_per_km", "max_i_ka", "vn_kv"}
     for table in _tables(net):
         ours = [column.name for column in schema.columns_of(table) if not column.native]
         for name in (name for name in net[table] if name not in known and name not in ours):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..study.arrays import Flags
+from ..study.hybrid import FEEDER
 from ..study.outages import Element, Security, Survival
 from ..study.solution import Solution
 from ..study.study import Study
@@ -69,7 +70,8 @@ def _instances(
     ]
     lost += [(study.fixed_units[k].et, study.fixed_units[k].element) for k in outage.fixed_units]
     lost += [("ext_grid", study.connections[k].element) for k in outage.connections]
-    lost += dict.fromkeys((grid.et[k], int(grid.element[k])) for k in outage.branches if closed[k])
+    lost += [(grid.et[k], int(grid.element[k])) for k in outage.branches if closed[k]]
+    lost = list(dict.fromkeys(lost))
     yield (
         ((outage.et, outage.element) if outage.et in ("outage", "island") else lost[0]),
         lost,
@@ -86,7 +88,7 @@ def _worst(
     shed = (shares * response.operation.demand.real.clip(0))[~study.interruptible].sum(axis=0)
     shed = np.where(shed > SHED_TOLERANCE * study.power_scale, shed, 0)
     low, high, loading = np.where(active, response.extremes, steps[names].to_numpy().T)
-    grid, live = study.grid, study.grid.bus >= 0
+    grid, live = study.grid, study.grid.named
     below, above = (
         max(1 - grid.min_vm_pu[live].min(), 0.01),
         max(grid.max_vm_pu[live].max() - 1, 0.01),
@@ -112,6 +114,7 @@ def _changes(
     normal: pd.DataFrame,
 ) -> pd.DataFrame:
     response = survival.response
+    lost = [name for name in lost if name[0] != FEEDER]  # the rest of its converters may run on
     after = dispatch_table(
         study, solution.design, response.operation, response.unit_vm_pu, response.leads, lost
     )
@@ -122,10 +125,11 @@ def _changes(
     powers = ["p_mw", "q_mvar"]
     changed |= ((after[powers] - normal[powers]).abs() > 1e-12 * study.power_scale).any(axis=1)
     changed |= after["on"] & (
-        (after["et"] == "gen") | after["slack"]
+        after["et"].isin(["gen", FEEDER]) | after["slack"]
     )  # their voltage is a set-point
     # runpp leaves out a part without a slack by itself.
     changed &= after["vm_pu"].notna() | normal["slack"] | (survival.outage.et == "island")
+    changed |= after["et"] == FEEDER
     return after[changed & active[after["step"]]]
 
 

@@ -7,28 +7,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import DisjointSet
 
 from ..study.errors import InputError, Problem
+from ..study.hybrid import FEEDER
 from ..study.timeline import FACTORS
 from . import schema
-from .compiled import working_copy
+from .compiled import DC_TABLES, working_copy
+from .dc_state import restore, show_conversion
+from .dc_tables import links_of
 from .plan import stored_tables, warn_if_stale
 from .results import Tables
 from .rows import Net, flagged
-from .stand_ins import drop_stand_ins, stand_in
+from .stand_ins import node_labels, stand_in, stand_in_load
 from .values import is_empty, parse
-from .years import first_step, modelled_years
+from .years import first_step, modelled_years, year_of
 
 _POWER_COLUMNS = {
     "load": (["p_mw"], ["q_mvar"]),
+    "load_dc": (["p_dc_mw"], []),
     "asymmetric_load": (["scaling"], []),
     "asymmetric_sgen": (["scaling"], []),
     "motor": (["scaling"], []),
     "ward": (["ps_mw", "qs_mvar"], []),
     "xward": (["ps_mw", "qs_mvar"], []),
 }
-SET_TABLES = (*_POWER_COLUMNS, *schema.BUILDABLE, "ext_grid")
+SET_TABLES = (*_POWER_COLUMNS, *schema.BUILDABLE, "ext_grid", "bus", *DC_TABLES)
 _BAND = 1e-4  # of a gen's apparent power
 
 
@@ -52,7 +55,7 @@ def net_at(
 
 def state_at(state: Net, tables: Tables, step: int, outage: int | None) -> Net:
     """Put a copy of the net in that state; `outage` is a row of the contingencies."""
-    drop_stand_ins(state)
+    restore(state)
     set_step(state, tables, step, outage)
     return state
 
@@ -78,8 +81,8 @@ def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> 
     dispatch, unserved = (
         tables[name][tables[name]["step"] == step] for name in ("dispatch", "unserved")
     )
-    if "year" in tables["step"]:
-        _set_year(net, tables, tables["step"].at[step, "year"])
+    if (year := year_of(tables, step)) is not None:
+        _set_year(net, tables, year)
     if outage is not None:
         response, shed = (
             tables[name][(tables[name]["outage"] == outage) & (tables[name]["step"] == step)]
@@ -94,6 +97,7 @@ def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> 
     _set_shifted(net, tables["shift"][tables["shift"]["step"] == step], unserved)
     _set_draws(net, tables["draw"][tables["draw"]["step"] == step], unserved)
     set_units(net, dispatch)
+    show_conversion(net, tables, links_of(tables, dispatch, year))
     return dispatch
 
 
@@ -144,9 +148,11 @@ def _overlaid(normal: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _act(net: Net, dispatch: pd.DataFrame, et: str, element: int, action: str) -> pd.DataFrame:
+    if et == FEEDER:  # the response says whether it still runs
+        return dispatch
     if action == "close":
         net.switch.at[element, "closed"] = True
-    elif et in ("line", "trafo") and net[et].at[element, "parallel"] > 1:
+    elif et in ("line", "trafo", "line_dc") and net[et].at[element, "parallel"] > 1:
         net[et].at[element, "parallel"] -= 1
     else:
         net[et].at[element, "in_service"] = False
@@ -183,17 +189,8 @@ def _set_shifted(net: Net, shifted: pd.DataFrame, unserved: pd.DataFrame) -> Non
 
 
 def _set_draws(net: Net, draws: pd.DataFrame, unserved: pd.DataFrame) -> None:
-    if draws.empty:
-        return
-    node, own = node_labels(net), net.load[net.load["in_service"].astype(bool)]
-    # runpp gives a node the mean voltage dependence of its loads, which must not change.
-    shares = own.filter(like="const_").groupby(own["bus"].map(node.__getitem__)).mean()
     for row in draws.to_dict("records"):
-        load = stand_in(net, "load", row["et"], row["element"])
-        net.load.at[load, "in_service"] = True
-        if (place := node[net.load.at[load, "bus"]]) in shares.index:
-            net.load.loc[load, shares.columns] = shares.loc[place]
-        _set_served(net, load, row, unserved)
+        _set_served(net, stand_in_load(net, row["et"], row["element"]), row, unserved)
 
 
 def _set_served(net: Net, load: int, asked: dict[Any, Any], unserved: pd.DataFrame) -> None:
@@ -267,12 +264,3 @@ def _share_reactive_power(net: Net, reactive: dict[int, float], grids: pd.DataFr
         if place in fed:
             carrier = stand_in(net, "sgen", "ext_grid", fed[place][0])
             net.sgen.loc[carrier, ["in_service", "q_mvar"]] = [True, fed[place][1]]
-
-
-def node_labels(net: Net) -> Any:
-    """A mapping that gives buses joined by closed, ideal switches the same label."""
-    switch, joined = net.switch, DisjointSet(net.bus.index)
-    ideal = (switch["et"] == "b") & switch["closed"].astype(bool) & ~(switch["z_ohm"] > 0)
-    for pair in switch.loc[ideal, ["bus", "element"]].to_numpy():
-        joined.merge(*pair)
-    return joined

@@ -56,7 +56,7 @@ def _of_equipment(study: Study, solution: Solution) -> Iterator[Flow]:
             yield _flow(*name, own.bus, own.carrier, p_mw, input_mw=intake)
             if own.takes == HEAT:
                 yield _flow(*name, own.bus, HEAT, -intake)
-        else:
+        elif own.store:
             yield _flow(*name, own.bus, own.carrier, p_mw, e_mwh=solution.thermal.energy_mwh[k])
 
 

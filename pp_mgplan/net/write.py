@@ -9,18 +9,21 @@ import pandas as pd
 from pandapower.topology import connected_components, create_nxgraph
 
 from . import schema
+from .compiled import DC_TABLES
+from .dc_state import restore, show_conversion
+from .dc_tables import links_of
 from .results import PREFIX, Tables
 from .rows import STAND_IN, Net, flagged, put
-from .stand_ins import drop_stand_ins, stand_in
-from .state import node_labels, switch_lines
-from .years import totals
+from .stand_ins import node_labels, stand_in
+from .state import switch_lines
+from .years import totals, year_of
 
-CHANGED_TABLES = (*schema.BUILDABLE, "load")  # a load only loses its stand-ins
+CHANGED_TABLES = (*schema.BUILDABLE, "load", "bus", *DC_TABLES)
 
 
 def write_design(net: Net, tables: Tables, peak_step: int) -> None:
     """Put what is built in service, with its size and its set-points at the peak step."""
-    drop_stand_ins(net)
+    restore(net)
     builds, dispatch = totals(tables["build"]), tables["dispatch"]
     _write_build_years(net, builds)
     switch_lines(net, builds.loc[builds["et"] == "line", "element"])
@@ -39,6 +42,9 @@ def write_design(net: Net, tables: Tables, peak_step: int) -> None:
         _write_equipment(net[et], builds[builds["et"] == et].set_index("element"))
     _mark_slacks(net, dispatch, peak_step)
     _align_voltages(net)
+    links = links_of(tables, peak.reset_index(), year_of(tables, peak_step))
+    if len(links):
+        show_conversion(net, tables, links, keep_devices=True)
 
 
 def store_results(net: Net, tables: Tables) -> None:

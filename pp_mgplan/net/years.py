@@ -15,7 +15,7 @@ from .results import SOURCE_FIGURES, Tables
 
 _ELEMENT = ["et", "element"]
 _OF_OUTAGES = ("outage", "response", "response_unserved")
-_BY_YEAR = ("outage", "emission", "standing", "step")
+_BY_YEAR = ("outage", "emission", "standing", "step", "feeder")
 
 
 def joined(years: Mapping[int, Tables], shares: Floats) -> Tables:
@@ -34,8 +34,8 @@ def joined(years: Mapping[int, Tables], shares: Floats) -> Tables:
     if "trajectory" in found:
         curves = [part["trajectory"] for part in parts]
         found["trajectory"] = max(curves, key=lambda curve: np.ptp(curve["f_hz"]))
-    if "error" in found:
-        found["error"] = found["error"].drop_duplicates(ignore_index=True)
+    for name in (name for name in ("error", "feeder_part") if name in found):
+        found[name] = found[name].drop_duplicates(ignore_index=True)
     if "scenario" in found:
         found["scenario"] = _grouped(found["scenario"], ["name"], "sum", probability="first")
     bus = {name: "min" if name == "min_vm_pu" else "max" for name in found["bus"].columns[1:]}
@@ -98,6 +98,10 @@ def _outages(found: Tables, counts: list[int], parts: list[Tables]) -> Tables:
 def modelled_years(tables: Tables) -> list[int]:
     """None for a plan of one year."""
     return tables["step"]["year"].unique().tolist() if "year" in tables["step"] else []
+
+
+def year_of(tables: Tables, step: int) -> int | None:
+    return int(tables["step"].at[step, "year"]) if "year" in tables["step"] else None
 
 
 def first_step(tables: Tables, year: Any) -> int:

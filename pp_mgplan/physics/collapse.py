@@ -6,7 +6,8 @@ import numpy as np
 
 from ..study.arrays import Flags, Ints
 from ..study.grid import Grid
-from .ac import AcCase, AcResult, solve_ac
+from .ac import AcCase, AcResult
+from .dc import solve_flow
 
 
 def extrapolate(grid: Grid, closed: Flags, case: AcCase, ac: AcResult, where: Flags) -> AcResult:
@@ -16,7 +17,7 @@ def extrapolate(grid: Grid, closed: Flags, case: AcCase, ac: AcResult, where: Fl
     for share in (0.7, 0.35, 0.1, 0.01):
         if not len(left):
             break
-        light = [solve_ac(grid, closed, _lightened(case, left, share * k / 2)) for k in range(3)]
+        light = [solve_flow(grid, closed, _lightened(case, left, share * k / 2)) for k in range(3)]
         good = np.all([result.converged for result in light], axis=0)
         t, done = 2 / share, left[good]
         weights = np.array([(t - 1) * (t - 2) / 2, t * (2 - t), t * (t - 1) / 2])

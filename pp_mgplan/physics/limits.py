@@ -27,7 +27,7 @@ def thermal_excess(grid: Grid, ac: AcResult) -> Floats:
 
 def extremes(grid: Grid, ac: AcResult) -> dict[str, Floats]:
     """By state, over the energised buses and the branches."""
-    size = np.abs(ac.voltage[grid.bus >= 0])
+    size = np.abs(ac.voltage[grid.named])
     loading = 100 * ac.loading(grid).max(axis=0, initial=0)
     return {
         "min_vm_pu": np.fmin.reduce(size, axis=0),
@@ -47,9 +47,10 @@ def voltage_violation(grid: Grid, node: int, step: int, vm_pu: float) -> Violati
     low = vm_pu < (grid.min_vm_pu[node] + grid.max_vm_pu[node]) / 2
     limit = grid.min_vm_pu[node] if low else grid.max_vm_pu[node]
     side = "below min_vm_pu" if low else "above max_vm_pu"
-    bus, amount = int(grid.bus[node]), max(limit - vm_pu if low else vm_pu - limit, 0)
-    text = f"voltage at bus {bus} is {vm_pu:.4f} pu, {amount:.2g} {side} {limit:g}"
-    return Violation("voltage", "bus", bus, step, amount, text)
+    et, bus = ("bus_dc", grid.bus_dc[node]) if node in grid.bus_dc else ("bus", int(grid.bus[node]))
+    amount, kind = max(limit - vm_pu if low else vm_pu - limit, 0), "DC " * bool(grid.dc[node])
+    text = f"{kind}voltage at {et} {bus} is {vm_pu:.4f} pu, {amount:.2g} {side} {limit:g}"
+    return Violation("voltage", et, bus, step, amount, text)
 
 
 def thermal_violation(grid: Grid, branch: int, step: int, loading: float) -> Violation:

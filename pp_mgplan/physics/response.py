@@ -7,15 +7,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..study.arrays import Complexes, Flags, Floats, Ints
+from ..study.grid import Grid
 from ..study.outages import Response
 from ..study.solution import Design, Operation
 from ..study.study import Study
-from .ac import AcResult, solve_ac
+from .ac import AcResult
+from .dc import solve_flow
 from .limits import broken, extremes, voltage_excess
-from .states import absorbed, ac_case, allowed_mismatch, leading_units, nodal_power, source_voltages
+from .states import (
+    absorbed,
+    ac_case,
+    allowed_mismatch,
+    bus_power,
+    leading_units,
+    nodal_power,
+    source_voltages,
+)
 from .topology import Topology
 
-_MOST_ROUNDS = 14
+_MOST_ROUNDS = 40
 _LEANINGS = (0.02, 0.15, 0.6)
 
 
@@ -62,7 +72,8 @@ def respond(
     """
     steps = study.timeline.steps
     response, ac = _shared(study, topology, design, room, voltage, tolerance, steps)
-    low, high = (excess.any(axis=0) for excess in voltage_excess(topology.grid, ac))
+    grid = study.grid_in_use(topology.grid, design.size_mw)
+    low, high = (excess.any(axis=0) for excess in voltage_excess(grid, ac))
     down = high | (~low & (response.operation.exchange.real.sum(axis=0) < 0))
     for share in _LEANINGS if room.connected.any() else ():
         if not len(at := np.flatnonzero(~response.sound & ac.converged)):
@@ -96,11 +107,11 @@ def _shared(
     tolerance: float,
     steps: Ints,
 ) -> tuple[Response, AcResult]:
-    grid = topology.grid
+    grid = study.grid_in_use(topology.grid, design.size_mw)
     closed = grid.closed(design.built)
     island = grid.islands(closed)
     live = powered(study, topology, island, room)
-    sharing = _Sharing(study, room, island, live)
+    sharing = _Sharing(study, room, island, live, grid.dc)
     leads = leading_units(study, topology, island, design, sharing.operation.online, steps)
     known = np.where(np.isfinite(voltage), voltage, 1)
     potential = np.abs(known) ** 2 / 2 + 1j * np.angle(known)
@@ -108,21 +119,23 @@ def _shared(
     loss = _by(island, np.tile(topology.shunt_power, len(steps)), len(live))
     for _ in range(_MOST_ROUNDS):
         sharing.cover(loss)
-        power = nodal_power(study, sharing.operation)
-        ac = solve_ac(grid, closed, ac_case(study, topology, power, leads, potential))
-        loss = np.where(ac.converged, _by(island, sum(power) + ac.residual, len(live)), loss)
+        power = bus_power(study, grid, sharing.operation)
+        ac = solve_flow(grid, closed, ac_case(study, topology, power, leads, potential))
+        given = sum(nodal_power(study, sharing.operation) if study.hybrid else power)
+        loss = np.where(ac.converged, _by(island, given + ac.residual, len(live)), loss)
         sharing.operation, left = absorbed(study, topology, sharing.operation, ac.residual, np.inf)
         error = np.abs(left).max(axis=0)
         before, worst = worst, error
         if not ((error > allowed) & (error < 0.8 * before)).any():
             break
     sound = (error <= allowed) & ~broken(grid, ac)
-    return summarise(study, topology, sharing.operation, ac, leads, sound), ac
+    return summarise(study, topology, grid, sharing.operation, ac, leads, sound), ac
 
 
 def summarise(
     study: Study,
     topology: Topology,
+    grid: Grid,
     operation: Operation,
     ac: AcResult,
     leads: Flags,
@@ -130,7 +143,7 @@ def summarise(
 ) -> Response:
     dark = np.isnan(ac.voltage[[load.node for load in study.loads]]) & ac.converged
     loss = topology.by_area(np.add(*nodal_power(study, operation)))
-    figures = np.array(list(extremes(topology.grid, ac).values()))
+    figures = np.array(list(extremes(grid, ac).values()))
     return Response(operation, leads, source_voltages(study, ac), figures, dark, loss, sound)
 
 
@@ -141,7 +154,8 @@ def _by(labels: Ints, values: Complexes, count: int) -> Complexes:
 class _Sharing:
     """Spreads each island's imbalance over those who can take it, the least harmful first."""
 
-    def __init__(self, study: Study, room: Room, island: Ints, live: Flags) -> None:
+    def __init__(self, study: Study, room: Room, island: Ints, live: Flags, dc: Flags) -> None:
+        self._on_ac = ~dc[[unit.node for unit in study.units]][:, None]
         self._study, self._room, self._islands = study, room, len(live)
         self._units, self._fixed, self._grids, self._loads = (
             island[[asset.node for asset in assets]]
@@ -219,7 +233,7 @@ class _Sharing:
             need -= sign * taken
 
     def _reactive_range(self) -> tuple[Floats, Floats]:
-        p, capacity = self.operation.power.real, self._room.capacity * self._on
+        p, capacity = self.operation.power.real, self._room.capacity * self._on * self._on_ac
         low, high = np.zeros_like(p), np.zeros_like(p)
         for k, unit in enumerate(self._study.units):
             limits, size = unit.reactive, capacity[k]

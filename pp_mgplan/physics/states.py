@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..study.arrays import Complexes, Flags, Floats, Ints
+from ..study.assets import FixedUnit, Load, Unit
 from ..study.grid import Grid
+from ..study.hybrid import FEEDER
 from ..study.solution import Design, Operation
 from ..study.study import Study
 from .ac import AcCase, AcResult
@@ -19,14 +22,35 @@ def nodal_power(study: Study, operation: Operation) -> tuple[Complexes, Complexe
     generation = np.zeros((study.grid.nodes, operation.shed.shape[1]), dtype=complex)
     passive = np.zeros_like(generation)
     for unit, power in zip(study.units, operation.power, strict=True):
-        (generation if unit.et == "gen" else passive)[unit.node] += power
+        (generation if unit.et in ("gen", FEEDER) else passive)[unit.node] += power
     for fixed, power in zip(study.fixed_units, operation.fixed_power, strict=True):
-        (generation if fixed.vm_pu else passive)[fixed.node] += power
+        (generation if fixed.vm_pu or fixed.et == "vsc" else passive)[fixed.node] += power
     for connection, power in zip(study.connections, operation.exchange, strict=True):
         generation[connection.node] += power
     served = operation.demand * (1 - operation.shed)
     for load, power in zip(study.loads, served, strict=True):
         passive[load.node] -= power
+    return generation, passive
+
+
+def device_powers(
+    study: Study, operation: Operation
+) -> Iterator[tuple[Unit | FixedUnit | Load, Complexes, bool]]:
+    """Each device, its injection at its own terminals, and whether it is a source."""
+    yield from ((own, s, True) for own, s in zip(study.units, operation.power, strict=True))
+    yield from ((u, s, True) for u, s in zip(study.fixed_units, operation.fixed_power, strict=True))
+    served = operation.demand * (1 - operation.shed)
+    yield from ((own, -s, False) for own, s in zip(study.loads, served, strict=True))
+
+
+def bus_power(study: Study, grid: Grid, operation: Operation) -> tuple[Complexes, Complexes]:
+    """`nodal_power` behind the devices' converters, on the grid in use."""
+    generation, passive = nodal_power(study, operation)
+    if hybrid := study.hybrid:
+        for device, power, _ in device_powers(study, operation):
+            gain = hybrid.gain(device.dc_share, grid.dc[device.node], power.real > 0)
+            passive[device.node] += power.real * (gain - 1)
+        generation.imag[grid.dc] = passive.imag[grid.dc] = 0
     return generation, passive
 
 

@@ -48,8 +48,11 @@ class Topology:
             key=lambda unit: (unit.et != "gen", unit.investment is not None, -unit.size_mw),
         )
         wanted = [(c.node, c.vm_pu**2 / 2 + 1j * c.va_rad) for c in connections]
-        wanted += [(unit.node, complex(unit.vm_pu**2 / 2)) for unit in formers]
-        order = np.r_[[node for node, _ in wanted], np.arange(grid.nodes)].astype(np.int64)
+        for unit in formers:  # an AC voltage is not measured from a node that may be DC
+            wanted += [
+                (node, unit.vm_pu**2 / 2 + 0j) for node in (grid.upstream[unit.node], unit.node)
+            ]
+        order = np.r_[[node for node, _ in wanted], grid.upstream, : grid.nodes].astype(np.int64)
 
         self.existing = grid.closed(np.zeros(grid.branches, dtype=bool))
         label = grid.islands(self.existing)

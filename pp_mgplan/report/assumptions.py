@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..net import schema
+from ..net.dc_state import as_studied
 from ..net.labels import technology
 from ..net.options import option_values
 from ..net.rows import Findings, Net, Row, flagged, rows
@@ -17,7 +18,16 @@ from .charts import plot_convergence
 from .figures import NBSP, counted, number
 
 _MOST_ROWS = 40
-_TABLES = ("ext_grid", *schema.UNITS, "line", *schema.LOADS, "bus", *schema.THERMAL_BUSES)
+_TABLES = (
+    "ext_grid",
+    *schema.UNITS,
+    "line",
+    *schema.LOADS,
+    "bus",
+    *schema.THERMAL_BUSES,
+    "load_dc",
+    schema.POWER_CONVERTER,
+)
 _WRITTEN = ("max_p_mw", "min_p_mw", "max_e_mwh", "min_e_mwh")  # results, in a candidate
 _UNLISTED = (
     "candidate",
@@ -63,7 +73,7 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         listed.append([option.name, shown.replace(" ", NBSP), meaning])
     yield Table(["Name", "Value", "Meaning"], listed, words=3)
     yield Heading("Candidates, assets and prices")
-    yield from _inputs(subject.net)
+    yield from _inputs(as_studied(subject.net))
     profiles, weight = subject.tables["profile"], subject.plan.steps["weight_h"].to_numpy()
     if profiles.shape[1]:
         yield Heading("Profiles, at the modelled steps")
@@ -96,6 +106,7 @@ def _inputs(net: Net) -> Iterator[Block]:
                     if table in (*schema.UNITS, *schema.EQUIPMENT)
                     else ""
                 )
+                kind = row["kind"] if table == schema.POWER_CONVERTER else kind
                 role = ("candidate " * candidate + kind).strip()
                 groups[table, role, _pairs(given)].append(row.index)
             if candidate or table in (*schema.UNITS, "ext_grid", "line"):

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..io.nets import check_output, replacing
+from ..net.dc_state import as_studied
 from ..net.geography import WGS84, Crs, Geography, read_geography
 from ..net.labels import cell_text, named
 from ..net.plan import planned_tables
@@ -21,7 +22,7 @@ from ..net.schema import LOADS, THERMAL_LOADS
 from ..net.years import totals
 from ..study.errors import InputError, PlanWarning, Problem
 from .layout import branches
-from .scene import unit_table
+from .scene import dc_lines, unit_table
 
 SUFFIXES = (".gpkg", ".geojson")
 
@@ -35,7 +36,8 @@ def to_geodataframes(net: Net, *, crs: Crs = None) -> dict[str, Any]:
     import geopandas
     import shapely
 
-    tables, geography = planned_tables(net), read_geography(net, crs)
+    tables, net = planned_tables(net), as_studied(net)
+    geography = read_geography(net, crs)
     if (missing := geography.points["x"].isna()).all():
         raise InputError(
             Problem("bus", None, "geo", "no bus has coordinates", "Give the buses geodata")
@@ -119,6 +121,8 @@ def _attributes(net: Net, tables: Tables | None) -> dict[str, pd.DataFrame]:
             "trafo": trafo.merge(tables["branch"], how="left"),
             "unit": unit.merge(capex, how="left"),
         }
+        if len(tables["feeder"]):
+            layers["line"]["dc"] = layers["line"]["element"].isin(dc_lines(tables))
     if "heat_pipe" in net:
         pipe = own("heat_pipe", "from_bus", "to_bus", "length_km", "size_mw")
         offered, on = flagged(net.heat_pipe, "candidate").to_numpy(), pipe["in_service"]

@@ -28,7 +28,11 @@ _CLASSES = (
 )
 _VOLTAGES = ("#b2182b", "#f4a582", "#ffffff", "#92c5de", "#2166ac")
 _SYMBOLS = {"gen": "square", "storage": "diamond", "ext_grid": "hexagon"}
-_SYMBOLS |= {"thermal_converter": "triangle-up", "thermal_storage": "pentagon"}
+_SYMBOLS |= {
+    "thermal_converter": "triangle-up",
+    "thermal_storage": "pentagon",
+    "dc_feeder": "bowtie",
+}
 
 
 def voltage_span(shown: list[State]) -> tuple[float, float]:
@@ -63,6 +67,7 @@ def draw_ground(scene: Scene) -> list[Trace]:
     ends = scene.buses.loc[sites["bus"], ["x", "y"]].to_numpy(), sites[["x", "y"]].to_numpy(float)
     idle = ~joins["closed"] & ~joins["offered"]
     return [
+        _paths(joins["path"][joins["dc"]], "DC feeder", "#c9b6f0", 5 + 8 * _weight(scene), **lines),
         _paths(joins["path"][joins["new"]], "new line", "#8fe0b4", 4 + 6 * _weight(scene), **lines),
         _paths(
             joins["path"][joins["offered"]],

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import plotly.graph_objects as go
 
+from ..net.dc_state import as_studied
 from ..net.geography import Crs, read_geography
 from ..net.plan import planned_tables
 from ..net.rows import Net
-from ..study.errors import InputError, Problem
+from ..study.errors import InputError, PlanWarning, Problem
 from .canvas import Trace, on_plane, on_tiles
 from .layers import draw_branches, draw_buses, draw_failed, draw_ground, draw_units, voltage_span
 from .scene import set_scene
@@ -31,9 +33,13 @@ def plot_map(
     `tiles` is True or a plotly map style, and needs the internet. `crs` names the system of
     coordinates that are not longitude and latitude. A net without a plan shows its candidates.
     """
-    tables, geography = planned_tables(net), read_geography(net, crs)
+    tables, net = planned_tables(net), as_studied(net)
+    geography = read_geography(net, crs)
     if tables is None and (outage is not None or step is not None):
         raise InputError(Problem("net", None, None, "it holds no plan", "Call run_plan first"))
+    if len(net.bus_dc):
+        text = "The map leaves out the net's own DC buses and lines."
+        warnings.warn(text, PlanWarning, stacklevel=2)
     scene = set_scene(net, tables, geography)
     shown = [unplanned()] if tables is None else states(net, tables, outage, step)
     span = voltage_span(shown)

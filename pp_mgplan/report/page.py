@@ -21,6 +21,7 @@ from ..version import __version__
 from . import evidence, resilience, schedule, style
 from .assumptions import assumptions
 from .blocks import Block, Chart, Subject
+from .feeders import ac_and_dc
 from .thermal import heat_and_cooling
 from .uncertainty import uncertainty
 from .verdict import verdict
@@ -32,6 +33,7 @@ SECTIONS: tuple[tuple[str, Callable[[Subject], Iterable[Block]]], ...] = (
     ("Map", evidence.the_map),
     ("Years", schedule.years),
     ("Dispatch", evidence.dispatch),
+    ("AC and DC", ac_and_dc),
     ("Heat and cooling", heat_and_cooling),
     ("Finance", evidence.finance),
     ("Security", evidence.security),

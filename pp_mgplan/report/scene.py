@@ -13,6 +13,7 @@ from ..net.results import Tables
 from ..net.rows import STAND_IN, Net, flagged
 from ..net.schema import CONVERTER, ROUTES, TANK, UNITS
 from ..study.arrays import Floats
+from ..study.hybrid import INVERTER, RECTIFIER
 from .crowd import Crowd
 from .figures import number, power, size
 from .layout import branches, complete, pipes
@@ -25,7 +26,7 @@ class Scene:
     """Places are in metres on a plane if `to_scale`, and else as drawn."""
 
     buses: pd.DataFrame  # x, y, label; in a small net also a short name and its side
-    branches: pd.DataFrame  # et, element, closed, new, offered, path, middle, label, detail
+    branches: pd.DataFrame  # et, element, closed, new, offered, dc, path, middle, label, detail
     sites: pd.DataFrame  # x, y, bus, technology, status, size_mw, members, lines
     pipes: pd.DataFrame  # as branches
     to_scale: bool
@@ -38,6 +39,8 @@ def set_scene(net: Net, tables: Tables | None, geography: Geography) -> Scene:
     buses["label"] = [f"{label(net, 'bus', k)}, {kv:g} kV" for k, kv in net.bus["vn_kv"].items()]
     extent = float(np.ptp(buses[["x", "y"]].to_numpy(), axis=0).max()) or 100.0
     joins = _branches(net, geography, buses, extent)
+    joins["dc"] = (joins["et"] == "line") & joins["element"].isin(dc_lines(tables))
+    joins.loc[joins["dc"], "detail"] += ", as DC"
     piped = joins["et"] == "heat_pipe"
     crowd = Crowd(buses[["x", "y"]].to_numpy(), joins["path"] if len(joins) <= 300 else (), extent)
     sites = _sites(net, tables, buses, crowd)
@@ -50,11 +53,19 @@ def set_scene(net: Net, tables: Tables | None, geography: Geography) -> Scene:
     return Scene(buses, joins[~piped], sites, joins[piped], geography.to_scale, extent)
 
 
+def dc_lines(tables: Tables | None) -> list[int]:
+    """Those of the feeders that the plan converts, in any year."""
+    if tables is None:
+        return []
+    parts, direct = tables["feeder_part"], tables["feeder"].query("type == 'dc'")["line"]
+    return parts["element"][(parts["et"] == "line") & parts["feeder"].isin(direct)].tolist()
+
+
 def unit_table(net: Net, tables: Tables | None) -> pd.DataFrame:
     """Units and grids with their `status`: those of the plan, or else all on offer."""
     if tables is not None:
         units = tables["source"].assign(status=np.where(tables["source"]["new"], "new", "existing"))
-        units = units[units["et"] != "heat_pipe"]
+        units = units[~units["et"].isin(["heat_pipe", RECTIFIER, INVERTER])]
         return units.assign(technology=technologies(net, units))
     frames = []
     for et in (et for et in (*UNITS, "ext_grid", *CONVERTER, *TANK) if et in net):

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..net.compiled import working_copy
 from ..net.confirm import run_power_flow
+from ..net.dc_state import loadings, voltages
 from ..net.labels import label
 from ..net.results import Tables
 from ..net.rows import Net
-from ..net.schema import BRANCHES
 from ..net.state import actions_of, check_step, outage_number, state_at
 from .figures import power
 
@@ -91,9 +91,7 @@ def _solved(net: Net, tables: Tables, number: int | None, step: int | None) -> S
         if run_power_flow(state):
             title += ": NO AC SOLUTION"
         else:
-            voltage = state.res_bus["vm_pu"]
-            for et in BRANCHES:
-                loading |= {(et, k): v for k, v in state[f"res_{et}"]["loading_percent"].items()}
+            voltage, loading = voltages(state), loadings(state)
     out = actions.loc[actions["action"] == "out", ["et", "element"]].to_numpy()
     switches = net.switch.loc[actions.loc[actions["action"] == "close", "element"]]
     tables_of = {"l": "line", "t": "trafo", "t3": "trafo3w"}

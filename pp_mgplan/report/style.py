@@ -12,11 +12,12 @@ import plotly.graph_objects as go
 
 INK, MUTED, FAINT = "#1f2933", "#616e7c", "#e4e7eb"
 ACCENT, GOOD, BAD = "#1f5f8b", "#2e7d5b", "#c0392b"
-PIPE = "#b5368c"
+PIPE, DC = "#b5368c", "#7a4fc9"
 FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
 _FAMILIAR = (
     (r"^boiler$", "#d9622b"),
     (r"electric boiler", "#9b6bb5"),
+    (r"interlinking", DC),
     (r"heat pump", "#1b9e9e"),
     (r"solar thermal", "#f7d070"),
     (r"heat storage", "#8a9a3b"),

@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.cash import FOR_RISK
-from ..net.labels import built_km, cell_text, technologies
+from ..net.labels import built_km, cell_text, exists, technologies
 from ..net.rows import Net
 from ..net.schema import ROUTES
 from ..net.years import modelled_years
+from ..study.hybrid import FEEDER, INVERTER, RECTIFIER
 from . import uncertainty
 from .blocks import Block, Finding, KeyFigures, Subject, Table, Text
 from .figures import NONE, counted, listing, number, percent, power, short, size
@@ -29,7 +30,7 @@ _ENDINGS = {
 def verdict(subject: Subject) -> Iterator[Block]:
     net, plan, money = subject.net, subject.plan, subject.finance
     builds = plan.builds.loc[
-        [k in net[et].index for et, k in plan.builds[["et", "element"]].to_numpy()]
+        [exists(net, et, k) for et, k in plan.builds[["et", "element"]].to_numpy()]
     ]
     builds = builds.assign(kind=technologies(net, builds))
     yield Text(_lead(subject, builds), "lead")
@@ -168,8 +169,12 @@ def _build_rows(net: Net, builds: pd.DataFrame) -> Iterator[list[str]]:
             else f"bus {bus}"
         )
 
-    named = builds.assign(
-        name=[cell_text(net, et, k, "name") for et, k in builds[["et", "element"]].to_numpy()],
+    small = builds["et"].isin([RECTIFIER, INVERTER])  # there may be some at every bus
+    named = builds[~small].assign(
+        name=[
+            cell_text(net, et, k, "name")
+            for et, k in builds.loc[~small, ["et", "element"]].to_numpy()
+        ],
         own=builds["element"].where(builds["et"].isin(ROUTES), -1),
     )
     keys = [
@@ -197,4 +202,10 @@ def _build_rows(net: Net, builds: pd.DataFrame) -> Iterator[list[str]]:
         where += f", in year {first['build_year']}" if "build_year" in first else ""
         costs = (number(group[name].sum()) for name in ("capex", "annual_cost"))
         rows = f"{first['et']} {indices}"
+        rows = rows.replace(FEEDER, "feeder of line")
         yield [rows if what == first["et"] else f"{what} ({rows})", where, amount, *costs]
+    for kind, group in builds[small].groupby("kind"):
+        buses = group["bus"].unique()
+        where = place(buses[0]) if len(buses) == 1 else f"{len(buses)} buses"
+        costs = (number(group[name].sum()) for name in ("capex", "annual_cost"))
+        yield [f"{kind}s", where, power(group["size_mw"].sum()), *costs]

@@ -20,7 +20,8 @@ _TABLES = {
     "contingencies": "contingency", "reserve": "reserve", "islanding": "island",
     "frequency": "frequency", "shifts": "shift", "scenarios": "scenario",
     "participation": "participation", "rules": "rule", "worst_case": "worst_case",
-    "years": "year", "thermal": "thermal", "emissions": "emission", "settings": "setting",
+    "years": "year", "feeders": "feeder", "thermal": "thermal", "emissions": "emission",
+    "settings": "setting",
 }  # fmt: skip
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..model.master import Master
+from ..study.arguments import refuse
 from ..study.arrays import Floats
 from ..study.errors import Violation
 from ..study.scenarios import Scenario
@@ -67,6 +68,8 @@ class Requirement(ABC):
     daily = True  # whether it can be checked day by day with the builds fixed
     annual = False  # whether it limits a sum over the year, which a day alone cannot keep
     counts_co2 = False
+    with_converters = True  # whether it can follow power converters and DC
+    cuts_supply = False  # whether it takes elements out
     reads_errors = False  # whether it needs the forecast errors
     prices_errors = False  # whether it adds their worst case to the cost
 
@@ -86,6 +89,24 @@ class Requirement(ABC):
     def years(self) -> Sequence[Scenario]:
         """The scenarios that the timeline must hold, if any."""
         return ()
+
+    def admit(self, study: Study) -> None:
+        """Refuse what it cannot be combined with."""
+        if study.hybrid and not self.with_converters:
+            cause = "it cannot be combined with power converters or DC parts"
+            refuse(self, None, cause, "Leave out one of the two")
+        if not self.cuts_supply:
+            return
+        if study.hybrid and study.hybrid.transfers:
+            cause = 'it cannot follow a vsc whose control_mode_dc is "p_mw" through an outage'
+            refuse(self, None, cause, "Take that converter out of service")
+        firm = [load for load in study.loads if load.driven and not load.interruptible]
+        if firm and any(load.voll_per_mwh is not None for load in study.thermal_loads):
+            cause = (
+                f"{firm[0].et} {firm[0].element} is not interruptible, but thermal load has a "
+                "voll_per_mwh, so never serving it would count as secure"
+            )
+            refuse(self, None, cause, "Give that price to electric loads only")
 
     def shape(self, study: Study) -> Study:
         """The study as it needs it."""

@@ -76,15 +76,24 @@ class RenewableShare(Requirement):
             refuse(self, "share", "it is above 1", "Write 0.4 for 40 %")
 
     def attach(self, master: Master) -> Sequence[Check]:
-        rest, model = 1 - self.share, master.emissions
+        rest, model, study = 1 - self.share, master.emissions, master.study
 
         def excess(solution: Solution) -> Floats:
             allowed = rest * emissions.electricity_mw(solution)
-            return emissions.conventional_mw(master.study, solution) - allowed
+            return emissions.conventional_mw(study, solution) - allowed
 
         modelled = model.conventional_mw - model.electricity_mw * rest
         text = f"{{:,.6g}} MWh a year more must be renewable for a share of {100 * self.share:g} %"
-        return [_AnnualLimit(master, "renewable share", modelled, excess, text)]
+        limits = [_AnnualLimit(master, "renewable share", modelled, excess, text)]
+        if any(load.driven for load in study.loads):  # or wasting heat would raise the load
+            most = emissions.creditable_mw(study)
+
+            def without_waste(solution: Solution) -> Floats:
+                return excess(solution) + rest * (emissions.driven_mw(study, solution) - most)
+
+            modelled += (model.driven_mw - Amount(most)) * rest
+            limits.append(_AnnualLimit(master, "renewable share", modelled, without_waste, text))
+        return limits
 
 
 class _AnnualLimit(Check):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
+from ..milp.amount import Amount, limit
 from ..milp.program import Soft
 from ..model.master import Master
 from ..study.arguments import check_numbers
@@ -17,7 +18,8 @@ class FirmCapacity(Requirement):
     """Dispatchable generators, existing or built, amount to `share` of the peak load.
 
     One with a profile counts as far as it is always available. Storage counts only if `storage_h`
-    is given, with the power that it can give for that long.
+    is given, with the power that it can give for that long. Thermal converters that are not
+    interruptible are part of the load.
     """
 
     share: float
@@ -47,7 +49,20 @@ class FirmCapacity(Requirement):
 
         def short(_: int, amount: float) -> Violation:
             text = f"firm capacity is {abs(amount):.4g} MW short of the {needed:.4g} MW asked for"
+            text += ", and of what firm thermal converters take" * bool(drawn)
             return Violation("firm capacity", "net", None, None, abs(amount), text)
 
         algebra.require("firm_capacity", [sum(firm) >= needed], Soft(1 / study.power_scale, short))
+        loads = study.loads
+        if drawn := [
+            d.served for k, d in master.thermal.draws.items() if not loads[k].interruptible
+        ]:
+            steps, peak = (
+                len(study.timeline),
+                algebra.design_variable("firm_peak", study.power_bound),
+            )
+            load = Amount.total([Amount(study.total_load_mw), *drawn], steps)
+            limit(algebra, "firm_peak", load, Amount.repeated(algebra, peak, steps))
+            soft = Soft(1 / study.power_scale, short)
+            algebra.require("firm_capacity", [sum(firm) >= self.share * peak], soft)
         return []

@@ -12,6 +12,7 @@ from .base import Requirement
 
 class Treatment(Requirement):
     reads_errors = merges_stores = True
+    with_converters = False
 
     def among(self, others: Sequence[Requirement]) -> Requirement:
         for other in others:

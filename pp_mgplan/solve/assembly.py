@@ -87,6 +87,20 @@ class Assembly:
         return [k for master in self.masters for k in (*master.built.values(), *master.switches)]
 
     @property
+    def types(self) -> list[list[int]]:
+        """For each feeder that may be DC, its column in every year."""
+        return [
+            list(own) for own in zip(*(m.feeders.is_dc.values() for m in self.masters), strict=True)
+        ]
+
+    @property
+    def line_loss_share(self) -> float:
+        """Of the load, in the trial last examined."""
+        lost = np.concatenate([master.network.line_loss_mw for master in self.masters])
+        load = np.concatenate([master.study.total_load_mw for master in self.masters])
+        return float(lost @ self.timeline.weight_h / max(load @ self.timeline.weight_h, 1e-12))
+
+    @property
     def cases(self) -> Ints | None:
         """By step: its year and scenario as one label, if there are several."""
         own = self.study.timeline.year

@@ -24,7 +24,7 @@ def first_guess(study: Study, columns: int) -> Floats | None:
     loads: dict[str, float] = defaultdict(float)
     for load in (load for load in study.loads if load.p_profile):
         loads[str(load.p_profile)] += load.power.real
-    renewables = {unit.profile: unit.size_mw for unit in study.units if unit.profile}
+    renewables = {str(unit.profile): unit.size_mw for unit in study.units if unit.profile}
     series = Series(timeline.times, timeline.duration_h, timeline.profiles, loads, renewables)
     try:
         small = Master(replace(study, timeline=select_steps(series, _DAYS, "ward")))

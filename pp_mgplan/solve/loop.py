@@ -96,6 +96,7 @@ class Loop:
             self._climb()
         else:
             self._improve(Whole.ALL, True, None)
+        self._try_other_types()
         plan = self._best or self._last
         if plan is None:
             raise SolverError(
@@ -134,6 +135,21 @@ class Loop:
         hopeless = wide and self._master.program.rows > _LARGE and not self._clock.limited
         if not hopeless and not self._closed(self._best):
             self._improve(Whole.ALL, True, self._best)
+
+    def _try_other_types(self) -> None:
+        """The model knows a feeder's line losses only for the type that it last had. So where they
+        could decide, the other type is put through AC power flow too."""
+        doubt = 2 * self._master.line_loss_share if self._master.types else 0
+        for columns in self._master.types if doubt > 0.3 * self._target else ():
+            if not (best := self._best) or self._clock.hurried:
+                return
+            self._enter("trying the other type of a feeder")
+            self._reopen()
+            x = self._search.with_other_type(best.trial.x, columns)
+            if x is not None and self._master.program.objective(x) < best.cost + doubt * abs(
+                best.cost
+            ):
+                self._settle(x, Whole.ALL)
 
     def _choose_builds(self) -> None:
         """With commitment relaxed: first by a dive, then with a proof, and again for as long as

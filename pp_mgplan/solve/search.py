@@ -55,6 +55,13 @@ class Search:
             return self._unscaled(self._roll(problem))
         return self._unscaled(self.solver.cheapest(problem, known, prove, coarse))
 
+    def with_other_type(self, x: Floats, columns: list[int]) -> Floats | None:
+        """The relaxed solution with this feeder as it is not in the last year of `x`."""
+        problem = Matrices.of(self._program).relaxed(self.loose(Whole.BUILDS))
+        own, values = np.isin(np.arange(self._program.columns), columns), self._scaled(x)
+        values[columns] = 1 - round(x[columns[-1]])
+        return self._unscaled(self.solver.cheapest(problem.fixed(own, values), None, True)).x
+
     def true_bound(self, start: Floats) -> float:
         """Without the rows that are only heuristics."""
         problem = Matrices.of(self._program).relaxed(self.loose(Whole.BUILDS))

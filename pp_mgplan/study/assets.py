@@ -169,7 +169,7 @@ class Unit(Asset):
     """One dispatchable unit, or several identical ones at a bus that share their load equally."""
 
     node: int
-    profile: str | None
+    profile: str | float | None
     cost: CostCurve
     reactive: Reactive
     grid_forming: bool
@@ -184,6 +184,7 @@ class Unit(Asset):
     footprint: Footprint = Footprint()
     support: Support = Support()
     heat_per_mwh: float = 0.0
+    dc_share: float = 0.0
 
     @property
     def committed(self) -> bool:
@@ -213,6 +214,7 @@ class FixedUnit:
     support: Support = Support()
     heat_per_mwh: float = 0.0
     ageing: Ageing = Ageing()
+    dc_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -233,6 +235,7 @@ class Load:
     critical: bool = False
     island_price_per_mwh: float | None = None
     shed_whole: bool = False
+    dc_share: float = 0.0
     driven: bool = False  # a converter's: the plan decides it, and `power` is the most it can be
     interruptible: bool = False  # it may go after an outage, and is then not lost load
 

@@ -10,7 +10,7 @@ from .arrays import Floats
 from .assets import Footprint
 from .solution import Solution
 from .study import Study
-from .thermal import Converter
+from .thermal import ELECTRICITY, HEAT, Converter
 
 
 def emitters(study: Study) -> Iterator[tuple[str, int, Footprint]]:
@@ -55,11 +55,27 @@ def electricity_mw(solution: Solution) -> Floats:
     return (operation.demand.real.clip(0) - operation.unserved_mw).sum(axis=0)
 
 
+def creditable_mw(study: Study) -> Floats:
+    """By step: the most electricity that the thermal loads could take, had nothing been wasted."""
+    per_mw: dict[str, Floats] = {ELECTRICITY: np.ones(len(study.timeline))}
+    for takes in (ELECTRICITY, HEAT):
+        for _, own in study.converters:
+            if own.takes == takes and takes in per_mw:
+                needed = intake_mw(study, own, per_mw[takes])
+                per_mw[own.carrier] = np.maximum(per_mw.get(own.carrier, 0), needed)
+    loads = zip(study.thermal_loads, study.thermal_demand, strict=True)
+    return sum((mw * per_mw.get(load.carrier, 0) for load, mw in loads), 0 * per_mw[ELECTRICITY])
+
+
+def driven_mw(study: Study, solution: Solution) -> Floats:
+    """By step: the electricity that converters take."""
+    return solution.operation.demand.real[[load.driven for load in study.loads]].sum(axis=0)
+
+
 def end_use_mw(study: Study, solution: Solution) -> Floats:
     """By step: the electricity, heat and cooling served, without what converters take."""
-    driven = solution.operation.demand.real[[load.driven for load in study.loads]].sum(axis=0)
     thermal = (study.thermal_demand - solution.thermal.unserved_mw).sum(axis=0)
-    return electricity_mw(solution) - driven + thermal
+    return electricity_mw(solution) - driven_mw(study, solution) + thermal
 
 
 def conventional_mw(study: Study, solution: Solution) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -89,7 +90,7 @@ class Errors:
         """The study in which these (sources, steps) errors have come about."""
         study, profiles = self.study, dict(self.study.timeline.profiles)
 
-        def moved(source: int, name: str | None) -> str | None:
+        def moved(source: int, name: Any) -> Any:
             if source < 0:
                 return name
             ratio = self._ratio(self.profiles[source], name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,28 @@ from scipy.sparse.csgraph import connected_components
 
 from .arrays import Complexes, Flags, Floats, Ints
 from .assets import Investment
+
+
+@dataclass(frozen=True)
+class Link:
+    """A converter between an AC and a DC node. Without a `branch`, it passes a set power."""
+
+    branch: int
+    ac: int
+    dc: int
+    vm_pu: float = 1.0  # that it holds on the DC side
+    efficiency: float = 1.0
+    r: float = 0.0  # the rest are pandapower's, of an existing one
+    r_dc: float = 0.0
+    idle_mw: float = 0.0
+    q_mvar: float | None = 0.0  # None if it holds the AC voltage
+    dc_mw: float = 0.0
+
+    def before_resistance(self, given_mw: Floats, vm_pu: Floats | float) -> Floats:
+        """What it takes from AC in order to give this to DC, but for the loss in `r`."""
+        onward = given_mw + self.idle_mw * vm_pu**2
+        onward = onward + self.r_dc * (onward / vm_pu) ** 2
+        return np.where(onward > 0, onward / self.efficiency, onward * self.efficiency)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +62,10 @@ class Grid:
 
     emergency_vm_pu: Floats  # (2, nodes): the band after an outage; NaN where none is given
     emergency_loading: Floats
+    upstream: Ints  # by node: the AC node that feeds it if it can be DC, and else itself
+    dc: Flags  # by node; with `links`, only in a grid whose feeders have been converted
+    links: tuple[Link, ...] = ()
+    bus_dc: Mapping[int, int] = field(default_factory=dict)  # by node, of existing DC parts
 
     @property
     def nodes(self) -> int:
@@ -94,6 +120,11 @@ class Grid:
             admittance=self.admittance * share,
             rating_mva=self.rating_mva * share,
         )
+
+    @property
+    def named(self) -> Flags:
+        """The nodes that have a bus, AC or DC."""
+        return (self.bus >= 0) | np.isin(np.arange(self.nodes), list(self.bus_dc))
 
     def label(self, branch: int) -> str:
         return f"{self.et[branch]} {self.element[branch]}"

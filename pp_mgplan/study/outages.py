@@ -25,6 +25,7 @@ class Outage:
     units: tuple[int, ...] = ()
     fixed_units: tuple[int, ...] = ()
     connections: tuple[int, ...] = ()
+    ports: tuple[int, ...] = ()  # the units that stand for its interlinking converters
 
     @property
     def setting(self) -> str:

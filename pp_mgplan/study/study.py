@@ -12,6 +12,7 @@ import numpy as np
 from .arrays import Complexes, Flags, Floats
 from .assets import Asset, Connection, FixedUnit, Load, Unit
 from .grid import Grid
+from .hybrid import FEEDER, Feeder, Hybrid
 from .options import Options
 from .thermal import Converter, Equipment, ThermalLoad
 from .timeline import HOURS_PER_YEAR, Timeline
@@ -38,6 +39,7 @@ class Study:
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     equipment: tuple[Equipment, ...] = ()
     thermal_loads: tuple[ThermalLoad, ...] = ()
+    hybrid: Hybrid | None = None
 
     @property
     def assets(self) -> tuple[Asset, ...]:
@@ -47,6 +49,24 @@ class Study:
     def converters(self) -> list[tuple[int, Converter]]:
         """With their places in the equipment."""
         return [(k, own) for k, own in enumerate(self.equipment) if isinstance(own, Converter)]
+
+    @cached_property
+    def feeder_units(self) -> list[tuple[Feeder, int | None]]:
+        """The feeders that can be DC, with the unit that is their converter if they have one."""
+        places = {(unit.et, unit.elements[0]): k for k, unit in enumerate(self.units)}
+        feeders = self.hybrid.feeders if self.hybrid else ()
+        return [
+            (own, places.get(own.name)) for own in feeders if own.et != FEEDER or own.name in places
+        ]
+
+    def grid_in_use(self, grid: Grid, size_mw: Floats) -> Grid:
+        """`grid` with the feeders as DC whose converters are built; `size_mw` is by unit."""
+        if not self.hybrid:
+            return grid
+        sizes = {own: np.inf if k is None else size_mw[k] for own, k in self.feeder_units}
+        return self.hybrid.converted(
+            grid, self.grid, [sizes.get(f, 0) for f in self.hybrid.feeders]
+        )
 
     def variant(self, **changes: Any) -> Study:
         """One that differs a little, and keeps this one's scales and thresholds."""
@@ -141,17 +161,19 @@ class Study:
     @cached_property
     def power_bound(self) -> float:
         """More than any flow can be. Ratings are no such bound, as many are placeholders."""
-        sizes = sum(unit.size_mw * unit.count for unit in self.units) + self.driven_mva
+        sizes = sum(unit.size_mw * unit.count for unit in self.units if unit.et != FEEDER)
+        sizes += self.driven_mva
         charging = self.grid.admittance.sum(axis=(0, 1))[self.grid.ratio == 1]
         shunts = np.abs(self.grid.shunt).sum() + np.abs(charging).sum()
-        return 2 * (self.power_scale + sizes + float(shunts))
+        lossy = min(self.hybrid.rectifier, self.hybrid.inverter) if self.hybrid else 1
+        return 2 * (self.power_scale + sizes + float(shunts)) / lossy
 
     @cached_property
     def price_scale(self) -> float:
         """A typical price per MWh."""
         prices = [np.abs(self.timeline.values(c.import_price)).mean() for c in self.connections]
         prices += [abs(c.cost.pieces[-1].per_mwh) for c in self.connections]
-        for unit in self.units:
+        for unit in (unit for unit in self.units if unit.et != FEEDER):
             price = abs(unit.cost.pieces[-1].per_mwh) + unit.cost.quadratic * unit.size_mw
             if unit.investment:
                 capital = unit.investment.capex(unit.size_mw) / unit.size_mw

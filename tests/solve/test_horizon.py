@@ -190,11 +190,8 @@ def test_errors_the_whole_year_the_base_a_file_and_the_report(tmp_path):
     found = mg.evaluate(net)
     assert found.holds and found.steps.year.unique().tolist() == [0, 1, 2, 3]
     assert found.annual_cost == approx(plan.annual_cost, rel=1e-3)
-    assert (
-        mg.evaluate(net, samples=200, year=3).violation_rate
-        > 0.3
-        > mg.evaluate(net, samples=200, year=2).violation_rate
-    )
+    early, late = (mg.evaluate(net, samples=200, year=k).samples.annual_cost.std() for k in (0, 3))
+    assert late / early == approx(1.728, rel=0.05)
     assert sum(bar.y[-1] for bar in mg.plot_years(net).data[:-1]) == approx(0.728)
     mg.write_report(net, tmp_path / "r.html")
     assert "in year 2" in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -50,6 +50,37 @@ def test_a_heat_pump_counts_as_reserve_unless_it_is_firm(method):
     audit_outages(net, firm)
 
 
+def test_a_firm_heat_pump_is_firm_load_to_every_requirement():
+    net = pumped(interruptible=False)
+    plan = mg.run_plan(net, require=[mg.FirmCapacity(2)], **EXACT)
+    assert plan.builds.size_mw.tolist() == approx([2 * 1.5 - 2.4], abs=1e-4)
+    with pytest.raises(mg.InputError, match="never serving it would count as secure"):
+        mg.run_plan(net, require=[mg.N1()], voll_per_mwh=3000)
+    mg.run_plan(net := pumped(), require=[mg.N1()], **EXACT)
+    net.thermal_converter["interruptible"] = False
+    with pytest.warns(mg.PlanWarning, match="change to thermal_converter"):
+        assert not mg.read_plan(net).secure
+
+
+def test_wasted_heat_does_not_raise_the_renewable_share():
+    net = one_bus([1, 1], price=100, pv=[1, 0])
+    mg.create_candidate_sgens(net, 0, profile="pv", max_size_mw=50, capex_per_mw=1e5)
+    mg.create_thermal_converter(net, 0, "electric_boiler", size_mw=20)
+    mg.create_thermal_storage(net, 0, size_mwh=99, size_mw=20, self_discharge_per_h=0.2)
+    with pytest.raises(mg.InfeasibleError, match="must be renewable"):
+        mg.run_plan(net, require=[mg.RenewableShare(0.6)], **EXACT)
+    mg.create_heat_load(net, 0, 1.0, profile="pv")
+    plan = mg.run_plan(net, require=[mg.RenewableShare(0.6)], **EXACT)
+    assert plan.emissions.renewable_share[0] == approx(2 / 3)
+
+
+def test_merged_nets_do_not_share_their_thermal_buses():
+    both = toolbox.merge_nets(pumped(), pumped(), validate=False, net2_reindex_log_level=None)
+    profiles(both, demand=[1])
+    with pytest.raises(mg.InputError, match="several buses have been bus 0"):
+        mg.run_plan(both)
+
+
 def test_a_chiller_beyond_a_lost_line_is_no_lost_load():
     net = feeder(0.0)
     mg.create_cooling_load(net, 1, 1.0)

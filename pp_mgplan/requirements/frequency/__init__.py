@@ -36,6 +36,7 @@ class FrequencyLimits(Requirement):
     _: KW_ONLY
     hold_h: float = 0.25
     method: str = "cuts"
+    with_converters = False
 
     def __post_init__(self) -> None:
         check_numbers(self, "rocof_hz_per_s", "nadir_hz", "steady_hz", optional=True)

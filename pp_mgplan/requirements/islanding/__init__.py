@@ -27,6 +27,7 @@ class Islanding(Requirement):
     price_per_mwh: float | None = None
     outages_per_year: float | None = None
     fuel_l: float | None = None
+    cuts_supply = True
 
     def __post_init__(self) -> None:
         check_numbers(self, "hours")

@@ -77,9 +77,9 @@ class IslandBlock:
                 for u, own in zip(study.units, self._units, strict=True)
                 if u.grid_forming
             ]
-            self.network = Network(
-                algebra, States(study, topology, steps, acting, forming, built, fixed, draws)
-            )
+            sizes = [(before.count, before.size_mw) for before in normal.units]
+            states = States(study, topology, steps, acting, forming, built, fixed, draws, sizes)
+            self.network = Network(algebra, states)
             self._tie_together()
 
     def _shedding(self, k: int) -> tuple[Term, Amount]:
@@ -148,7 +148,9 @@ class IslandBlock:
             found = self.network.compare(x, design, operation, tolerance, 1.0)
             cut = [c.enforce(x, error) for own in self._units for c in own.circles]
             cut += [own.forbid_burning(x, error) for own in self._units]
-        sound = ~broken(self._topology.grid, found.ac) & found.balanced & (not any(cut))
-        response = summarise(study, self._topology, found.operation, found.ac, found.leads, sound)
+        sound = ~broken(found.grid, found.ac) & found.balanced & (not any(cut))
+        response = summarise(
+            study, self._topology, found.grid, found.operation, found.ac, found.leads, sound
+        )
         violations = [violation.within(setting) for violation in found.violations]
         return Course(response, energy), violations, found.changed or any(cut)

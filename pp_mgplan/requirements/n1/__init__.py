@@ -15,14 +15,17 @@ from .settings import Settings
 class N1(Settings, Requirement):
     """Survive the outage of any one unit, grid connection, line or transformer, at every step.
 
-    `units` covers gens, sgens and storage, `branches` lines and transformers, and `grid` the
-    external grids; `grid` follows `units` unless it is given. `exclude` lists elements such as
+    `units` covers gens, sgens and storage, `branches` lines, transformers and interlinking
+    converters, and `grid` the external grids;
+    `grid` follows `units` unless it is given. `exclude` lists elements such as
     `("line", 3)` that never fail, and `outages` adds lists of elements that fail together.
 
     Units that are online respond within their ramps over `response_s`, and storage holds its new
     output for `hold_h`. With `switching`, normally open switches may close. `min_vm_pu` and
     `max_vm_pu` widen the voltage band after an outage. docs/security.md has the details.
     """
+
+    cuts_supply = True
 
     def attach(self, master: Master) -> Sequence[Check]:
         guard = Guard(master, self)

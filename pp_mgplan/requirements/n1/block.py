@@ -44,6 +44,7 @@ class OutageBlock:
         lost: Callable[[int], Amount],
         offered: Mapping[int, Amount],
         wanted: Mapping[int, Amount],
+        sizes: Sequence[tuple[Amount, Amount]],
     ) -> None:
         self.aftermath, self.steps, self._algebra, self._topology = (
             aftermath,
@@ -77,7 +78,7 @@ class OutageBlock:
             ]
             fixed = aftermath.fixed_output[:, steps]
             states = States(
-                study, topology, steps, acting + shed, forming, built, fixed, self._draws
+                study, topology, steps, acting + shed, forming, built, fixed, self._draws, sizes
             )
             self.network = Network(algebra, states)
             self._count_losses(shed, lost, offered)
@@ -155,8 +156,8 @@ class OutageBlock:
             operation = self.network.operation(x, online)
             found = self.network.compare(x, design, operation, tolerance, 1.0)
             outside = [c.enforce(x, tolerance * study.power_scale) for c in self._circles]
-        sound = ~broken(self._topology.grid, found.ac) & found.balanced & (not any(outside))
-        parts = found.operation, found.ac, found.leads, sound
+        sound = ~broken(found.grid, found.ac) & found.balanced & (not any(outside))
+        parts = found.grid, found.operation, found.ac, found.leads, sound
         response = summarise(study, self.aftermath.topology, *parts)
         return (
             response,

@@ -39,7 +39,7 @@ class OutageStatesCheck(Check):
             if not blocks or unripe or not ledger.aftermath.happens(trial.solution.design):
                 continue
             online = trial.solution.operation.online.copy()
-            online[list(ledger.aftermath.outage.units)] -= 1
+            online[list(ledger.aftermath.stopped)] -= 1
             design = ledger.design(trial.solution.design, trial.x)
             for block in blocks:
                 states = online[:, block.steps].clip(0)
@@ -231,9 +231,9 @@ class ScreeningCheck(Check):
                 added |= guard.reserves.add(ledger, areas, steps)
             loss = response.loss[inside].real.sum(axis=0) - self._fixed_draw(case, inside)
             lit = ~response.dark[inside[aftermath.load_area]].any(axis=0) & response.sound
-            if (
-                len(steps) or ledger not in self._covered
-            ):  # at all steps, or the next would fail next round
+            # At all steps, or the next would fail next round. Converters' losses depend too much
+            # on the design for that.
+            if (len(steps) or ledger not in self._covered) and not self._study.hybrid:
                 every = np.flatnonzero(lit & (case.conceded == 0))
                 rose = every[guard.reserves.cover_losses(ledger, areas, every, loss[every])]
                 raised |= bool(np.isin(rose, steps).any())

@@ -56,7 +56,16 @@ class Guard:
 
         algebra = self.master.algebra
         block = OutageBlock(
-            algebra, aftermath, topology, steps, envelopes, built, lost, offered, wanted
+            algebra,
+            aftermath,
+            topology,
+            steps,
+            envelopes,
+            built,
+            lost,
+            offered,
+            wanted,
+            self.master.sizes,
         )
         self.blocks[ledger].append(block)
         return block

@@ -75,6 +75,8 @@ class Ledger:
     def choice(self, branch: int) -> int:
         """The column that says whether a candidate stands, or a switch closes after this outage."""
         master = self.master
+        if branch in master.feeders.is_ac:  # an AC feeder has no converter to lose
+            return master.feeders.is_ac[branch]
         if branch not in master.built and branch not in self.switches:
             column = master.algebra.column(
                 master.algebra.design_variable("closes", 1, integer=True)

@@ -11,6 +11,7 @@ from ...physics.topology import Topology
 from ...study.arrays import Complexes, Flags, Ints
 from ...study.errors import InputError, Problem
 from ...study.grid import Grid
+from ...study.hybrid import FEEDER
 from ...study.outages import Element, Outage
 from ...study.solution import Design
 from ...study.study import Study
@@ -29,7 +30,9 @@ def list_outages(study: Study, settings: Settings) -> list[Outage]:
             cause = f"{et} {element} does not exist or is out of service"
             raise InputError(Problem("N1", None, name, cause, "Name elements of the study"))
     kinds = dict.fromkeys(("gen", "sgen", "asymmetric_sgen", "storage"), settings.units)
-    kinds |= dict.fromkeys(("line", "trafo", "trafo3w"), settings.branches)
+    kinds |= dict.fromkeys(
+        ("line", "trafo", "trafo3w", "line_dc", "vsc", FEEDER), settings.branches
+    )
     kinds["ext_grid"] = settings.units if settings.grid is None else settings.grid
     excluded = {parts[member] for member in settings.exclude if member in parts}
     single = [o for o in dict.fromkeys(parts.values()) if kinds.get(o.et) and o not in excluded]
@@ -61,12 +64,16 @@ def _parts(study: Study) -> dict[Element, Outage]:
             )
     for key, branches in corridors.items():
         outage = Outage(*key, (key,), branches=tuple(branches))
+        if key in parts:  # an interlinking converter, with its reactive power
+            outage = replace(outage, ports=parts[key].units, fixed_units=parts[key].fixed_units)
+        elif key[0] == FEEDER:  # it was not built
+            continue
         parts |= {(key[0], int(grid.element[branch])): outage for branch in branches}
     return parts
 
 
 def _together(number: int, parts: list[Outage]) -> Outage:
-    fields = ("members", "branches", "units", "fixed_units", "connections")
+    fields = ("members", "branches", "units", "fixed_units", "connections", "ports")
     joined = [tuple(dict.fromkeys(x for part in parts for x in getattr(part, f))) for f in fields]
     return Outage("outage", number, *joined)
 
@@ -74,6 +81,12 @@ def _together(number: int, parts: list[Outage]) -> Outage:
 def emergency_grid(study: Study, settings: Settings) -> Grid:
     """The grid with the limits and the switches that apply after any outage."""
     grid = study.grid
+    for feeder, _ in study.feeder_units if settings.switching else ():
+        if np.isin(grid.ends[:, grid.normally_open], feeder.nodes).any():
+            cause = (
+                f"an open switch leads into the feeder of line {feeder.element}, which may be DC"
+            )
+            raise InputError(Problem("N1", None, "switching", cause, "Leave out one of the two"))
     low, high = grid.emergency_vm_pu
     low = np.where(
         np.isnan(low), np.minimum(grid.min_vm_pu, _given(settings.min_vm_pu, np.inf)), low
@@ -113,7 +126,30 @@ class Aftermath:
         holds = any(self.study.fixed_units[k].vm_pu for k in outage.fixed_units)
         if not (outage.branches or outage.connections or holds):
             return self._shared
-        return self.on(self._grid.without_circuit(outage.branches))
+        grid, undecided = self._grid.without_circuit(outage.branches), self._links(True)
+        if undecided:  # their branches stay if the feeder is AC, so they are like candidates
+            stays = np.isin(np.arange(grid.branches), list(undecided.values()))
+            grid = replace(
+                grid, in_service=grid.in_service | stays, normally_open=grid.normally_open | stays
+            )
+        return self.on(grid)
+
+    def _links(self, undecided: bool = False) -> dict[int, int]:
+        """By unit: the branch of each converter that is lost whole."""
+        study = self.study
+        return {
+            unit: feeder.link.branch
+            for feeder, unit in study.feeder_units
+            if unit is not None
+            and unit in self.outage.ports
+            and study.grid.circuits[feeder.link.branch] == 1
+            if study.units[unit].investment or not undecided
+        }
+
+    @cached_property
+    def stopped(self) -> tuple[int, ...]:
+        """The units of which one is lost."""
+        return *self.outage.units, *self._links()
 
     def on(self, grid: Grid) -> Topology:
         study = self.study
@@ -144,6 +180,8 @@ class Aftermath:
     def happens(self, design: Design) -> bool:
         """Whether anything that it takes out stands in this design."""
         outage = self.outage
-        standing = design.count[list(outage.units)].any()
-        standing |= self.study.grid.closed(design.built)[list(outage.branches)].any()
+        standing, grid = design.count[[*outage.units, *outage.ports]].any(), self.study.grid
+        standing |= grid.closed(design.built)[
+            [k for k in outage.branches if grid.et[k] != FEEDER]
+        ].any()
         return bool(standing or outage.fixed_units or outage.connections)

@@ -39,7 +39,11 @@ def best_response(
     wanted = {k: Amount(room.demand[k].real) for k, load in enumerate(study.loads) if load.flexible}
     topology = aftermath.on(aftermath.topology.grid.as_built(design.built))
     envelopes = fixed_envelopes(study, room)
-    block = OutageBlock(algebra, aftermath, topology, steps, envelopes, {}, lost, offered, wanted)
+    always = Amount(np.ones(len(study.timeline)))
+    sizes = [(always * n, always * mw) for n, mw in zip(design.count, design.size_mw, strict=True)]
+    block = OutageBlock(
+        algebra, aftermath, topology, steps, envelopes, {}, lost, offered, wanted, sizes
+    )
     simplex, response = Simplex(lambda: False), None
     design = replace(design, built=np.zeros_like(design.built))
     for _ in range(_MOST_ROUNDS):

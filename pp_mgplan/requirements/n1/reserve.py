@@ -141,7 +141,7 @@ class Reserves:
         supply = forming = Amount(np.zeros(len(steps)))
         for k, envelope in enumerate(self._envelopes.after(aftermath)):
             if envelope and aftermath.topology.area[self._study.units[k].node] in areas:
-                supply += self._envelopes.most(k, k in aftermath.outage.units).at(steps)
+                supply += self._envelopes.most(k, k in aftermath.stopped).at(steps)
                 if envelope.forming:
                     forming += envelope.forming.at(steps)
         return supply, forming

@@ -70,7 +70,7 @@ def room_of(study: Study, settings: Settings, solution: Solution, offered: Float
 
 def room_after(room: Room, aftermath: Aftermath) -> Room:
     left = np.ones_like(room.online)
-    lost = list(aftermath.outage.units)
+    lost = list(aftermath.stopped)
     left[lost] = (room.online[lost] - 1).clip(0) / room.online[lost].clip(1)
     names = ("capacity", "power", "low", "high", "forming")
     return replace(
@@ -124,7 +124,7 @@ class Envelopes:
         self._most: dict[tuple[int, bool], Amount] = {}
 
     def after(self, aftermath: Aftermath) -> list[Envelope | None]:
-        return [self._of(k, k in aftermath.outage.units) for k in range(len(self._master.units))]
+        return [self._of(k, k in aftermath.stopped) for k in range(len(self._master.units))]
 
     def intact(self, k: int) -> Envelope:
         envelope = self._of(k, False)

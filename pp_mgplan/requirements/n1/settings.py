@@ -23,6 +23,9 @@ TABLES = (
     "trafo",
     "trafo3w",
     "impedance",
+    "line_dc",
+    "vsc",
+    "dc_feeder",
 )
 
 

@@ -1,0 +1,82 @@
+"""Power flow with DC parts, which are networks of resistance alone behind their converters."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..study.arrays import Complexes, Flags, Floats
+from ..study.grid import Grid, Link
+from .ac import AcCase, AcResult, solve_ac
+
+_PASSES = 4  # for a converter's loss in its own resistance, which depends on the AC voltage
+
+
+def solve_flow(grid: Grid, closed: Flags, case: AcCase) -> AcResult:
+    """A converter holds its DC voltage. If a DC unit leads, it holds the AC voltage too.
+
+    The current of its branch is its power: what it takes from AC, and what it gives to DC.
+    """
+    if not grid.links:
+        return solve_ac(grid, closed, case)
+    links = [link for link in grid.links if link.branch < 0 or closed[link.branch]]
+    wired = closed.copy()
+    wired[[link.branch for link in links if link.branch >= 0]] = False
+    dc_case, ac_case = _split(grid, closed, wired, links, case)
+    dc = solve_ac(grid, wired, dc_case)
+    size = np.nan_to_num(np.abs(dc.voltage), nan=1)
+    given = [
+        dc.residual[link.dc].real if link.branch >= 0 else np.full(size.shape[1], link.dc_mw)
+        for link in links
+    ]
+    inner = [
+        link.before_resistance(mw, size[link.dc]) for link, mw in zip(links, given, strict=True)
+    ]
+    taken, live = inner, np.isfinite(dc.voltage)
+    for _ in range(_PASSES if any(link.r for link in links) else 1):
+        generation, used = ac_case.generation.copy(), taken
+        for link, mw, onward in zip(links, taken, given, strict=True):
+            # A set power is in the case already, at both ends.
+            generation[link.ac] -= (mw - onward * (link.branch < 0)) * live[link.dc]
+        ac = solve_ac(grid, wired, replace(ac_case, generation=generation))
+        taken = [
+            own + _copper(link, mw, generation + ac.residual, ac.voltage)
+            for link, own, mw in zip(links, inner, taken, strict=True)
+        ]
+    converged, current = ac.converged & dc.converged, ac.current + dc.current
+    residual = ac.residual + dc.residual
+    for link, *ends in zip(links, used, given, strict=True):
+        if link.branch >= 0:
+            current[:, link.branch], residual[link.dc] = np.multiply(ends, live[link.dc]), 0
+    voltage = np.where(grid.dc[:, None], dc.voltage, ac.voltage)
+    voltage[:, ~converged] = np.nan
+    return AcResult(voltage, residual * converged, current * converged, converged)
+
+
+def _split(
+    grid: Grid, closed: Flags, wired: Flags, links: list[Link], case: AcCase
+) -> tuple[AcCase, AcCase]:
+    on_dc, supply, part = grid.dc[:, None], grid.islands(closed), grid.islands(wired)
+    held, formed = case.reference & on_dc, case.reference & ~on_dc
+    voltage = np.where(on_dc, 1, case.voltage)
+    for link in (link for link in links if link.branch >= 0):
+        own = part == part[link.dc]
+        formed[link.ac] |= held[own].any(axis=0)
+        held[own], voltage[own] = False, link.vm_pu
+        held[link.dc] = case.reference[supply == supply[link.dc]].any(axis=0)
+    return (
+        AcCase(case.generation * on_dc, case.passive * on_dc, voltage, held, held & False),
+        AcCase(
+            case.generation * ~on_dc,
+            case.passive * ~on_dc,
+            voltage,
+            formed,
+            case.held & ~on_dc & ~formed,
+        ),
+    )
+
+
+def _copper(link: Link, p_mw: Floats, generation: Complexes, voltage: Complexes) -> Floats:
+    q_mvar = generation[link.ac].imag if link.q_mvar is None else link.q_mvar
+    return link.r * (p_mw**2 + q_mvar**2) / np.nan_to_num(np.abs(voltage[link.ac]) ** 2, nan=1)
