@@ -24,6 +24,7 @@ BATTERY = {
     "type": "battery",
 }
 DIESEL = {"capex_per_mw": 0.5e6, "om_per_mw_year": 20e3, "type": "diesel"}
+YEARS_WORTH = (1 - 1.1**-20) / 0.1  # the capital that 1 a year repays
 GALLONS_PER_MWH = 76
 CO2_T_PER_L = 2.697e-3
 
@@ -102,6 +103,48 @@ def thesis_units(net, existing, engines, virtual, droop, feeding, scale=1):
     mg.set_tariff(net, price_per_mwh=30, export_price_per_mwh=15)
     limits = mg.FrequencyLimits(rocof_hz_per_s=2, nadir_hz=0.6, steady_hz=0.2)
     mg.set_options(net, days=4, discount_rate=0, require=[mg.Islanding(hours=1), limits])
+
+
+def lotfi_market(net):
+    """A price that follows the load and the season, both ways, for 20 years at 10 %."""
+    load, sky = demand("g3") + demand("g0"), weather(GREENSBORO, 30)
+    load, summer = load / load.max(), -np.cos(2 * np.pi * (np.arange(8760) / 8760 - 0.04))
+    price = (25 + 95 * load**2) * (1 + 0.2 * summer)
+    wind = weather(SAND_POINT, 30)["wind"]
+    mg.set_profiles(net, table(demand=load, pv=sky["pv"], wind=wind, price=price))
+    mg.set_tariff(
+        net, price_per_mwh="price", export_price_per_mwh="price", max_import_mw=10, max_export_mw=10
+    )
+    mg.set_options(net, days=12, horizon_years=20, discount_rate=0.1, voll_per_mwh=10_000)
+
+
+def lotfi_gas(net, bus, number, size_mw, annual, price):
+    offer = {"capex_per_mw": YEARS_WORTH * annual, "lifetime_years": 20, "type": "gas"}
+    mg.create_candidate_gens(
+        net, bus, max_size_mw=size_mw, cost_per_mwh=price, name=f"gas {number}", **offer
+    )
+
+
+def lotfi_others(net, wind, solar, storage, efficiency):
+    """Each stands at one of its buses at most."""
+
+    def offer(kind, buses, annual):
+        group = kind if len(buses) > 1 else None
+        return {
+            "capex_per_mw": YEARS_WORTH * annual,
+            "lifetime_years": 20,
+            "type": kind,
+            "exclusive_group": group,
+        }
+
+    mg.create_candidate_sgens(
+        net, wind, profile="wind", max_size_mw=2, **offer("wind", wind, 132e3)
+    )
+    mg.create_candidate_sgens(net, solar, profile="pv", max_size_mw=2, **offer("PV", solar, 133e3))
+    mg.create_candidate_storages(
+        net, storage, max_size_mw=1, max_size_mwh=6, capex_per_mwh=YEARS_WORTH * 30e3,
+        charge_efficiency=1, discharge_efficiency=efficiency, **offer("battery", storage, 60e3),
+    )  # fmt: skip
 
 
 def table(**columns):

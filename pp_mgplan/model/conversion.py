@@ -173,6 +173,14 @@ class Conversion:
             nodal[link.ac] -= link.before_resistance(given, 1.0) - given
         return nodal
 
+    def burnt(self, x: Floats) -> Floats:
+        """(nodes, states): lost by running both ways, which only a relaxed trial still can."""
+        nodal = self.link_losses(x).real
+        for own in self._links:
+            link, passed = own.feeder.link, (own.flows.first + own.flows.second).values(x)
+            nodal[link.ac] += passed * (1 - link.efficiency)
+        return nodal
+
     def correct(self, x: Floats, grid: Grid, ac: AcResult, tolerance: float) -> bool:
         """Renew the feeders' losses; whether a converter ran both ways and may no longer."""
         for own in (own for own in self._links if grid.dc[own.feeder.link.dc]):

@@ -120,6 +120,7 @@ class Network:
         study, topology = self._study, self._topology
         grid = study.grid_in_use(topology.grid, design.size_mw)
         closed, power = grid.closed(design.built), bus_power(study, grid, operation)
+        power[1][:] -= self._conversion.burnt(x)
         devices = power[0] + power[1] - topology.shunt_power
         planned = devices + self._conversion.link_losses(x)
         planned_ties = self._tie_injection(
