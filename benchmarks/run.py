@@ -12,6 +12,7 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -21,6 +22,7 @@ import studies
 import pp_mgplan as mg
 
 LV = "cigre_lv_islanding"
+GROWING = {"load_growth": 0.02, "price_escalation": 0.02, "build_years": [0, 10]}
 
 
 @dataclass
@@ -154,6 +156,10 @@ def whole_year():
     return Run(seconds, plan.annual_cost if plan.verified and year.holds else None, note)
 
 
+def over_years(case, seconds, options):
+    return within(measure(ours, mg.load_case, case, **options), seconds)
+
+
 def secure_all_year():
     run = measure(whole_year)
     return run, "", "holds on all 365 days", run.cost is not None
@@ -191,6 +197,14 @@ BENCHMARKS = {
         measure(ours, studies.scenarios, days=12), 120
     ),
     "alaska_chp, N-1, 864 steps": lambda: within(measure(ours, mg.load_case, "alaska_chp"), 120),
+    **{
+        f"years: {case}, 20 years, {words}": partial(over_years, case, seconds, options)
+        for case, seconds in (("campus_hybrid", 30), ("ieee33_coplanning", 60))
+        for words, options in (
+            ("all alike, 12 days", {}),
+            ("growing, 6 of them on 12 days", GROWING),
+        )
+    },
     "ten times the steps: one bus, 8,640 h": lambda: scaling(
         *(measure(ours, studies.one_bus, steps, days=None, gap=1e-3) for steps in (864, 8640))
     ),

@@ -115,7 +115,7 @@ def lotfi_market(net):
     mg.set_tariff(
         net, price_per_mwh="price", export_price_per_mwh="price", max_import_mw=10, max_export_mw=10
     )
-    mg.set_options(net, days=12, horizon_years=20, discount_rate=0.1, voll_per_mwh=10_000)
+    mg.set_options(net, days=12, horizon_years=20, discount_rate=0.1)
 
 
 def lotfi_gas(net, bus, number, size_mw, annual, price):

@@ -60,8 +60,9 @@ class Apart:
             np.zeros(height),
         )
         self._held, self.labels = ~free, (np.zeros(height, np.int64), np.zeros(width, np.int64))
-        for k, (rows, columns) in enumerate(self._parts):  # so many cuts would slow the master
-            self.labels[0][rows] = self.labels[1][columns] = k % _MOST_LABELS
+        labels = min(len(self._parts), _MOST_LABELS)  # more cuts would slow the master
+        for k, (rows, columns) in enumerate(self._parts):
+            self.labels[0][rows] = self.labels[1][columns] = k * labels // len(self._parts)
         return True
 
     def solve(self, problem: Matrices, watched: bool = False) -> Answer:

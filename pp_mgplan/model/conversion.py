@@ -14,8 +14,10 @@ import numpy as np
 
 from ..milp.algebra import Algebra, Variables
 from ..milp.amount import Amount, limit, require
+from ..milp.program import Soft
 from ..physics.ac import AcResult
 from ..study.arrays import Complexes, Floats, Ints
+from ..study.errors import Violation
 from ..study.grid import Grid
 from ..study.hybrid import Feeder
 from .energised import Energised
@@ -34,6 +36,7 @@ class _Flow:
     factor: Complexes
     on_ac: Floats  # MW at the bus, for each unit of the amount
     on_dc: Floats
+    optional: bool = False  # its reactive power may be zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +60,23 @@ class Conversion:
         if not self._hybrid:
             return
         self._one = Amount.of(algebra.variables("one", states.steps, 1, 1, scale=1))
-        supply = defaultdict(list)
+        supply, reactive = defaultdict(list), defaultdict(list)
         for flow in self._flows():
             self._add(flow.node, flow.amount, (flow.on_ac - flow.factor.real).astype(complex))
-            if flow.node in self.on_dc:
+            if flow.node not in self.on_dc:
+                continue
+            if flow.optional and flow.factor.imag.all() and not flow.factor.real.any():
+                reactive[id(self.on_dc[flow.node])].append(flow)
+            else:
                 there = self._times_type(flow, self.on_dc[flow.node])
                 self._add(flow.node, there, flow.on_dc - flow.on_ac - 1j * flow.factor.imag)
                 supply[flow.node].append(there * flow.on_dc)
         area = states.topology.area
         for feeder, mode, size_mw in states.feeders:
+            if own_q := reactive[id(mode)]:
+                mvar = Amount.total([flow.amount for flow in own_q], len(states))
+                most = sum(flow.most for flow in own_q)
+                limit(algebra, "no_mvar_on_dc", mvar, self._ones - mode, most)
             if size_mw is not None and states.topology.existing[feeder.link.branch]:
                 joined = feeder.nodes[area[feeder.nodes] == area[feeder.link.dc]].tolist()
                 own = Amount.total([part for node in joined for part in supply[node]], len(states))
@@ -83,8 +94,10 @@ class Conversion:
         for term in (term for term in states.terms if term.source is not Source.CONNECTION):
             factor = np.broadcast_to(term.factor, len(states)) * (term.columns >= 0)
             most = np.minimum(program.upper[term.columns], study.power_bound + 1)
+            optional = False
             if term.source is Source.UNIT:
                 unit = study.units[term.owner]
+                optional = unit.reactive.lowest <= 0 <= unit.reactive.highest
                 share, giving = unit.dc_share, factor.real > 0
                 most = np.where(factor.real != 0, np.minimum(most, unit.size_mw * unit.count), most)
             elif term.source is Source.FIXED_UNIT:
@@ -93,7 +106,8 @@ class Conversion:
             else:
                 share, giving = study.loads[term.owner].dc_share, factor.real * 0 > 0
             amount = Amount.of(Variables(self._algebra, term.columns))
-            yield _Flow(term.node, amount, most, factor, *self._at_bus(factor, share, giving))
+            at_bus = self._at_bus(factor, share, giving)
+            yield _Flow(term.node, amount, most, factor, *at_bus, optional)
         yield from self._constants()
 
     def _at_bus(self, power: Complexes, share: float, giving: np.ndarray) -> tuple[Floats, Floats]:
@@ -147,7 +161,8 @@ class Conversion:
         discourage(algebra, study, np.r_[inward.columns, outward.columns])
         left = abs(study.grid.impedance[link.branch] / topology.grid.impedance[link.branch])
         for on_ac_side in (inward, outward * link.efficiency):
-            limit(algebra, "link_size", on_ac_side, size_mw, left * (1 - _MARGIN))
+            excess = on_ac_side - size_mw * (left * (1 - _MARGIN))
+            require(algebra, "link_size", excess, upper=0, soft=self._too_small(feeder))
         unused = self._ones * 2 - mode - self._live.live[topology.area[link.dc]]
         limit(algebra, "link_idle", idle, unused, study.power_scale)
         passed = inward * link.efficiency - outward + idle + supply
@@ -157,6 +172,15 @@ class Conversion:
         flows = Opposed(algebra, study.timeline, inward, outward, study.power_bound, states.steps)
         self._links.append(_Interlink(feeder, supply, flows, rows))
         self._set(self._links[-1], 0 * supply.constant)
+
+    def _too_small(self, feeder: Feeder) -> Soft:
+        def describe(state: int, excess: float) -> Violation:
+            text = (
+                f"the converter of the feeder of line {feeder.element} is {excess:.4g} MW too small"
+            )
+            return Violation("loading", *feeder.name, int(self._states.steps[state]), excess, text)
+
+        return Soft(1 / self._states.study.power_scale, describe)
 
     def _set(self, own: _Interlink, loss_mw: Floats) -> None:
         program = self._algebra.program

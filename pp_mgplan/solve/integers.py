@@ -52,7 +52,7 @@ class Solver:
         weekly = self.long and any(len(own.columns) for own in master.builds) and not master.coupled
         length = len(timeline.periods[0]) if daily else _STRETCH
         self._stretches = Stretches(len(timeline), length) if weekly else None
-        self._parts = [timeline.period if daily else None, master.cases]
+        self._parts = [timeline.period if daily or master.stages else None, master.cases]
         self._apart = Apart(master.workers.solve)
         # Benders leaves sizes that hardly cost anything wherever they happen to be.
         self._trims = daily and not master.growth
