@@ -5,6 +5,7 @@ from .analysis.mean_scenario import StochasticValue, stochastic_value
 from .analysis.monte_carlo import Risk
 from .analysis.year import Evaluation
 from .break_even import dc_break_even
+from .flow_comparison import compare_flow_models
 from .front import pareto
 from .io.nets import load_case, read_net
 from .io.weather import profiles_from_weather
@@ -94,6 +95,7 @@ __all__ = [
     "StochasticValue",
     "__version__",
     "accept_builds",
+    "compare_flow_models",
     "create_candidate_dc_feeders",
     "create_candidate_gens",
     "create_candidate_heat_pipes",

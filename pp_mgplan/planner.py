@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from .analysis.job import Job, Reporter, planned_with, sample
 from .analysis.monte_carlo import Risk
+from .analysis.tables import waived
 from .analysis.year import Evaluation
 from .io.nets import check_output, replacing
 from .milp import export as model_files
@@ -53,6 +54,7 @@ def run_plan(
     solver: str = STORED,
     executor: Executor | None = None,
     progress: Reporter = None,
+    flow: str = STORED,
     clustering: str = STORED,
     day_quantile: float | None = STORED,
     link_storage: bool = STORED,
@@ -92,8 +94,10 @@ def run_plan(
         planned, whole = working_copy(net), with_empty(tables)
         last = assembly.years[-1]
         write_design(planned, whole, int(last.steps[last.master.study.peak_step]))
-        violations = outcome.plan.violations or confirm(
-            planned, whole, last.master.study.power_scale
+        violations = (
+            outcome.plan.violations
+            or waived(assembly, outcome)
+            or confirm(planned, whole, last.master.study.power_scale)
         )
     tables |= _verdict(assembly.timeline, outcome, tables, violations, year)
     if export is not None:
@@ -123,6 +127,7 @@ def set_options(
     time_limit_s: float | None = STORED,
     method: str = STORED,
     solver: str = STORED,
+    flow: str = STORED,
     clustering: str = STORED,
     day_quantile: float | None = STORED,
     link_storage: bool = STORED,

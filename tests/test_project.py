@@ -105,7 +105,7 @@ def test_example(script, capsys, tmp_path, monkeypatch):
         assert direct.is_monotonic_increasing and {0, 3} < set(direct)
         assert found["firm"].built_gas_mw.tolist() == pytest.approx([6.8, 7.65, 8.5], rel=0.02)
         assert (lines.built_line_km > 0).tolist() == [False, True, True]
-        assert (lines.annual_cost * (1 - lines.gap) <= lines["without lines"] + 1).all()
+        assert (lines.annual_cost * (1 - 0.002) <= lines["without lines"]).all()
     if script.stem == "uncertainty":
         assert pd.Series(
             [r.violation_rate for r in found["risks"].values()]

@@ -11,6 +11,8 @@ from ..net.rows import Net
 from ..requirements.base import Requirement
 from ..requirements.catalogue import from_stored, storable
 from ..study.errors import InfeasibleError, SolverError
+from ..study.flows import DEFAULT_FLOW
+from ..study.hybrid import INVERTER, RECTIFIER
 from .fixed_design import with_builds
 from .job import Job, planned_with
 
@@ -52,6 +54,8 @@ def base_case(net: Net, plan: Tables) -> Base:
         return _none(f"the net cannot serve the load within its limits: {error.violations[0]}")
     except SolverError as error:
         return _none(f"no dispatch was found: {str(error).rstrip('.')}")
+    if plan["build"]["et"].isin([RECTIFIER, INVERTER]).any():
+        notes.append("With nothing built, the converters of what exists count as paid for.")
     served, short = end_use(tables)
     load = served + short
     if _falls_short(tables, plan):
@@ -77,7 +81,9 @@ def _none(cause: str) -> Base:
 
 
 def _run(net: Net, plan: Tables, requirements: list[Requirement]) -> Tables:
-    options = replace(planned_with(net, plan)[0], verify_year=False, method="auto")
+    options = replace(
+        planned_with(net, plan)[0], verify_year=False, method="auto", flow=DEFAULT_FLOW
+    )
     job, added = Job(net, options, requirements), plan["added_day"]["step"].tolist()
     with quietly():
         study = job.read(options, added)

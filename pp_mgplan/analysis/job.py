@@ -34,6 +34,7 @@ from ..solve.loop import Loop, Outcome
 from ..study.ageing import in_year
 from ..study.arguments import is_whole
 from ..study.errors import InfeasibleError, InputError, PlanWarning, Problem
+from ..study.flows import DEFAULT_FLOW, check_flow
 from ..study.options import Options
 from ..study.study import Study
 from ..workers import Workers
@@ -78,6 +79,7 @@ class Job:
         years = [scenario for entry in self.requirements for scenario in entry.years()]
         errors |= any(entry.reads_errors for entry in self.requirements)
         study = read_study(self.net, options, named if merging else None, also, years, errors, mean)
+        check_flow(study)
         for entry in self.requirements:
             entry.admit(study)
             study = entry.shape(study)
@@ -158,7 +160,7 @@ class Job:
             cause = "constraints of your own cannot be evaluated"
             raise InputError(Problem("evaluate", None, "require", cause, "Leave them out"))
 
-        study = self.read(replace(self.options, days=None, day_quantile=None))
+        study = self.read(replace(self.options, days=None, day_quantile=None, flow=DEFAULT_FLOW))
         wanted = self._steered(float(plan["emission"]["weight_price_per_t"].iloc[0]))
         self._warn_of_annual_limits()
         daily = [entry for entry in wanted if not entry.annual]

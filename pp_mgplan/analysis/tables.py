@@ -16,6 +16,7 @@ from ..net.security import security_tables
 from ..net.thermal_tables import thermal_table
 from ..solve.assembly import Assembly
 from ..solve.loop import Judged, Outcome
+from ..study.errors import Violation
 from ..study.outages import Endurance, Frequency, Security, Survival
 from ..study.risk import Policy, WorstCase
 from ..study.study import Study
@@ -30,13 +31,27 @@ def outcome_tables(assembly: Assembly, outcome: Outcome) -> Tables:
     return tables | {"round": pd.DataFrame(outcome.rounds).rename_axis("round").reset_index()}
 
 
+def waived(assembly: Assembly, outcome: Outcome) -> list[Violation]:
+    """The limits that are broken because the flow model does not keep them."""
+    pairs = zip(assembly.years, outcome.plan.years, strict=True)
+    return [v.later(y.steps[0]).within(y.words) for y, own in pairs for v in _flow(own).waived]
+
+
+def _flow(year: Judged) -> Comparison:
+    return next(v.evidence for v in year.verdicts if isinstance(v.evidence, Comparison))
+
+
 def year_tables(study: Study, year: Judged) -> Tables:
     solution, verdicts = year.trial.solution, year.verdicts
-    flow = next(v.evidence for v in verdicts if isinstance(v.evidence, Comparison))
+    flow = _flow(year)
     added: Counter[str] = Counter()
     for verdict in verdicts:
         added.update(verdict.costs)
     tables = result_tables(study, solution, flow.grid, flow.ac, flow.leads, added)
+    if flow.residual_mva is not None:
+        tables["step"] = tables["step"].assign(
+            residual_mva=flow.residual_mva, recovered=flow.recovered
+        )
     survivals: list[Survival] = []
     for evidence in (verdict.evidence for verdict in verdicts):
         if isinstance(evidence, Security):

@@ -103,6 +103,20 @@ def require_sums(
     return algebra.program.add_rows(block, lower - constant, upper - constant, soft, name)
 
 
+def require_gathered(
+    algebra: Algebra, name: str, pieces: Sequence[tuple[Amount, Ints]], groups: Ints
+) -> Ints:
+    """Each entry of a piece belongs to a group, and each of these `groups` sums to 0."""
+    labels = np.concatenate([own for _, own in pieces])
+    shape = max(labels.max(initial=0), groups.max(initial=0)) + 1, len(labels)
+    summing = sparse.csr_array((np.ones(len(labels)), (labels, np.arange(len(labels)))), shape)[
+        groups
+    ]
+    block = sparse.vstack([_block(algebra, amount) for amount, _ in pieces], format="csr")
+    constant = summing @ np.concatenate([amount.constant for amount, _ in pieces])
+    return algebra.program.add_rows(summing @ block, -constant, -constant, name=name)
+
+
 def _block(algebra: Algebra, amount: Amount) -> sparse.csr_array:
     shape = len(amount.parts), len(amount)
     columns = np.reshape([variables.columns for _, variables in amount.parts], shape)

@@ -23,6 +23,7 @@ class Matrices:
     cost: Floats
     constant: float
     integer: Flags
+    cones: Ints | None = None  # as in the program; a part of the problem has only their tangents
 
     @classmethod
     def of(cls, program: Program, damped: bool = False, elastic: bool = False) -> Matrices:
@@ -48,6 +49,7 @@ class Matrices:
             cost + damping,
             constant,
             program.integer.copy(),
+            program.cones if len(program.cones) else None,
         )
 
     @classmethod

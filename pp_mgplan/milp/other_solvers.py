@@ -32,7 +32,11 @@ def find_solver(name: str) -> Any:
     raise InputError(Problem("options", None, "solver", f"Pyomo finds no solver {name!r}", remedy))
 
 
-def as_pyomo(problem: Matrices) -> Any:
+def takes_cones(name: str) -> bool:
+    return name.split("_")[0] in ("scip", "gurobi", "cplex", "xpress")
+
+
+def as_pyomo(problem: Matrices, cones: bool = False) -> Any:
     model, matrix = pyo.ConcreteModel(), problem.matrix
 
     def finite(value: float) -> float | None:
@@ -52,6 +56,8 @@ def as_pyomo(problem: Matrices) -> Any:
         terms = zip(matrix.data[span].tolist(), matrix.indices[span].tolist(), strict=True)
         body = LinearExpression([factor * x[column] for factor, column in terms])
         model.rows.add((finite(problem.row_lower[row]), body, finite(problem.row_upper[row])))
+    for a, t, v in problem.cones.tolist() if cones and problem.cones is not None else ():
+        model.rows.add(x[a] ** 2 <= x[t] * x[v])
     costs = zip(problem.cost.tolist(), x, strict=True)
     model.cost = pyo.Objective(expr=problem.constant + pyo.quicksum(c * v for c, v in costs if c))
     return model
@@ -61,7 +67,7 @@ def solve_with(name: str, problem: Matrices, gap: float, time_limit_s: float) ->
     empty = np.diff(problem.matrix.indptr) == 0
     if (empty & ((problem.row_lower > 1e-7) | (problem.row_upper < -1e-7))).any():
         return Answer(None, math.inf, infeasible=True)
-    solver, model = find_solver(name), as_pyomo(problem)
+    solver, model = find_solver(name), as_pyomo(problem, takes_cones(name))
     if hasattr(solver, "options"):
         if option := _GAP_OPTIONS.get(name.split("_")[0]):
             solver.options[option] = gap

@@ -60,6 +60,8 @@ class Program:
         self.row_lower: Floats = np.empty(0)
         self.row_upper: Floats = np.empty(0)
         self.row_scale: Floats = np.empty(0)
+        # Columns a, t, v with a^2 <= t * v, for solvers that take cones. Rows hold their tangents.
+        self.cones: Ints = np.empty((0, 3), dtype=np.int64)
         self._slacks: list[tuple[Ints, int, Soft, str, Ints | None, _Part]] = []
         self._part = _Part()
         self._setting: tuple[str, Ints | None] = "", None

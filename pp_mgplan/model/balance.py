@@ -9,6 +9,7 @@ from ..milp.program import Soft
 from ..study.arrays import Complexes, Flags, Ints
 from ..study.errors import Violation
 from .energised import Energised
+from .flows import Formulation
 from .injections import Injections
 from .states import States
 
@@ -17,10 +18,15 @@ class Balance:
     """Injections = load + modelled loss + an offset, which AC power flow supplies."""
 
     def __init__(
-        self, algebra: Algebra, states: States, terms: Injections, live: Energised, loss: Ints
+        self,
+        algebra: Algebra,
+        states: States,
+        terms: Injections,
+        live: Energised,
+        model: Formulation,
     ) -> None:
         self._algebra, self._states = algebra, states
-        topology = states.topology
+        topology, loss = states.topology, model.columns
         consumption = topology.by_area(states.consumption)
         following = topology.by_area(states.following)
         shunts = topology.by_area(topology.shunt_power)
@@ -36,7 +42,7 @@ class Balance:
             for kind, part in enumerate((np.real, np.imag)):
                 columns = [terms.columns[here], switch[None]]
                 factors = [part(terms.factor[here]), part(following[area])[None]]
-                extra = [(loss[area], -1.0)] if kind == 0 else []
+                extra = [(loss[kind, area], -1.0)]
                 if on.parts:  # without voltage there is nothing to lose
                     extra.append((self._relief(switch, most_loss), 1.0))
                 columns += [column[None] for column, _ in extra]
@@ -46,7 +52,7 @@ class Balance:
                 rows = algebra.program.add_rows(block, load, load, self._soft(area, kind))
                 self._rows[kind, area], self._load[kind, area] = rows, load
         possible = np.array([bool(on.parts) | (on.constant > 0) for on in live.live])
-        self.correct(shunts * possible, possible)
+        self.correct(shunts * possible * (not model.conic), possible)
 
     def correct(self, offset: Complexes, where: Flags) -> None:
         """Set the (areas, states) offsets."""

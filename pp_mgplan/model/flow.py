@@ -15,7 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..milp.algebra import Algebra
+from ..milp.algebra import Algebra, Variables
+from ..milp.amount import Amount
 from ..milp.program import Soft
 from ..study.arrays import Complexes, Floats, Ints
 from ..study.errors import Violation
@@ -64,6 +65,18 @@ class FlowModel:
     def anchor_potential(self, x: Floats) -> Complexes:
         up, down, angle = np.append(x, 0)[self._level].transpose(1, 0, 2)
         return self._topology.nominal[:, None] + up - down + 1j * angle
+
+    def anchor_level(self, area: int) -> Amount:
+        """V^2 / 2 there, once every state has its detail."""
+        level = Amount(np.full(len(self._states), self._topology.nominal[area].real))
+        for sign, columns in zip((1, -1), self._level[area], strict=False):
+            level += Amount.of(Variables(self._algebra, columns)) * (sign * (columns >= 0))
+        return level
+
+    @property
+    def all_terms(self) -> tuple[Injections, Injections]:
+        """With the flows on candidates within an area."""
+        return self.injections, self._inner
 
     def potential(self, states: Ints, nodes: Ints, weights: Complexes) -> Linear:
         """For each row, Re(sum of weight * potential); `nodes` and `weights` are (rows, 2)."""
@@ -120,7 +133,7 @@ class FlowModel:
                     "angle", steps, -7, 7, scale=0.05
                 ).columns
 
-    def _share(self, branch: int) -> complex:
+    def share(self, branch: int) -> complex:
         """The part of a candidate's flow that the line it replaces would not have carried."""
         old = self._grid.replaces[branch]
         return 1 if old < 0 else 1 - self._grid.impedance[branch] / self._grid.impedance[old]
@@ -131,7 +144,7 @@ class FlowModel:
         return np.minimum(_OVERLOAD * limit, self._states.study.power_bound)
 
     def _add_transfer(self, branch: int, new: Ints) -> None:
-        program, most = self._algebra.program, abs(self._share(branch)) * self._most_flow[branch]
+        program, most = self._algebra.program, abs(self.share(branch)) * self._most_flow[branch]
         built = np.full(len(new), self._states.built[branch])
         for kind in (0, 1):
             flow = self._algebra.variables("transfer", self._states.steps[new], -most, most).columns
@@ -142,7 +155,7 @@ class FlowModel:
 
     def _tie_to_voltages(self, branch: int, new: Ints) -> None:
         """If built: z * conj(transfer) = share * (potential at one end - at the other)."""
-        program, share, z = self._algebra.program, self._share(branch), self._grid.impedance[branch]
+        program, share, z = self._algebra.program, self.share(branch), self._grid.impedance[branch]
         nodes = np.tile(self._grid.ends[:, branch], (len(new), 1))
         built = np.full((len(new), 1), self._states.built[branch])
 

@@ -171,7 +171,7 @@ class Builds:
 
     def _at_most(self, allowed: int, members: list[Expression], rule: str, bus: int | None) -> None:
         def exceeded(_: int, amount: float) -> Violation:
-            text = f"{rule} allows {allowed}, but {allowed + amount:.0f} are needed"
+            text = f"{rule} allows {allowed}, but {allowed + max(amount, 1):.0f} are needed"
             return Violation("choice", rule, bus, None, amount, text)
 
         self._algebra.require("at_most", [sum(members) <= allowed], Soft(0.02, exceeded))

@@ -51,9 +51,14 @@ class _Rows:
 
 class Limits:
     def __init__(
-        self, program: Program, states: States, flow: FlowModel, on_dc: Mapping[int, Amount]
+        self,
+        program: Program,
+        states: States,
+        flow: FlowModel,
+        on_dc: Mapping[int, Amount],
+        kept: bool,
     ) -> None:
-        self._on_dc = on_dc
+        self._on_dc, self._kept = on_dc, kept
         self._program, self._states, self._flow = program, states, flow
         self._grid = states.topology.grid
         self._batches: list[_Rows] = []
@@ -97,7 +102,7 @@ class Limits:
         grid, size = self._grid, np.sqrt(2 * true.potential.real.clip(0))
         loading = (np.abs(true.current) / grid.limit_mva[:, :, None]).max(axis=0) * closed[:, None]
         excesses = [grid.min_vm_pu[:, None] - size, size - grid.max_vm_pu[:, None], loading - 1]
-        floors = _FAR if far else (ROUNDING,) * 3
+        floors = (_FAR if far else (ROUNDING,) * 3) if self._kept else (np.inf,) * 3
         low, high, hot = (
             np.where(e > floor, e, 0) for e, floor in zip(excesses, floors, strict=True)
         )

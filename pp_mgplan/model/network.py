@@ -23,11 +23,12 @@ from .damping import Damping
 from .dc_limits import DcLimits
 from .energised import Energised
 from .flow import FlowModel
+from .flows import Formulation
 from .injections import Source
 from .limits import Flows, Limits
-from .losses import Losses
 from .states import States
 
+_LIMITS = ("voltage", "loading")
 _SURPRISE = 0.04  # pu between the linear voltage and AC's
 
 
@@ -43,6 +44,9 @@ class Comparison:
     changed: bool  # the model was corrected, so it must be solved again
     balanced: Flags  # by state: all planned power has voltage, and the slacks give as planned
     linear_vm_pu: Floats  # (nodes, states): by plain LinDistFlow, for AC's own injections
+    residual_mva: Floats | None  # by state, of a cone relaxation
+    recovered: Flags  # by state: the flow model had false losses, and AC power flow took over
+    waived: list[Violation]  # of limits that the flow model does not keep
 
 
 def _on_ac(grid: Grid, flows: Flows) -> Flows:
@@ -57,7 +61,9 @@ def _on_ac(grid: Grid, flows: Flows) -> Flows:
 class Network:
     """Serves normal operation and any other topology alike."""
 
-    def __init__(self, algebra: Algebra, states: States, priced_losses: bool = False) -> None:
+    def __init__(
+        self, algebra: Algebra, states: States, model: type[Formulation] = Formulation
+    ) -> None:
         self._states, self._topology, self._study = states, states.topology, states.study
         self._live = Energised(algebra, states)
         self._conversion = Conversion(algebra, states, self._live)
@@ -66,10 +72,10 @@ class Network:
             self._conversion.on_dc,
         )
         self._live.silence(self._flow.injections)
-        self._losses = Losses(algebra, states, self._flow, priced_losses)
-        terms, loss = self._flow.injections, self._losses.columns
-        self._balance = Balance(algebra, states, terms, self._live, loss)
-        self.limits = Limits(algebra.program, states, self._flow, on_dc)
+        self._model = model(algebra, states, self._flow, self._live)
+        terms = self._flow.injections
+        self._balance = Balance(algebra, states, terms, self._live, self._model)
+        self.limits = Limits(algebra.program, states, self._flow, on_dc, model.keeps_limits)
         self._dc_limits = DcLimits(algebra, states, terms, on_dc)
         self._damping = Damping(algebra, states, self._flow)
         self._error = np.zeros((states.topology.grid.nodes, len(states)), dtype=complex)
@@ -129,24 +135,38 @@ class Network:
         guess = self._linear(closed, planned, planned_ties, self._flow.anchor_potential(x))
         # AC power flow has nothing to teach about a state that even the linear model rejects.
         expected = Flows(guess.potential + self._error, guess.current)
-        wild = self.limits.add(_on_ac(grid, expected), guess, closed, far=True)
+        wild = np.zeros(len(self._states), dtype=bool)
+        if not self._model.conic:
+            wild = self.limits.add(_on_ac(grid, expected), guess, closed, far=True)
 
         island, steps = topology.linear(closed)[1], self._states.steps
         leads = leading_units(study, topology, island, design, operation.online, steps)
         case = ac_case(study, topology, power, leads, expected.potential)
         ac, case = self._solve(grid, closed, case, operation, wild)
-        self.voltage, self.broken = ac.voltage, ac_limits.broken(grid, ac)
+        self.voltage = ac.voltage
+        self.broken = ac_limits.broken(grid, ac) if self._model.keeps_limits else ~ac.converged
 
         allowed = allowed_mismatch(study, grid, closed, tolerance)
-        found = ac_limits.violations(grid, ac, self._states.steps)
+        found, model = ac_limits.violations(grid, ac, self._states.steps), self._model
+        waived = [v for v in found if v.kind in _LIMITS and not model.keeps_limits]
+        found = [v for v in found if v not in waived]
         operation, left = absorbed(
             study, topology, operation, ac.residual, max(0.02 * gap * study.power_scale, allowed)
         )
         dark = np.abs(power[0] + power[1]) * (np.isnan(ac.voltage) & ac.converged)
         balanced = (np.maximum(dark, np.abs(left)) <= allowed).all(axis=0)
         found += self._imbalance(dark, np.abs(left), allowed)
-        changed = self._losses.stop_burning(x, allowed) or bool(wild.any())
-        refined = self._losses.refine(x, planned + planned_ties, closed, max(0.2 * gap, 1e-7))
+        burning = not model.conic and model.stop_burning(x, allowed)
+        refined = model.refine(x, planned + planned_ties, closed, gap)
+
+        def result(changed: bool, linear: Flows) -> Comparison:
+            vm_pu = np.sqrt(2 * _on_ac(grid, linear).potential.real.clip(0))
+            own = vm_pu, model.residual_mva, model.pinned.copy(), waived
+            return Comparison(grid, ac, operation, leads, found, changed, balanced, *own)
+
+        if model.conic and refined:
+            return result(True, guess)
+        changed = burning or (model.conic and model.stop_burning(x, allowed)) or bool(wild.any())
 
         estimate = extrapolate(grid, closed, case, ac, ~ac.converged & ~wild)
         estimate.voltage[:, wild] = np.nan
@@ -160,18 +180,30 @@ class Network:
         loss = topology.by_area(actual + ties + topology.shunt_power)
         alive = np.isfinite(estimate.voltage[topology.anchors])
         self.line_loss_mw = np.abs(loss.real).sum(axis=0)
-        self._balance.correct(loss - self._losses.modelled(x), alive)
+        self._balance.correct(loss - self._model.modelled(x), alive)
         unsettled = ~balanced | self.broken
         error = np.abs(ac.residual).max(axis=0) * unsettled * (not refined)
         self._damping.update(
             x, ac.residual, error, self._heavy | self._flow.detailed, ac.converged & ~wild
         )
-        serious = any(v.amount > tolerance or v.kind not in ("voltage", "loading") for v in found)
-        changed, linear_vm_pu = (
-            changed or refined or serious,
-            np.sqrt(2 * _on_ac(grid, linear).potential.real.clip(0)),
-        )
-        return Comparison(grid, ac, operation, leads, found, changed, balanced, linear_vm_pu)
+        serious = any(v.amount > tolerance or v.kind not in _LIMITS for v in found)
+        return result(changed or refined or serious, linear)
+
+    def own_flows(self, x: Floats) -> tuple[Floats, Complexes]:
+        """The flow model's voltages, and its power into each branch, where nothing is built."""
+        return self._model.flows(x, self._nodal(x))
+
+    def tighten(self, x: Floats) -> bool:
+        """Refine the flow model by itself, without AC power flow; whether there was need."""
+        closed, nodal, gap = self._topology.existing, self._nodal(x), self._study.options.gap
+        if self._model.conic:
+            return self._model.refine(x, nodal, closed, gap)
+        linear = self._linear(closed, nodal, 0 * nodal, self._flow.anchor_potential(x))
+        return bool(self.limits.add(linear, linear, closed).any())
+
+    def _nodal(self, x: Floats) -> Complexes:
+        fixed = self._states.following - self._states.consumption - self._topology.shunt_power
+        return self._flow.injections.by_node(x, len(fixed)) + fixed
 
     def _solve(
         self, grid: Grid, closed: Flags, case: AcCase, operation: Operation, wild: Flags

@@ -16,6 +16,7 @@ from ..study.study import Study
 from .cost_curves import pay_hourly
 from .emissions import Emissions
 from .exchange import Exchange
+from .flows import FLOWS
 from .injections import Source, Term, terms
 from .investment import Builds
 from .network import Network
@@ -90,7 +91,7 @@ class Operating:
             self.draws,
             self.sizes,
         )
-        self.network = Network(algebra, states, priced_losses=True)
+        self.network = Network(algebra, states, FLOWS[study.options.flow])
         fixed_on = [self.network.energised(unit.node) for unit in study.fixed_units]
         self.thermal.balance(self._recovered_heat(fixed_on))
         self.emissions = Emissions(

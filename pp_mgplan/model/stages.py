@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..milp.algebra import Algebra
+from ..study.ageing import taken_in
 from ..study.arrays import Floats
 from ..study.assets import Asset, Investment
 from ..study.horizon import Horizon, health
@@ -76,6 +77,7 @@ class Stages:
             equipment=offered(study.equipment),
             fixed_units=(),
             line_om={},
+            taken_groups=taken_in(study, year),
             timeline=study.timeline.on([np.zeros(1, dtype=np.int64)]),
             options=replace(study.options, capex_budget=None),
         )

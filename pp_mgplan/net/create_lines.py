@@ -9,6 +9,7 @@ import pandapower as pp
 
 from ..study.errors import InputError, Problem
 from .create import Indices, existing, fill
+from .dc_state import as_studied
 from .rows import Findings, Net, Row, flagged, put
 from .values import is_empty
 
@@ -119,6 +120,7 @@ def _length(table: str, value: Any, findings: Findings) -> float:
 
 
 def _existing_lines(net: Net, lines: Indices, findings: Findings) -> list[int]:
+    net = as_studied(net)
     chosen, candidate = existing(net, "line", lines, findings), flagged(net.line, "candidate")
     opened = set(net.switch.loc[(net.switch["et"] == "l") & ~net.switch["closed"], "element"])
     for line in chosen:

@@ -25,6 +25,7 @@ from .rows import STAND_IN, Findings, Net, Row, flagged, put
 from .stand_ins import add_rows, drop_stand_ins, node_labels, stand_in, stand_in_load
 
 CONVERTED = "mg_converted"  # marks an AC bus or line that is out of service because it is DC now
+_NO_ANGLES = {"calculate_voltage_angles": False, CONVERTED: True}
 _R_DC, _X = 1e-3, 1e-2  # of a converter, in pu of its size: small, but large enough for runpp
 
 
@@ -46,6 +47,8 @@ def restore(net: Net) -> None:
 def undo_conversion(net: Net) -> None:
     """Other stand-ins stay."""
     drop_stand_ins(net, DC_TABLES)
+    if CONVERTED in net.user_pf_options:
+        net.user_pf_options = {k: v for k, v in net.user_pf_options.items() if k not in _NO_ANGLES}
     for table in (table for table in ("bus", "line") if CONVERTED in net[table]):
         converted = flagged(net[table], CONVERTED)
         net[table] = net[table].drop(columns=CONVERTED)
@@ -113,6 +116,24 @@ def show_conversion(
     dark = unsupplied_buses(net) if feeders else set()
     for feeder in feeders:
         feeder.write(kinds["link"]["efficiency"], dark, keep_devices)
+    _start_without_shifts(net)
+
+
+def ready_for_runpp(state: Net) -> None:
+    """runpp mistakes the bus of a vsc that is off or dark, so a state has no such row."""
+    if len(state.vsc):
+        lit = ~state.vsc["bus"].isin(unsupplied_buses(state))
+        state.vsc = state.vsc[flagged(state.vsc, "in_service") & lit]
+        _start_without_shifts(state)
+
+
+def _start_without_shifts(net: Net) -> None:
+    """With a vsc, runpp starts flat, and finds a false solution behind a phase shift."""
+    shifts = [
+        net[et].filter(like="shift").fillna(0).to_numpy().any() for et in ("trafo", "trafo3w")
+    ]
+    if len(net.vsc) and any(shifts) and "calculate_voltage_angles" not in net.user_pf_options:
+        net.user_pf_options = net.user_pf_options | _NO_ANGLES
 
 
 class _Feeder:
@@ -147,7 +168,7 @@ class _Feeder:
 
     def _line(self, k: int) -> dict[str, Any]:
         cells = self._net.line.loc[k].to_dict()
-        ohm, rated = dc_line(row := Row("line", k, cells, Findings()))
+        ohm, rated = dc_line(row := Row("line", k, cells, Findings()), self._net)
         return {
             name: row[name] for name in ("length_km", "df", "in_service", "max_loading_percent")
         } | {
@@ -191,7 +212,8 @@ class _Feeder:
         add_rows(
             net, "load_dc", [self._load(own, p_mw, buses, live) for own, p_mw in self._devices]
         )
-        self._write_converter(link["bus"], buses[0], link["q_mvar"], lost, fed)
+        if fed:
+            self._write_converter(link["bus"], buses[0], link["q_mvar"], lost)
         for bus in alone:
             self._write_leader(bus, buses[self._place[bus]])
         for table, own in (("bus", self._buses), ("line", self._lines)):
@@ -243,7 +265,7 @@ class _Feeder:
         r_dc = _R_DC / self._link["size_mw"]  # taken = onward + r_dc * onward^2
         return 2 * taken / (1 + np.sqrt(max(1 + 4 * r_dc * taken, 0))) - given
 
-    def _write_converter(self, bus: int, bus_dc: int, q_mvar: float, lost: float, on: bool) -> None:
+    def _write_converter(self, bus: int, bus_dc: int, q_mvar: float, lost: float) -> None:
         size, mark = self._link["size_mw"], f"{FEEDER} {self._head}"
         row = {
             STAND_IN: mark,
@@ -259,7 +281,7 @@ class _Feeder:
             "control_mode_dc": "vm_pu",
             "control_value_dc": 1.0,
             "controllable": True,
-            "in_service": on,
+            "in_service": True,
         }
         add_rows(self._net, "vsc", [row])
 
@@ -270,7 +292,7 @@ class _Feeder:
         put(net.bus, source, STAND_IN, mark)
         gen = stand_in(net, "gen", "bus", source, source)
         net.gen.loc[gen, ["in_service", "slack"]] = True
-        self._write_converter(source, bus_dc, 0.0, 0.0, True)
+        self._write_converter(source, bus_dc, 0.0, 0.0)
 
 
 def voltages(state: Net) -> pd.Series:

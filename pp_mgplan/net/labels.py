@@ -8,7 +8,7 @@ from .rows import Net
 from .schema import ROUTES
 from .values import is_empty
 
-_NO_TECHNOLOGY = ("wye", "delta", "sync", "async", "nan", "none")  # pandapower's own types
+NO_TECHNOLOGY = ("wye", "delta", "sync", "async", "nan", "none")  # pandapower's own types
 _PLAIN = {
     "gen": "generator",
     "storage": "storage",
@@ -44,7 +44,7 @@ def label(net: Net, et: str, element: int) -> str:
 def technology(net: Net, et: str, element: int) -> str:
     """A unit's `type`, else an sgen's profile, else what its table holds."""
     kind = "" if et in ("ext_grid", "line") else cell_text(net, et, element, "type")
-    if kind and kind.lower() not in _NO_TECHNOLOGY:
+    if kind and kind.lower() not in NO_TECHNOLOGY:
         return kind
     if et == "thermal_converter":
         return cell_text(net, et, element, "kind").replace("_", " ")

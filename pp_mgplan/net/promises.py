@@ -28,6 +28,7 @@ def promises(tables: Tables) -> list[Promise]:
     return [
         *_years(tables),
         *_feeders(tables),
+        *_relaxation(tables),
         *found,
         *_emissions(tables, required),
         *_thermal(tables),
@@ -40,6 +41,17 @@ def _years(tables: Tables) -> Iterator[Promise]:
         text = f"It is checked in year{'s' * (len(modelled) > 1)} {', '.join(map(str, modelled))}."
         text += " The others are like these or lie between them." * (len(modelled) < len(years))
         yield Promise("Years", text)
+
+
+def _relaxation(tables: Tables) -> Iterator[Promise]:
+    if "residual_mva" not in (steps := tables["step"]):
+        return
+    largest, loose = steps["residual_mva"].max(), steps["recovered"].sum()
+    text = f"It is tight, with a residual of at most {largest:.2g} MVA."
+    if loose:
+        text = f"It was not tight, by up to {largest:.2g} MVA. At {loose} of {len(steps)} steps, "
+        text += "the linear model with its AC corrections took over."
+    yield Promise("Cone relaxation", text, kept=not loose)
 
 
 def _feeders(tables: Tables) -> Iterator[Promise]:

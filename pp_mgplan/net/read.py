@@ -68,12 +68,10 @@ def read_study(
         row.index: row.first("max_new_units", options.max_new_units)
         for row in rows(net, "bus", findings)
     }
-    taken = {
-        row["exclusive_group"]
-        for table in schema.BUILDABLE
-        for row in rows(net, table, findings)
-        if row["in_service"] and not row["candidate"]
-    }
+    taken: dict[str, float] = {}
+    for row in (row for table in schema.BUILDABLE for row in rows(net, table, findings)):
+        if (group := row["exclusive_group"]) and row["in_service"] and not row["candidate"]:
+            taken[group] = max(taken.get(group, 0), row.first("retire_year", math.inf))
     findings.raise_problems()
     uncertainty = read_uncertainty(net) if uncertain else Uncertainty()
     refuse_thermal_errors(assets, uncertainty)
@@ -93,7 +91,7 @@ def read_study(
         timeline=timeline,
         options=options,
         max_new_units={bus: limit for bus, limit in limits.items() if limit is not None},
-        taken_groups=frozenset(taken - {None}),
+        taken_groups=taken,
         line_om=reading.line_om,
         f_hz=float(net.f_hz),
         uncertainty=uncertainty,

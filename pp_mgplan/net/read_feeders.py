@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..study.arrays import Ints
 from ..study.assets import CostCurve, Footprint, Investment, Reactive, Unit
@@ -56,7 +57,7 @@ def with_feeders(net: Net, study: Study, findings: Findings) -> Study:
     most = _most_mw(study) / min(row.required("efficiency") or 1 for row in kinds.values()) ** 2
     buses = {row.index: row for row in rows(net, "bus", findings)}
     for head in (row for row in heads if row["dc_choice"] != "ac"):
-        if (found := _feeder(study, head, lines, buses, kinds["link"], hybrid)) is not None:
+        if (found := _feeder(net, study, head, lines, buses, kinds["link"], hybrid)) is not None:
             grid, feeder = found
             port = _port(study, head, grid, feeder, kinds["link"], most)
             study = replace(study, grid=grid, units=(*study.units, port))
@@ -65,6 +66,9 @@ def with_feeders(net: Net, study: Study, findings: Findings) -> Study:
         for row in (r for r in heads if r["dc_group"] == group and r["dc_choice"] != "ac"):
             row.fault("dc_choice", 'another of its group is fixed at "ac"', "Make them equal")
     converters = tuple(_device_converters(study, hybrid, kinds, most))
+    if converters and study.options.horizon_years and 0 not in study.options.build_years:
+        cause = "the converters of what exists are bought in year 0"
+        findings.problems.append(Problem("options", None, "build_years", cause, "Add that year"))
     return replace(study, hybrid=hybrid, equipment=(*study.equipment, *converters))
 
 
@@ -114,7 +118,13 @@ def _beyond(study: Study, head: Row, hybrid: Hybrid) -> tuple[int, int, Ints] | 
 
 
 def _feeder(
-    study: Study, head: Row, lines: dict[int, Row], buses: dict[int, Row], link: Row, hybrid: Hybrid
+    net: Net,
+    study: Study,
+    head: Row,
+    lines: dict[int, Row],
+    buses: dict[int, Row],
+    link: Row,
+    hybrid: Hybrid,
 ) -> tuple[Grid, Feeder] | None:
     if (found := _beyond(study, head, hybrid)) is None:
         return None
@@ -137,7 +147,7 @@ def _feeder(
             buses[bus].first(f"dc_{end}_vm_pu", band[k, node])
             for k, end in enumerate(("min", "max"))
         ]
-    data = np.array([dc_line(lines[k]) for k in grid.element[branches].tolist()])
+    data = np.array([dc_line(lines[k], net) for k in grid.element[branches].tolist()])
     for k in grid.element[branches[data[:, 0] <= 0]].tolist():
         lines[k].fault("dc_r_ohm_per_km", "as DC it would have no resistance", "Give one")
     circuits, km, derated = np.array(
@@ -160,10 +170,15 @@ def _feeder(
     )
 
 
-def dc_line(row: Row) -> tuple[float, float]:
-    """Ohm for each km there and back, and the rated kA."""
+def dc_line(row: Row, net: Net) -> tuple[float, float]:
+    """Ohm for each km there and back, and the kA that the line and its switches are rated for."""
     rated = math.inf if row.raw("max_i_ka") == math.inf else row.first("max_i_ka", math.inf)
-    return row.first("dc_r_ohm_per_km", 2 * row["r_ohm_per_km"]), row.first("dc_max_i_ka", rated)
+    rated, switch = row.first("dc_max_i_ka", rated), net.switch
+    if "in_ka" in switch:
+        own = switch["in_ka"][(switch["et"] == "l") & (switch["element"] == row.index)]
+        ratings = pd.to_numeric(own, errors="coerce").dropna() / (row["parallel"] * row["df"])
+        rated = min([rated, *ratings])
+    return row.first("dc_r_ohm_per_km", 2 * row["r_ohm_per_km"]), rated
 
 
 def _port(study: Study, head: Row, grid: Grid, feeder: Feeder, link: Row, most: float) -> Unit:

@@ -8,11 +8,12 @@ from dataclasses import replace
 
 from ..study.assets import Ageing, CostCurve, FixedUnit, Investment, Reactive, Store, Unit
 from . import schema
+from .labels import NO_TECHNOLOGY
 from .read_costs import generator_cost, read_footprint
 from .read_support import read_support
 from .rows import Row
 
-_DIRECT = re.compile(r"(?<![a-z])(pv|sun)|solar|photovolt|fuel.?cell", re.IGNORECASE)
+_DIRECT = re.compile(r"(?<![a-z])(pv|sun(?![a-z]))|solar|photovolt|fuel.?cell", re.IGNORECASE)
 _ALTERNATOR = 0.75  # Mvar per MW: a power factor of 0.8 at full output
 
 
@@ -109,7 +110,8 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
 def dc_share_of(row: Row) -> float:
     if row.table not in (*schema.UNITS, "asymmetric_sgen"):
         return row["dc_share"] if row.table == "load" else float(row.table == "load_dc")
-    words = " ".join(str(row.raw(name)) for name in ("type", "profile", "name"))
+    typed = row.has("type") and str(row.raw("type")).lower() not in NO_TECHNOLOGY
+    words = " ".join(str(row.raw(name)) for name in ("profile", "type" if typed else "name"))
     solar = row.table != "gen" and bool(_DIRECT.search(words))
     return float(row.first("dc", solar or row.table == "storage"))
 

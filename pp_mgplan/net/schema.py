@@ -202,8 +202,8 @@ COLUMNS = (
     # Direct current, once `set_converters` has been called
     _own("dc_share", ("load",), "number", 0.0, "share", _SHARE, "The part that needs DC."),
     _own("dc", (*UNITS, "asymmetric_sgen"), "flag", None, "", "",
-         "It is DC by nature. If empty: true for storage, and for an sgen whose `type`, `profile` "
-         "or `name` says PV, solar, sun or fuel cell."),
+         "It is DC by nature. If empty: true for storage, and for an sgen whose `profile` or "
+         "`type` (or else `name`) says PV, solar, sun or fuel cell."),
     _own("dc_vn_kv", LINE, "number", None, "kV", _POSITIVE,
          "The feeder that begins with this line may become DC, at this voltage from pole to pole."),
     _own("dc_choice", LINE, "text", "either", "", "either|ac|dc", "Fixes that feeder's type."),
@@ -328,6 +328,9 @@ OPTIONS = (
     Column("gap", (), "number", 0.01, "", "[0, 1)", "Stop once the cost is proven this close."),
     Column("time_limit_s", (), "number", None, "s", _POSITIVE,
            "Stop searching then, and return the best plan."),
+    Column("flow", (), "text", "lindistflow", "",
+           "copperplate|lindistflow|distflow_no_shunts|distflow|extended|augmented",
+           "The network's model in normal operation; see flow.md."),
     Column("method", (), "text", "auto", "", "auto|extensive|scenario|rolling",
            "How the master is solved; see security.md."),
     Column("prediction_h", (), "number", None, "h", _POSITIVE,

@@ -13,7 +13,7 @@ from ..study.hybrid import FEEDER
 from ..study.timeline import FACTORS
 from . import schema
 from .compiled import DC_TABLES, working_copy
-from .dc_state import restore, show_conversion
+from .dc_state import ready_for_runpp, restore, show_conversion
 from .dc_tables import links_of
 from .plan import stored_tables, warn_if_stale
 from .results import Tables
@@ -31,7 +31,7 @@ _POWER_COLUMNS = {
     "ward": (["ps_mw", "qs_mvar"], []),
     "xward": (["ps_mw", "qs_mvar"], []),
 }
-SET_TABLES = (*_POWER_COLUMNS, *schema.BUILDABLE, "ext_grid", "bus", *DC_TABLES)
+SET_TABLES = (*_POWER_COLUMNS, *schema.BUILDABLE, "ext_grid", "bus", *DC_TABLES, "user_pf_options")
 _BAND = 1e-4  # of a gen's apparent power
 
 
@@ -98,6 +98,7 @@ def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> 
     _set_draws(net, tables["draw"][tables["draw"]["step"] == step], unserved)
     set_units(net, dispatch)
     show_conversion(net, tables, links_of(tables, dispatch, year))
+    ready_for_runpp(net)
     return dispatch
 
 

@@ -18,7 +18,7 @@ from .stand_ins import node_labels, stand_in
 from .state import switch_lines
 from .years import totals, year_of
 
-CHANGED_TABLES = (*schema.BUILDABLE, "load", "bus", *DC_TABLES)
+CHANGED_TABLES = (*schema.BUILDABLE, "load", "bus", *DC_TABLES, "user_pf_options")
 
 
 def write_design(net: Net, tables: Tables, peak_step: int) -> None:

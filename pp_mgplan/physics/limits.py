@@ -28,7 +28,8 @@ def thermal_excess(grid: Grid, ac: AcResult) -> Floats:
 def extremes(grid: Grid, ac: AcResult) -> dict[str, Floats]:
     """By state, over the energised buses and the branches."""
     size = np.abs(ac.voltage[grid.named])
-    loading = 100 * ac.loading(grid).max(axis=0, initial=0)
+    rated = ~np.isin(np.arange(grid.branches), [link.branch for link in grid.links])
+    loading = 100 * ac.loading(grid)[rated].max(axis=0, initial=0)  # a link is sized to be full
     return {
         "min_vm_pu": np.fmin.reduce(size, axis=0),
         "max_vm_pu": np.fmax.reduce(size, axis=0),

@@ -40,7 +40,7 @@ def set_scene(net: Net, tables: Tables | None, geography: Geography) -> Scene:
     extent = float(np.ptp(buses[["x", "y"]].to_numpy(), axis=0).max()) or 100.0
     joins = _branches(net, geography, buses, extent)
     joins["dc"] = (joins["et"] == "line") & joins["element"].isin(dc_lines(tables))
-    joins.loc[joins["dc"], "detail"] += ", as DC"
+    joins["detail"] = [text + ", as DC" * dc for text, dc in joins[["detail", "dc"]].to_numpy()]
     piped = joins["et"] == "heat_pipe"
     crowd = Crowd(buses[["x", "y"]].to_numpy(), joins["path"] if len(joins) <= 300 else (), extent)
     sites = _sites(net, tables, buses, crowd)

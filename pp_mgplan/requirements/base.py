@@ -10,6 +10,7 @@ from ..model.master import Master
 from ..study.arguments import refuse
 from ..study.arrays import Floats
 from ..study.errors import Violation
+from ..study.flows import COPPERPLATE, DEFAULT_FLOW
 from ..study.scenarios import Scenario
 from ..study.solution import Solution
 from ..study.study import Study
@@ -95,6 +96,11 @@ class Requirement(ABC):
         if study.hybrid and not self.with_converters:
             cause = "it cannot be combined with power converters or DC parts"
             refuse(self, None, cause, "Leave out one of the two")
+        flow = study.options.flow
+        if (self.reads_errors and flow != DEFAULT_FLOW) or (
+            self.cuts_supply and flow == COPPERPLATE
+        ):
+            refuse(self, None, f"it cannot be combined with flow={flow!r}", f"Use {DEFAULT_FLOW!r}")
         if not self.cuts_supply:
             return
         if study.hybrid and study.hybrid.transfers:

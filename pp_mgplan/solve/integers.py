@@ -14,6 +14,7 @@ from ..milp.branching import branch_and_bound, cheaper, close, dive
 from ..milp.effort import Effort
 from ..milp.highs import Answer, Simplex
 from ..milp.matrices import Matrices
+from ..milp.other_solvers import takes_cones
 from ..milp.program import DESIGN
 from ..milp.stretches import Stretches
 from ..study.arrays import Flags, Floats
@@ -109,7 +110,7 @@ class Solver:
         is_cost: bool = False,
     ) -> Answer:
         simplex, best, bound = self.simplex, Answer(None), -math.inf
-        if self._study.options.solver == "highs":
+        if (solver := self._study.options.solver) == "highs":
             root = simplex.solve(problem)
             if root.x is None or problem.integral(root.x):
                 return root
@@ -123,6 +124,8 @@ class Solver:
             return self.stop(found, proven if is_cost else -math.inf)
 
         answer = self.effort(gap, until_the_limit=is_cost).solve(problem, best.x, stop)
+        if answer.x is not None and problem.cones is not None and takes_cones(solver):
+            return answer
         if answer.x is not None:  # solved again so that the checks see a clean vertex
             polished = simplex.solve(problem.fixed(problem.integer, answer.x))
             rough = Answer(answer.x, problem.objective(answer.x))

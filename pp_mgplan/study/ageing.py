@@ -44,10 +44,15 @@ def in_year(study: Study, year: int) -> Study:
         ),
         timeline=replace(timeline, profiles={**timeline.profiles, **factors}),
         options=replace(options, horizon_years=None, capex_budget=None),
+        taken_groups=taken_in(study, year),
         unbuilt=study.unbuilt | gone,
     )
     vars(found)["price_scale"] = study.price_scale
     return found
+
+
+def taken_in(study: Study, year: int) -> dict[str, float]:
+    return {group: until for group, until in study.taken_groups.items() if until > year}
 
 
 def _paid(investment: Investment) -> Investment:

@@ -31,6 +31,7 @@ class Options:
     time_limit_s: float | None
     link_storage: bool
     verify_year: bool
+    flow: str
     method: str
     solver: str
     prediction_h: float | None

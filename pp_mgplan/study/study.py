@@ -32,7 +32,7 @@ class Study:
     timeline: Timeline
     options: Options
     max_new_units: Mapping[int, int]  # by bus
-    taken_groups: frozenset[str]  # "at most one" groups that an existing asset fills
+    taken_groups: Mapping[str, float]  # "at most one" groups that an asset fills, until that year
     line_om: Mapping[int, float]  # yearly, by branch
     f_hz: float
     unbuilt: frozenset[tuple[str, int]] = frozenset()  # candidates that a fixed design left out

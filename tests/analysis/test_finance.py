@@ -103,7 +103,9 @@ def test_capital_less_salvage_is_the_wear_and_the_rate_is_a_root(seed):
     rng = np.random.default_rng(seed)
     life, years = rng.choice([0.4, 1, 7.5, 10, 40]), int(rng.integers(1, 31))
     builds = pd.DataFrame({"capex": [100.0], "lifetime_years": [life]})
-    flows = yearly_costs(builds, pd.DataFrame({"item": [], "annual_cost": []}), years)
+    flows = yearly_costs(
+        {"build": builds, "cost": pd.DataFrame(columns=["item", "annual_cost"])}, years
+    )
     assert flows.to_numpy().sum() == approx(100 * years / life)
     assert -100 < flows.salvage.sum() <= 0
     rate = rng.uniform(-0.2, 2)

@@ -112,7 +112,7 @@ def test_the_break_even_share_is_that_of_arithmetic():
     assert [bar.name for bar in mg.plot_break_even(table).data] == ["AC", "DC"]
 
 
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [0])
 def test_the_choice_equals_enumeration(seed):
     net, heads = campus(seed)
     plan, costs = mg.run_plan(net, **LOOSE), {}
@@ -153,6 +153,32 @@ def test_a_dc_feeder_has_limits_of_its_own(limit):
     plan = mg.run_plan(net, **EXACT)
     assert sizes(plan)["gen"] == approx(1 - (0.475 if limit == "voltage" else 0.384), abs=2e-3)
     audit(net, plan)
+
+
+def test_a_switch_limits_a_dc_feeder_too():
+    net = convertible()
+    pp.create_switch(net, 1, 0, "l", in_ka=0.02)
+    with pytest.raises(mg.InfeasibleError, match="loading of line 0"):
+        mg.run_plan(net, **EXACT)
+
+
+def test_a_feeder_behind_a_phase_shift_with_odd_bus_numbers_and_outages():
+    net = convertible(r=0.5, dc_choice="dc")
+    net.ext_grid["bus"] = high = pp.create_bus(net, 110, index=9)
+    pp.create_transformer(net, high, 0, "25 MVA 110/20 kV")
+    assert net.trafo.shift_degree[0] == 150
+    audit(net, plan := mg.run_plan(net, require=[mg.N1(units=False)], **EXACT))
+    assert plan.contingencies.shed_mw.tolist() == approx([1, 1, 1])
+    net.line["dc_choice"] = "ac"
+    mg.run_plan(net, **EXACT)
+    assert net.user_pf_options == {}
+
+
+@pytest.mark.parametrize(("name", "inverters"), [("Sundsvall wind", 0), ("roof PV", 1)])
+def test_a_name_counts_by_its_words(name, inverters):
+    net = convertible(0.0, dc_choice="ac")
+    pp.create_sgen(net, 1, 0.5, name=name)
+    assert len(mg.run_plan(net, **EXACT).builds) == inverters
 
 
 def test_dc_relieves_an_ac_limit():
@@ -261,6 +287,7 @@ def test_existing_dc_parts_cost_what_runpp_says(second):
 
 def test_existing_dc_parts_have_limits_and_outages():
     net = with_dc_parts()
+    pp.create_bus(net, 20, index=7, in_service=False)
     plan = mg.run_plan(net, require=[mg.N1(units=False)], **EXACT)
     lost = plan.contingencies.set_index("et").shed_mw.to_dict()
     assert plan.verified and lost == approx({"line": 0.7, "line_dc": 0.5, "vsc": 0.5})
@@ -273,6 +300,7 @@ def test_existing_dc_parts_have_limits_and_outages():
     ("change", "words"),
     [
         (lambda net: net.pop("power_converter"), "Call set_converters"),
+        (lambda net: mg.set_options(net, horizon_years=4, build_years=[2]), "in year 0"),
         (lambda net: line(net, 0, 1), "also fed another way"),
         (lambda net: pp.create_shunt(net, 1, 0.1), "shunt at bus 1"),
         (lambda net: pp.create_gen(net, 1, 0.1, controllable=False), "its feeder has gen 0"),

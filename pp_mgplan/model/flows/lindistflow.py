@@ -1,4 +1,4 @@
-"""Losses: convex cuts give their slope, and an offset from AC power flow their exact value.
+"""The default: limits are the block's lazy linear rows, and convex cuts give the losses' slope.
 
 The sum of r * |flow|^2 is convex in the injections and, by Thomson's principle, in which parallel
 paths are built, so its tangents let the master see what siting and reinforcing would save.
@@ -9,57 +9,47 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..milp.algebra import Algebra
-from ..study.arrays import Complexes, Flags, Floats, Ints
-from .flow import FlowModel
-from .injections import discourage
-from .states import States
+from ...study.arrays import Complexes, Flags, Floats, Ints
+from ..injections import discourage
+from .base import Formulation
 
 _MOST_ROUNDS = 40
 
 
-class Losses:
+class LinDistFlow(Formulation):
     """One variable for each area and state. Until a state has a cut, or once it is pinned, the
     variable is zero and the offset in the balance holds all of the loss."""
 
-    def __init__(self, algebra: Algebra, states: States, flow: FlowModel, priced: bool) -> None:
-        self._program, self._states, self._flow = algebra.program, states, flow
+    def _build(self) -> None:
+        algebra, states = self._algebra, self._states
         topology, grid = states.topology, states.topology.grid
         self._resistance = np.maximum(grid.impedance.real, 0) * grid.in_service
         self._home = topology.area[grid.ends[0]]  # a tie's loss falls to its first end
-        self.columns = np.full((topology.areas, len(states)), -1)
-        self._areas = np.unique(self._home[self._resistance > 0]).tolist() if priced else []
+        self._areas = np.unique(self._home[self._resistance > 0]).tolist()
         for area in self._areas:
-            self.columns[area] = algebra.variables("loss", states.steps, 0, 0).columns
-            discourage(algebra, states.study, self.columns[area], 3)
-        self._pinned = np.zeros(len(states), dtype=bool)
+            self.columns[0, area] = algebra.variables("loss", states.steps, 0, 0).columns
+            discourage(algebra, states.study, self.columns[0, area], 3)
         self._cuts: list[tuple[int, Ints, Ints, sparse.csr_array, Floats]] = []
         self._rounds = 0
 
-    def modelled(self, x: Floats) -> Floats:
-        """(areas, states): the highest cut."""
-        loss = np.zeros(self.columns.shape)
+    def modelled(self, x: Floats) -> Complexes:
+        """The highest cut."""
+        loss = np.zeros(self.columns.shape[1:])
         for area, states, _, slope, constant in self._cuts:
             value = slope @ x[: slope.shape[1]] + constant
             loss[area, states] = np.maximum(loss[area, states], value)
-        return loss * ~self._pinned
+        return (loss * ~self.pinned).astype(complex)
 
     def stop_burning(self, x: Floats, tolerance: float) -> bool:
-        """Pin the days on which the model dumps a surplus as false losses."""
-        burns = (np.append(x, 0)[self.columns] - self.modelled(x) > tolerance).any(axis=0)
-        if not (burns & ~self._pinned).any():
+        false = np.append(x, 0)[self.columns[0]] - self.modelled(x).real
+        if not self._pin((false > tolerance).any(axis=0)):
             return False
-        for day in self._states.study.timeline.days:
-            within = np.isin(self._states.steps, day)
-            self._pinned |= within & (burns & within).any()
-        columns = self.columns[:, self._pinned]
-        self._program.upper[columns[columns >= 0]] = 0
         for _, states, rows, _, _ in self._cuts:
-            self._program.row_lower[rows[self._pinned[states]]] = -np.inf
+            self._program.row_lower[rows[self.pinned[states]]] = -np.inf
         return True
 
-    def refine(self, x: Floats, nodal: Complexes, closed: Flags, accuracy: float) -> bool:
-        """Add tangents at `x` if the cuts miss more than `accuracy` of the energy handled."""
+    def refine(self, x: Floats, nodal: Complexes, closed: Flags, gap: float) -> bool:
+        """Add tangents at `x` if the cuts miss too much of the energy handled."""
         if not self._areas or self._rounds >= _MOST_ROUNDS:
             return False
         topology, study = self._states.topology, self._states.study
@@ -69,13 +59,13 @@ class Losses:
         for branch in topology.ties.tolist():
             p, q = x[self._flow.transfer[branch]]
             power[branch] = p + 1j * q
-        loss = np.zeros(self.columns.shape)
+        loss = np.zeros(self.columns.shape[1:])
         np.add.at(loss, self._home, self._resistance[:, None] * np.abs(power) ** 2)
 
         weight = study.timeline.weight_h[self._states.steps]
-        missed = (loss - self.modelled(x)) * ~self._pinned
+        missed = (loss - self.modelled(x).real) * ~self.pinned
         handled = np.abs(nodal.real).sum(axis=0) / 2 + study.total_load_mw[self._states.steps]
-        allowed = accuracy * (handled @ weight) / 2
+        allowed = max(0.2 * gap, 1e-7) * (handled @ weight) / 2
         if missed.clip(0).sum(axis=0) @ weight <= allowed:
             return False
         self._rounds += 1
@@ -119,7 +109,7 @@ class Losses:
         program, all_slopes, all_columns = self._program, np.vstack(slopes).T, np.vstack(columns).T
         gradient = program.block(all_columns, np.where(abs(all_slopes) > 1e-12, all_slopes, 0))
         constant = loss - gradient[:, : len(x)] @ x
-        own = self.columns[area, states]
+        own = self.columns[0, area, states]
         rows = program.add_rows(program.block(own[:, None], 1.0) - gradient, constant, np.inf)
         program.upper[own] = np.inf
         self._cuts.append((area, states, rows, gradient[:, : len(x)], constant))
