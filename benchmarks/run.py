@@ -156,6 +156,17 @@ def whole_year():
     return Run(seconds, plan.annual_cost if plan.verified and year.holds else None, note)
 
 
+def compared():
+    row = mg.compare_flow_models(mg.load_case("ieee34"), "extended").iloc[1]
+    return Run(row.seconds, row.v_percent)
+
+
+def extended():
+    run, _, target, met = within(measure(ours, mg.load_case, "ieee34", flow="extended"), 10)
+    off = measure(compared).cost
+    return run, f"voltage off the OPF's by {off:.4f} %", f"{target}, 0.01 %", met and off < 0.01
+
+
 def over_years(case, seconds, options):
     return within(measure(ours, mg.load_case, case, **options), seconds)
 
@@ -205,6 +216,7 @@ BENCHMARKS = {
             ("growing, 6 of them on 12 days", GROWING),
         )
     },
+    "ieee34, extended, 24 h": extended,
     "ten times the steps: one bus, 8,640 h": lambda: scaling(
         *(measure(ours, studies.one_bus, steps, days=None, gap=1e-3) for steps in (864, 8640))
     ),

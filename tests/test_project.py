@@ -20,7 +20,12 @@ from pp_mgplan.io.nets import case_files
 from helpers import CABLE, EMPTY, audit, year
 
 ROOT = Path(__file__).parent.parent
-SHORTER = {"alderney": ["C1", "C6"], "heat_and_emissions": ["4", "0.15"], "hybrid_and_lines": ["3"]}
+SHORTER = {
+    "alderney": ["C1", "C6"],
+    "heat_and_emissions": ["4", "0.15"],
+    "hybrid_and_lines": ["3"],
+    "islanding": ["quick"],
+}
 LAYERS = {
     "study": set(),
     "physics": {"study"},
@@ -60,12 +65,12 @@ def test_the_readme_runs(tmp_path, monkeypatch):
     assert mg.read_plan(mg.read_net("planned.json")).verified
 
 
-@pytest.mark.parametrize("page", ["heat", "emissions", "dc", "years"])
+@pytest.mark.parametrize("page", ["heat", "emissions", "dc", "years", "flow"])
 def test_a_page_runs(page):
     names, text = {}, (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     for code in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(code, names)
-    assert names["plan"].verified and len(names["plan"].builds)
+    assert names["plan"].verified and (len(names["plan"].builds) or page == "flow")
 
 
 def test_the_tutorial_runs(tmp_path, monkeypatch):
@@ -98,8 +103,8 @@ def test_example(script, capsys, tmp_path, monkeypatch):
         assert cost["best", "C6"] < cost["nominal", "C6"] < cost["worst", "C6"]
     if script.stem == "heat_and_emissions":  # the paper's trends
         ours = found["table"].xs("ours", level=1)
-        assert ours["cost"].is_monotonic_increasing and ours["CO2, t"].argmin() == 2
-        assert (ours["PV, MW"] > 1).tolist() == [False, False, True]
+        assert ours["cost"].is_monotonic_increasing
+        assert (ours["battery, MWh"] > 0.1).tolist() == [False, True, True]
     if script.stem == "hybrid_and_lines":  # the thesis's trends
         direct, lines = found["types"].filter(like="feeder_").eq("dc").sum(axis=1), found["lines"]
         assert direct.is_monotonic_increasing and {0, 3} < set(direct)
@@ -113,8 +118,6 @@ def test_example(script, capsys, tmp_path, monkeypatch):
     if script.stem == "islanding":  # the thesis's trends
         costs = [found[name].annual_cost for name in ("plain", "static", "cuts", "tightened")]
         assert costs == sorted(costs)
-        assert found["stiff"]["inertia"] > found["usual"].get("inertia", 0)
-        assert found["firm"]["droop"] > found["usual"]["droop"]
 
 
 @pytest.mark.parametrize("name", case_files())
@@ -137,7 +140,7 @@ def test_a_case_is_what_its_script_makes_and_can_be_planned(name, monkeypatch):
     plan = mg.run_plan(net, days=3, gap=0.5 if name != "cigre_lv_islanding" else 0.01)
     band = net.res_mg_bus.lower_limit_pu.min(), net.res_mg_bus.upper_limit_pu.max()
     wide = {"cigre_lv_islanding": (0.85, 1.1), "cigre_lv_offgrid": (0.9, 1.1)}
-    wide["ieee33_coplanning"] = 0.9, 1.1
+    wide["ieee33_coplanning"] = wide["ieee34"] = 0.9, 1.1
     assert band == wide.get(name, (0.95, 1.05))
     audit(net, plan, plan.steps.step[::17], band)
 

@@ -49,7 +49,11 @@ def working_copy(net: Net, deep: bool = False) -> Net:
     for name, value in net.items():
         if name.startswith(("mg_", "res_mg_")) or name == "profiles":
             del duplicate[name]
-        elif not deep and isinstance(value, pd.DataFrame | dict) and name != "std_types":
+        elif (
+            not deep
+            and isinstance(value, pd.DataFrame | dict)
+            and not name.startswith(("std_types", "_empty_"))
+        ):
             duplicate[name] = value.copy()
     return copy.deepcopy(duplicate) if deep else duplicate
 

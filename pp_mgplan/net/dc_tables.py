@@ -76,6 +76,8 @@ def _of_devices(study: Study, solution: Solution, grid: Grid) -> dict[Name, Floa
 
 def links_of(tables: Tables, dispatch: pd.DataFrame, year: int | None) -> pd.DataFrame:
     """The interlinking converters in one state, from its rows of the dispatch."""
+    if tables["feeder"].empty:
+        return pd.DataFrame({"element": []})
     built = tables["build"] if year is None else tables["standing"].query("year == @year")
     built = built.loc[built["et"] == FEEDER, ["element", "bus", "size_mw"]]
     own = dispatch.loc[dispatch["et"] == FEEDER, ["element", "q_mvar", "on", "vm_pu"]]

@@ -47,6 +47,10 @@ def optimal_flow(state: Net, study: Study, step: int) -> Optimum:
         state.ext_grid.loc[own.element, names] = limits
         pp.create_poly_cost(state, own.element, "ext_grid", next(prices))
         _offer(state, own.bus, (max(own.min_p_mw, -far), 0), (0, 0), next(prices))
+    # Its solver fails behind a phase shift, which changes nothing in a radial net.
+    loops = grid.in_service.sum() - grid.nodes + grid.islands(grid.in_service).max() + 1
+    if not loops and len(study.connections) == 1:
+        state.trafo["shift_degree"] = 0.0
     for accuracy, start in product((1e-9, 1e-6), ("pf", "flat")):
         try:
             pp.runopp(state, init=start, numba=False, **dict.fromkeys(_ACCURACY, accuracy))

@@ -94,7 +94,7 @@ class Row:
 def rows(net: Net, table: str, findings: Findings) -> Iterator[Row]:
     """The rows of a table in the order of their indices, without pp_mgplan's stand-ins."""
     frame = net.get(table)
-    if not isinstance(frame, pd.DataFrame):
+    if not isinstance(frame, pd.DataFrame) or frame.empty:
         return
     for index, cells in sorted(zip(frame.index, frame.to_dict("records"), strict=True), key=_key):
         if is_empty(cells.get(STAND_IN)):
