@@ -1,6 +1,7 @@
 """Profiles and costs that the cases share. README.md gives their sources."""
 
 import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,7 @@ def engine(size_mw, fuel_per_gallon, wear=1.0):
     }
 
 
+@cache
 def demand(kind):
     """A BDEW standard load profile, hourly, with a peak of 1."""
     with warnings.catch_warnings():
@@ -72,6 +74,7 @@ def paper_gen(net, bus, running, q_mvar, **offer):
     paper_cost(net, gen, running)
 
 
+@cache
 def weather(file, tilt):
     """The available shares of PV and of a wind turbine, from one of pvlib's TMY3 years."""
     found = mg.profiles_from_weather(Path(pvlib.__file__).parent / "data" / file, tilt_deg=tilt)

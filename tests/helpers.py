@@ -1,6 +1,6 @@
 """Small nets, and an audit of a plan that uses nothing of ours but net_at."""
 
-import copy
+import pickle
 
 import numpy as np
 import pandapower as pp
@@ -9,11 +9,16 @@ import pandas as pd
 import pp_mgplan as mg
 
 EMPTY = pp.create_empty_network()  # a copy is ten times quicker than a new one
+_PICKLED = pickle.dumps(EMPTY)
 YEAR = 8760
 EXACT = {"days": None, "gap": 0, "discount_rate": 0}
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
 BIG_CABLE = "NA2XS2Y 1x240 RM/25 12/20 kV"
 NASTY = "=1+1 </script><img src=x onerror=alert(1)><a href='//x'>$x$ %{y}</a> \"&amp; é"
+
+
+def empty():
+    return pickle.loads(_PICKLED)
 
 
 def profiles(net, freq="h", **columns):
@@ -24,7 +29,7 @@ def profiles(net, freq="h", **columns):
 
 def one_bus(demand=(1,), q_mvar=0.0, price=None, freq="h", **columns):
     """A load of 1 MW times `demand`, on a grid if there is a price."""
-    net = copy.deepcopy(EMPTY)
+    net = empty()
     pp.create_bus(net, 20)
     pp.create_load(net, 0, 1.0, q_mvar, profile="demand")
     profiles(net, freq, demand=demand, **columns)
@@ -41,7 +46,7 @@ def line(net, start, end, r=1.0, x=1.0, mva=100.0, **more):
 
 def feeder(p_mw=1.0, q_mvar=0.0, price=100, **line_data):
     """Grid, line, load at 20 kV, where 400 ohm are 1 pu on 1 MVA."""
-    net = copy.deepcopy(EMPTY)
+    net = empty()
     pp.create_buses(net, 2, 20)
     line(net, 0, 1, **line_data)
     pp.create_load(net, 1, p_mw, q_mvar)

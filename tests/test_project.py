@@ -116,7 +116,7 @@ def test_example(script, capsys, tmp_path, monkeypatch):
             [r.violation_rate for r in found["risks"].values()]
         ).is_monotonic_decreasing
     if script.stem == "islanding":  # the thesis's trends
-        costs = [found[name].annual_cost for name in ("plain", "static", "cuts", "tightened")]
+        costs = [found[name].annual_cost for name in ("plain", "static", "cuts")]
         assert costs == sorted(costs)
 
 

@@ -23,6 +23,7 @@ from .matrices import Matrices
 
 _MOST_CUTS = 400
 _KEPT = 4_000_000  # duals
+_PROBE = 0.1  # of the way from the best design to another
 _MISSED = 1e-4  # of the cost, by cuts that wait
 _FIRST_RADIUS, _NEAR_RADIUS = 0.4, 0.1  # typical powers, with no start and with one
 
@@ -48,30 +49,35 @@ def benders(
     whole = (np.zeros(size, dtype=np.int64) for size in problem.matrix.shape)
     parts = simplex.labels if isinstance(simplex, Apart) else (next(whole), next(whole))
     cutter = Cutter(elastic, design, parts)
-    master, shortfall = _Master(problem, design, cutter), _Shortfall(design)
+    master, shortfall = _Master(problem, design, cutter, gap), _Shortfall(design)
     for prices in duals:
         master.cut(cutter.lagrangian(prices), used=False)
     radius = _FIRST_RADIUS if start is None else _NEAR_RADIUS
     centre = master.nearest(np.full(design.sum(), 0.5) if start is None else start[design])
     trial, best, bound, promised = centre, Answer(None, math.inf), -math.inf, -math.inf
+    integer, missed, probed = problem.integer[design], False, set[bytes]()
     for _ in range(_MOST_CUTS):
-        if trial is None:
+        if trial is None or centre is None:
             return Answer(None, math.inf, infeasible=True)
-        values = np.zeros(len(design))
-        values[design] = trial
-        held = elastic.fixed(design, values)
+        values, choice = np.zeros(len(design)), trial[integer].round().tobytes()
+        # Far from the best design the slopes are those of penalties, which prove little. So once
+        # a jump has failed, a new choice of integers is first looked at from part of the way.
+        probing = missed and choice not in probed and choice != centre[integer].round().tobytes()
+        probed.add(choice)
+        values[design] = centre + _PROBE * (trial - centre) if probing else trial
+        held = (elastic.relaxed(design) if probing else elastic).fixed(design, values)
         answer = simplex.solve(held, watched=False)
         if answer.x is not None:
             master.cut(cutter.touching(answer.x, simplex.duals()))
             duals[:] = [*duals[-1 - _KEPT // len(problem.row_lower) :], simplex.duals()]
-            if answer.bound < best.bound:
+            if answer.bound < best.bound and not probing:
                 if best.bound - answer.bound > 0.6 * (best.bound - promised) > 0:
                     radius *= 1.5
                 centre, best = trial, answer
-            else:
-                radius = max(0.6 * radius, 1e-4)
+            elif not probing:
+                radius, missed = max(0.6 * radius, 1e-4), True
         elif answer.infeasible and (short := shortfall.at(held)) is not None:
-            master.forbid(trial, short[0], short[1][: len(design)][design])
+            master.forbid(values[design], short[0], short[1][: len(design)][design])
         else:
             return Answer(None)  # the caller solves the LP whole, and names the cause
         if best.x is None:
@@ -123,7 +129,8 @@ class _Shortfall:
 class _Master:
     """The design columns and their own rows, and a further column for each part's cost."""
 
-    def __init__(self, problem: Matrices, design: Flags, cutter: Cutter) -> None:
+    def __init__(self, problem: Matrices, design: Flags, cutter: Cutter, gap: float) -> None:
+        self._gap = max(0.1 * gap, 1e-7)
         operating = ~design & (problem.lower < problem.upper)
         own = abs(problem.matrix) @ operating == 0
         only = replace(
@@ -165,7 +172,7 @@ class _Master:
         while True:
             parts = np.eye(self._parts)[np.nonzero(self._used)[1]]
             rows = np.c_[-self._slopes[self._used], parts]
-            answer = _least(own, rows, self._floors[self._used])
+            answer = _least(own, rows, self._floors[self._used], self._gap)
             if answer.x is None:
                 return None, answer.bound
             design, costs = np.split(answer.x, [len(reach)])
@@ -187,7 +194,7 @@ class _Master:
         return None if answer.x is None else answer.x[:-1]
 
 
-def _least(own: Matrices, rows: Floats, floors: Floats) -> Answer:
+def _least(own: Matrices, rows: Floats, floors: Floats, gap: float = 1e-7) -> Answer:
     """With further free columns that each cost 1, and rows over all that are at least `floors`."""
     more = np.ones(rows.shape[1] - len(own.cost))
     spare = sparse.csr_array((own.matrix.shape[0], len(more)))
@@ -201,4 +208,4 @@ def _least(own: Matrices, rows: Floats, floors: Floats) -> Answer:
         own.constant,
         np.r_[own.integer, more < 0],
     )
-    return solve_mip(problem, 1e-7, lambda *_: False, small=True)
+    return solve_mip(problem, gap, lambda *_: False, small=True)

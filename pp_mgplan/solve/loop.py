@@ -138,9 +138,9 @@ class Loop:
 
     def _try_other_types(self) -> None:
         """The model knows a feeder's line losses only for the type that it last had. So where they
-        could decide, the other type is put through AC power flow too."""
+        could matter beyond the gap, the other type is put through AC power flow too."""
         doubt = 2 * self._master.line_loss_share if self._master.types else 0
-        for columns in self._master.types if doubt > 0.3 * self._target else ():
+        for columns in self._master.types if doubt > self._target else ():
             if not (best := self._best) or self._clock.hurried:
                 return
             self._enter("trying the other type of a feeder")
