@@ -1,6 +1,6 @@
 """Lotfi's trends in feeder types, firm capacity and lines: hybrid_and_lines.py [DAYS]
 
-On twelve days this takes about two minutes. networks/README.md explains the differences.
+networks/README.md explains the differences.
 """
 
 import sys

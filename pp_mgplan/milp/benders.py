@@ -37,11 +37,13 @@ def benders(
     start: Floats | None,
     stop: Callable[[], bool],
     duals: list[Floats],
+    wide: bool = False,
 ) -> Answer:
     """A solution and a proven bound. Columns with a `penalty` let soft rows break at that price,
     which keeps the subproblem feasible; the solution may still use them a little.
 
-    `duals` are those of earlier runs, which still give cuts, and it gets this run's.
+    `duals` are those of earlier runs, which still give cuts, and it gets this run's. A `wide`
+    design, with many times the integers, is searched more roughly; that slows a narrow one.
     """
     elastic = replace(
         problem, cost=problem.cost + penalty, upper=np.where(penalty > 0, np.inf, problem.upper)
@@ -49,7 +51,7 @@ def benders(
     whole = (np.zeros(size, dtype=np.int64) for size in problem.matrix.shape)
     parts = simplex.labels if isinstance(simplex, Apart) else (next(whole), next(whole))
     cutter = Cutter(elastic, design, parts)
-    master, shortfall = _Master(problem, design, cutter, gap), _Shortfall(design)
+    master, shortfall = _Master(problem, design, cutter, gap * wide), _Shortfall(design)
     for prices in duals:
         master.cut(cutter.lagrangian(prices), used=False)
     radius = _FIRST_RADIUS if start is None else _NEAR_RADIUS
@@ -75,7 +77,7 @@ def benders(
                     radius *= 1.5
                 centre, best = trial, answer
             elif not probing:
-                radius, missed = max(0.6 * radius, 1e-4), True
+                radius, missed = max(0.6 * radius, 1e-4), wide
         elif answer.infeasible and (short := shortfall.at(held)) is not None:
             master.forbid(values[design], short[0], short[1][: len(design)][design])
         else:

@@ -59,7 +59,7 @@ class Solver:
         self._trims = daily and not master.growth
         self._parting = not master.priced_rows  # whether the days part once the sizes are held
         self._daily, self._duals = daily, list[Floats]()
-        self.have_plan, self._totals = False, master.totals
+        self.have_plan, self._totals, self._staged = False, master.totals, bool(master.stages)
         self._design: Floats | None = None  # Benders' last, where its next run starts
 
     @property
@@ -175,6 +175,7 @@ class Solver:
                 start,
                 lambda: self.stop(True),
                 self._duals,
+                self._staged,
             )
             if answer.x is None:
                 return answer
