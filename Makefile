@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # pip compiles nothing, so Python must keep what it compiles on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test docs cases benchmarks
+.PHONY: demo test test-slow docs cases benchmarks
 
 demo: $(VENV)/.runtime
 	$(BIN)/mgplan demo
@@ -13,7 +13,10 @@ test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 docs: $(VENV)/.dev
 	$(BIN)/python docs/make_reference.py

@@ -1,7 +1,31 @@
-import gc
+import pytest
+
+# `make test` leaves these out, to stay well under ten minutes on two cores.
+SLOW = (
+    "test_example[islanding]",
+    "test_example[heat_and_emissions]",
+    "test_example[hybrid_and_lines]",
+    "test_example[uncertainty]",
+    "test_example[alderney]",
+    "test_a_page_runs[years]",
+    "test_a_page_runs[emissions]",
+    "test_a_case_is_what_its_script_makes_and_can_be_planned[alaska]",
+    "test_a_case_is_what_its_script_makes_and_can_be_planned[alaska_chp]",
+    "test_a_case_is_what_its_script_makes_and_can_be_planned[village]",
+    "test_a_dask_cluster_that_loses_a_worker",
+    "test_the_command_on_two_processes_equals_a_serial_sweep",
+    "test_the_year_finds_an_outage_that_the_days_miss_and_the_report_has_it",
+    "test_ieee13_without_new_lines_cannot_secure_634",
+    "test_all_methods_equal_enumeration_of_builds[2]",
+    "test_lines_equal_enumeration_with_each_taken_out_by_hand[1]",
+    "test_lines_equal_enumeration_with_each_taken_out_by_hand[2]",
+    "test_every_step_meets_every_limit[multivoltage]",
+    "test_every_step_passes_runpp[on-grid]",
+    "test_plans_pass_runpp_and_security_is_never_cheaper[2]",
+    "test_plans_pass_runpp_and_security_is_never_cheaper[3]",
+)
 
 
-def pytest_collection_finish():
-    """Scanning the imported libraries again and again would take much of the time."""
-    gc.freeze()
-    gc.set_threshold(20_000, 20, 20)
+def pytest_itemcollected(item):
+    if item.name in SLOW:
+        item.add_marker(pytest.mark.slow)
