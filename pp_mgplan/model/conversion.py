@@ -206,7 +206,7 @@ class Conversion:
         return nodal
 
     def correct(self, x: Floats, grid: Grid, ac: AcResult, tolerance: float) -> bool:
-        """Renew the feeders' losses; whether a converter ran both ways and may no longer."""
+        """Renew the feeders' losses, and forbid running both ways; whether that added rows."""
         for own in (own for own in self._links if grid.dc[own.feeder.link.dc]):
             link = own.feeder.link
             loss = ac.current[1, link.branch].real + own.supply.values(x)
