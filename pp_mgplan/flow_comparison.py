@@ -101,7 +101,7 @@ def _beyond_opf(study: Study) -> Iterator[str]:
 
 
 def _row(study: Study, best: list[Optimum], optimum: float) -> dict[str, Any]:
-    start, master, simplex = time.perf_counter(), Master(study), Simplex(lambda: False)
+    start, master, simplex = time.perf_counter(), Master(study), Simplex()
     while (x := simplex.solve(Matrices.of(master.program)).x) is not None:
         if not master.network.tighten(x := x * master.program.scale):
             break

@@ -89,7 +89,8 @@ def run_plan(
         check_output(Path(export), model_files.SUFFIXES)
     # The matrices are small: on a busy machine, BLAS threads only wait for each other.
     with threadpool_limits(1, "blas"), job.clock.catching_interrupts():
-        assembly, outcome, tables, year = job.solve()
+        with job.clock.searching():
+            assembly, outcome, tables, year = job.solve()
         job.clock.report("confirming with runpp", outcome.plan.cost, outcome.gap)
         planned, whole = working_copy(net), with_empty(tables)
         last = assembly.years[-1]

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from ..solve.assembly import Assembly
-from ..solve.loop import Examined
+from ..solve.checking import Examined
 from ..study.emissions import co2_t_per_h, emitters
 from ..study.errors import InputError, PlanWarning, Problem
 from ..study.study import Study

@@ -101,6 +101,7 @@ class Job:
             if price is None:
                 price = self._weight_price(study)
             assembly = Assembly(study, self._steered(price), self.workers)
+            self.clock.keep_back(assembly.needs.outages)
             outcome = Loop(assembly, self.clock).run()
             tables, year = outcome_tables(assembly, outcome), None
             tables["emission"]["weight_price_per_t"] = price
@@ -115,7 +116,7 @@ class Job:
             failing = year.steps[year.steps["failing"] & ~year.steps["step"].isin(also)]
             failing = failing.sort_values("short_mw", ascending=False, kind="stable")
             days = (failing["step"] * study.timeline.duration_h) // 24
-            if failing.empty or self.clock.hurried:
+            if failing.empty or self.clock.past_limit:
                 break
             also.update(failing["step"][~days.duplicated()].head(_DAYS_A_ROUND).tolist())
         if year:
@@ -134,7 +135,7 @@ class Job:
             return 0.0
         combined(self._steered(1))  # what cannot go with it is refused before any work
         assembly = Assembly(study, self.requirements, self.workers)
-        return weight_price(assembly, Loop(assembly, self.clock).run(self.clock.limited).plan)
+        return weight_price(assembly, Loop(assembly, self.clock, self.clock.limited).run().plan)
 
     def _steered(self, price_per_t: float) -> list[Requirement]:
         return self.requirements + [CarbonWeight(price_per_t)] * bool(price_per_t)
@@ -144,7 +145,7 @@ class Job:
 
     def verified(self, study: Study, requirements: Sequence[Requirement]) -> Tables:
         """The tables of a plan that passes every check; else an InfeasibleError."""
-        with threadpool_limits(1, "blas"):
+        with threadpool_limits(1, "blas"), self.clock.searching():
             assembly = Assembly(study, requirements, self.workers)
             outcome = Loop(assembly, self.clock).run()
         if outcome.plan.violations:

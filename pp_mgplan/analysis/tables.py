@@ -15,7 +15,8 @@ from ..net.results.security import security_tables
 from ..net.results.tables import Tables, result_tables
 from ..net.results.thermal import thermal_table
 from ..solve.assembly import Assembly
-from ..solve.loop import Judged, Outcome
+from ..solve.checking import Judged
+from ..solve.loop import Outcome
 from ..study.dynamics import Ride
 from ..study.errors import Violation
 from ..study.outages import Endurance, Frequency, Security, Survival

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -194,9 +195,9 @@ def _dispatch(
     )
     options = replace(study.options, method="auto", time_limit_s=None)
     lenient = replace(study, loads=loads, thermal_loads=thermal, options=options)
-    loop = Loop(Assembly(lenient, requirements), Clock(None, None))
+    loop = Loop(Assembly(lenient, requirements), Clock(None, None, logging.DEBUG), True)
     try:
-        outcome = loop.run(quick=True)
+        outcome = loop.run()
     except InfeasibleError as error:
         return _around_the_infeasible(study, steps, requirements, known, loop, error)
 
@@ -256,7 +257,7 @@ def _around_the_infeasible(
 ) -> list[_Part]:
     """Days that no shedding mends are named and have no dispatch; the others are solved anew."""
     timeline, cause = study.timeline, np.full(len(steps), "", dtype=object)
-    for violation in loop.broken or error.violations:
+    for violation in loop.feasibility.broken or error.violations:
         cause[slice(None) if violation.step is None else violation.step] = violation.text
     good = [period for period in timeline.periods if not any(cause[period])]
     rest = np.concatenate([np.empty(0, dtype=np.int64), *good])

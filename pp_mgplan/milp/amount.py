@@ -166,8 +166,9 @@ class Highest:
 
 def one_way(
     algebra: Algebra, steps: Ints, first: Amount, second: Amount, most: float, other_most: float
-) -> None:
-    """Let only one of two opposite flows be above zero. They are given at these steps."""
+) -> Ints:
+    """Let only one of two opposite flows be above zero. Returns the direction's columns."""
     way = Amount.of(algebra.variables("direction", steps, 0, 1, integer=True))
     limit(algebra, "one_way", first, way, most)
     limit(algebra, "other_way", second, Amount(np.ones(len(steps))) - way, other_most)
+    return way.columns

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ..study.arrays import Flags, Floats, Ints
-from .highs import Answer, Simplex
+from .highs import Result, Simplex
 from .matrices import Matrices
 from .parts import components
 
@@ -65,7 +65,7 @@ class Apart:
             self.labels[0][rows] = self.labels[1][columns] = k * labels // len(self._parts)
         return True
 
-    def solve(self, problem: Matrices, watched: bool = False) -> Answer:
+    def solve(self, problem: Matrices) -> Result:
         state, x = self._state, np.where(self._held, problem.lower, 0)
         if np.abs(x - state.x)[self._held].max() > _FAR:  # presolve does better than the old basis
             state.basic_columns[:] = False
@@ -77,20 +77,20 @@ class Apart:
                 (part, state.x[columns], state.basic_columns[columns], state.basic_rows[rows])
             )
         for (rows, columns), found in zip(self._parts, self._map(_solve, tasks), strict=True):
-            if isinstance(found, Answer):
+            if isinstance(found, Result):
                 return found
             x[columns] = state.x[columns] = found.x
             state.basic_columns[columns] = found.basic_columns
             state.basic_rows[rows], state.duals[rows] = found.basic_rows, found.duals
-        return Answer(x, problem.objective(x))
+        return Result(x, problem.objective(x))
 
     def duals(self) -> Floats:
         return self._state.duals.copy()
 
 
-def _solve(problem: Matrices, x: Floats, columns: Flags, rows: Flags) -> _State | Answer:
-    simplex = Simplex(lambda: False)
+def _solve(problem: Matrices, x: Floats, columns: Flags, rows: Flags) -> _State | Result:
+    simplex = Simplex()
     if columns.any():
         simplex.start_from(problem, x, columns, rows)
-    answer = simplex.solve(problem, watched=False)
-    return answer if answer.x is None else _State(answer.x, *simplex.basic(), simplex.duals())
+    result = simplex.solve(problem)
+    return result if result.x is None else _State(result.x, *simplex.basic(), simplex.duals())

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -18,14 +18,21 @@ from scipy import sparse
 from ..study.arrays import Flags, Floats
 from .apart import Apart
 from .cuts import Cuts, Cutter
-from .highs import Answer, Simplex, solve_mip
+from .highs import INFEASIBLE, Result, Simplex, solve_mip
 from .matrices import Matrices
 
-_MOST_CUTS = 400
-_KEPT = 4_000_000  # duals
-_PROBE = 0.1  # of the way from the best design to another
+_KEPT = 4_000_000  # duals, which is 32 MB
 _MISSED = 1e-4  # of the cost, by cuts that wait
-_FIRST_RADIUS, _NEAR_RADIUS = 0.4, 0.1  # typical powers, with no start and with one
+
+
+@dataclass(frozen=True)
+class TrustRegion:
+    first: float  # radius in typical powers, without a start
+    near: float  # and with one
+    grow: float  # after a step that gained most of what the cuts promised
+    shrink: float  # after one that gained nothing
+    probe: float  # of the way from the best design to another choice of integers
+    most_cuts: int
 
 
 def benders(
@@ -35,10 +42,11 @@ def benders(
     penalty: Floats,
     gap: float,
     start: Floats | None,
-    stop: Callable[[], bool],
+    stop: Callable[[float], bool],
     duals: list[Floats],
-    wide: bool = False,
-) -> Answer:
+    region: TrustRegion,
+    wide: bool,
+) -> Result:
     """A solution and a proven bound. Columns with a `penalty` let soft rows break at that price,
     which keeps the subproblem feasible; the solution may still use them a little.
 
@@ -54,40 +62,40 @@ def benders(
     master, shortfall = _Master(problem, design, cutter, gap * wide), _Shortfall(design)
     for prices in duals:
         master.cut(cutter.lagrangian(prices), used=False)
-    radius = _FIRST_RADIUS if start is None else _NEAR_RADIUS
+    radius = region.first if start is None else region.near
     centre = master.nearest(np.full(design.sum(), 0.5) if start is None else start[design])
-    trial, best, bound, promised = centre, Answer(None, math.inf), -math.inf, -math.inf
+    trial, best, bound, promised = centre, Result(None, math.inf), -math.inf, -math.inf
     integer, missed, probed = problem.integer[design], False, set[bytes]()
-    for _ in range(_MOST_CUTS):
+    for _ in range(region.most_cuts):
         if trial is None or centre is None:
-            return Answer(None, math.inf, infeasible=True)
+            return INFEASIBLE
         values, choice = np.zeros(len(design)), trial[integer].round().tobytes()
         # Far from the best design the slopes are those of penalties, which prove little. So once
         # a jump has failed, a new choice of integers is first looked at from part of the way.
         probing = missed and choice not in probed and choice != centre[integer].round().tobytes()
         probed.add(choice)
-        values[design] = centre + _PROBE * (trial - centre) if probing else trial
+        values[design] = centre + region.probe * (trial - centre) if probing else trial
         held = (elastic.relaxed(design) if probing else elastic).fixed(design, values)
-        answer = simplex.solve(held, watched=False)
-        if answer.x is not None:
-            master.cut(cutter.touching(answer.x, simplex.duals()))
+        result = simplex.solve(held)
+        if result.x is not None:
+            master.cut(cutter.touching(result.x, simplex.duals()))
             duals[:] = [*duals[-1 - _KEPT // len(problem.row_lower) :], simplex.duals()]
-            if answer.bound < best.bound and not probing:
-                if best.bound - answer.bound > 0.6 * (best.bound - promised) > 0:
-                    radius *= 1.5
-                centre, best = trial, answer
+            if result.bound < best.bound and not probing:
+                if best.bound - result.bound > 0.6 * (best.bound - promised) > 0:
+                    radius *= region.grow
+                centre, best = trial, result
             elif not probing:
-                radius, missed = max(0.6 * radius, 1e-4), wide
-        elif answer.infeasible and (short := shortfall.at(held)) is not None:
+                radius, missed = max(region.shrink * radius, 1e-4), wide
+        elif result.infeasible and (short := shortfall.at(held)) is not None:
             master.forbid(values[design], short[0], short[1][: len(design)][design])
         else:
-            return Answer(None)  # the caller solves the LP whole, and names the cause
+            return Result(None)  # the caller solves the LP whole, and names the cause
         if best.x is None:
             trial = master.nearest(trial)
             continue
         trial, promised = master.lowest(None, math.inf)
         bound = promised
-        if best.bound - bound <= gap * abs(best.bound) + 1e-7 or stop():
+        if best.bound - bound <= gap * abs(best.bound) + 1e-7 or stop(bound):
             break
         # Where the region has nothing left to gain, look further out.
         while not problem.integer[design].all():
@@ -95,7 +103,7 @@ def benders(
             if best.bound - promised > 0.3 * gap * abs(best.bound) + 5e-8 or radius > 1e6:
                 break
             radius *= 2
-    return Answer(best.x, bound)
+    return Result(best.x, bound)
 
 
 class _Shortfall:
@@ -106,26 +114,18 @@ class _Shortfall:
 
     def __init__(self, design: Flags) -> None:
         self._design = design
-        self._simplex = Simplex(lambda: False)
+        self._simplex = Simplex()
 
     def at(self, held: Matrices) -> tuple[float, Floats] | None:
         rows = np.flatnonzero(abs(held.matrix) @ self._design)
         slack = sparse.eye_array(held.matrix.shape[0], format="csc")[:, rows]
-        extra = np.ones(2 * len(rows))
-        problem = Matrices(
-            sparse.hstack([held.matrix, slack, -slack], format="csr"),
-            held.row_lower,
-            held.row_upper,
-            np.r_[held.lower, 0 * extra],
-            np.r_[held.upper, np.inf * extra],
-            np.r_[0 * held.cost, extra],
-            0.0,
-            np.zeros(len(held.cost) + len(extra), bool),
+        problem = replace(held, cost=0 * held.cost, constant=0.0).with_columns(
+            sparse.hstack([slack, -slack]), 0, np.inf, np.ones(2 * len(rows))
         )
-        answer = self._simplex.solve(problem, watched=False)
-        if answer.x is None or answer.bound <= 0:
+        result = self._simplex.solve(problem)
+        if result.x is None or result.bound <= 0:
             return None
-        return answer.bound, self._simplex.reduced_costs()
+        return result.bound, self._simplex.reduced_costs()
 
 
 class _Master:
@@ -134,13 +134,7 @@ class _Master:
     def __init__(self, problem: Matrices, design: Flags, cutter: Cutter, gap: float) -> None:
         self._gap = max(0.1 * gap, 1e-7)
         operating = ~design & (problem.lower < problem.upper)
-        own = abs(problem.matrix) @ operating == 0
-        only = replace(
-            problem,
-            matrix=problem.matrix[own],
-            row_lower=problem.row_lower[own],
-            row_upper=problem.row_upper[own],
-        )
+        only = problem.only(abs(problem.matrix) @ operating == 0)
         self._own = only.part(design, np.where(operating, 0, problem.lower))
         self._constant, self._parts = cutter.constant, cutter.count
         self._floors, self._slopes = (
@@ -159,12 +153,7 @@ class _Master:
         """Require excess + slope @ (design - at) <= 0, with a hair to spare."""
         own, size = self._own, max(np.abs(slope).max(initial=0), 1e-9)
         floor = (excess - float(slope @ at)) / size + 1e-7 * bool(slope.any())
-        self._own = replace(
-            own,
-            matrix=sparse.vstack([own.matrix, sparse.csr_array(-slope[None] / size)], format="csr"),
-            row_lower=np.r_[own.row_lower, floor],
-            row_upper=np.r_[own.row_upper, np.inf],
-        )
+        self._own = own.with_rows(sparse.csr_array(-slope[None] / size), floor, np.inf)
 
     def lowest(self, centre: Floats | None, radius: float) -> tuple[Floats | None, float]:
         own, reach = self._own, np.where(self._own.integer, np.inf, radius)
@@ -174,17 +163,17 @@ class _Master:
         while True:
             parts = np.eye(self._parts)[np.nonzero(self._used)[1]]
             rows = np.c_[-self._slopes[self._used], parts]
-            answer = _least(own, rows, self._floors[self._used], self._gap)
-            if answer.x is None:
-                return None, answer.bound
-            design, costs = np.split(answer.x, [len(reach)])
+            result = _least(own, rows, self._floors[self._used], self._gap)
+            if result.x is None:
+                return None, result.bound
+            design, costs = np.split(result.x, [len(reach)])
             missed = self._floors + self._slopes @ design - costs
-            if missed.max(axis=0).clip(0).sum() <= _MISSED * abs(answer.bound) or self._used.all():
-                return design, answer.bound
+            if missed.max(axis=0).clip(0).sum() <= _MISSED * abs(result.bound) or self._used.all():
+                return design, result.bound
             before = self._used.sum()
             self._used |= (missed > 0) & (missed >= np.sort(missed, axis=0)[-2:].min(axis=0))
             if self._used.sum() == before:
-                return design, answer.bound
+                return design, result.bound
 
     def nearest(self, point: Floats) -> Floats | None:
         """The allowed design whose largest distance from `point` is least."""
@@ -192,22 +181,14 @@ class _Master:
         point = point.clip(own.lower, own.upper)
         point = np.where(own.integer, np.ceil(point - 1e-7), point)
         rows = np.c_[np.vstack([np.eye(count), -np.eye(count)]), np.ones(2 * count)]
-        answer = _least(replace(own, cost=0 * own.cost), rows, np.r_[point, -point])
-        return None if answer.x is None else answer.x[:-1]
+        result = _least(replace(own, cost=0 * own.cost), rows, np.r_[point, -point])
+        return None if result.x is None else result.x[:-1]
 
 
-def _least(own: Matrices, rows: Floats, floors: Floats, gap: float = 1e-7) -> Answer:
+def _least(own: Matrices, rows: Floats, floors: Floats, gap: float = 1e-7) -> Result:
     """With further free columns that each cost 1, and rows over all that are at least `floors`."""
     more = np.ones(rows.shape[1] - len(own.cost))
     spare = sparse.csr_array((own.matrix.shape[0], len(more)))
-    problem = Matrices(
-        sparse.vstack([sparse.hstack([own.matrix, spare]), sparse.csr_array(rows)], format="csr"),
-        np.r_[own.row_lower, floors],
-        np.r_[own.row_upper, np.full(len(floors), np.inf)],
-        np.r_[own.lower, -np.inf * more],
-        np.r_[own.upper, np.inf * more],
-        np.r_[own.cost, more],
-        own.constant,
-        np.r_[own.integer, more < 0],
-    )
+    problem = own.with_columns(spare, -np.inf, np.inf, more)
+    problem = problem.with_rows(sparse.csr_array(rows), floors, np.inf)
     return solve_mip(problem, gap, lambda *_: False, small=True)

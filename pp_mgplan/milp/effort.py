@@ -7,44 +7,47 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..study.arrays import Floats
-from .highs import Answer, solve_mip
+from .highs import Result, solve_mip
 from .matrices import Matrices
 from .other_solvers import solve_with
 
-_PATIENCE = 2e6  # nodes times rows in which a search must cut its gap by a fifth
-_POLL_WORK = 10  # the nodes that a round of cuts or a dive counts for
-_OTHER_SOLVER_S = 120.0  # these cannot be watched, so without a limit each call gets this long
+Stop = Callable[[bool, float], bool]  # (whether there is a solution, the bound) -> stop now
+
+
+@dataclass
+class Stall:
+    """A search has stalled once `patience` work has not cut its gap to the `progress` share.
+    Work is counted and not timed, so the same input stops at the same point."""
+
+    patience: float
+    progress: float
+    _since: float = 0.0
+    _gap: float = math.inf
+
+    def at(self, work: float, gap: float) -> bool:
+        if gap < self.progress * self._gap:
+            self._since, self._gap = work, gap
+        # The first solution is worth far more than a narrower gap.
+        return work - self._since > self.patience * (1 if math.isfinite(self._gap) else 10)
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How hard to try. Work is counted and not timed, so the same input stops at the same point."""
+    """How hard to try."""
 
     solver: str
     gap: float
-    patience: float = 1.0  # times the usual; infinite to go on until the gap closes
-    seconds: float = math.inf  # for other solvers only
+    stall: Callable[[int], Stall]  # for a problem with so many rows
+    seconds: float  # for other solvers, which cannot be watched
 
-    def solve(
-        self,
-        problem: Matrices,
-        start: Floats | None = None,
-        stop: Callable[[bool, float], bool] = lambda found, bound: False,
-    ) -> Answer:
-        """`stop` is asked now and then, with whether there is a solution and with the bound."""
+    def solve(self, problem: Matrices, start: Floats | None, stop: Stop) -> Result:
         if self.solver != "highs" and problem.matrix.shape[1]:
-            seconds = self.seconds if math.isfinite(self.seconds) else _OTHER_SOLVER_S
-            return solve_with(self.solver, problem, self.gap, seconds)
-        allowed = self.patience * min(max(_PATIENCE / max(problem.matrix.shape[0], 1), 100), 5000)
-        polls, since, least = 0, 0, math.inf
+            return solve_with(self.solver, problem, self.gap, self.seconds)
+        stall, polls = self.stall(problem.matrix.shape[0]), 0
 
         def watch(best: float, bound: float, nodes: int) -> bool:
-            nonlocal polls, since, least
-            polls += 1
-            work = nodes + _POLL_WORK * polls
-            if best - bound < 0.8 * least:
-                since, least = work, best - bound
-            stalled = work - since > allowed * (1 if math.isfinite(least) else 10)
-            return stop(math.isfinite(best), bound) or stalled
+            nonlocal polls
+            polls += 1  # each stands for a round of cuts or a dive, which is about ten nodes
+            return stop(math.isfinite(best), bound) or stall.at(nodes + 10 * polls, best - bound)
 
         return solve_mip(problem, self.gap, watch, start)

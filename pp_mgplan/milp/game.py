@@ -95,13 +95,13 @@ class Dual:
         def watch(best: float, bound: float, nodes: int) -> bool:
             return -bound <= max(value, -best) + slack or nodes > _MOST_NODES
 
-        answer = solve_mip(problem, 0, watch, small=True)
-        if answer.x is None or -problem.objective(answer.x) <= value:
-            return None, np.inf if answer.infeasible else -answer.bound
+        result = solve_mip(problem, 0, watch, small=True)
+        if result.x is None or -problem.objective(result.x) <= value:
+            return None, np.inf if result.infeasible else -result.bound
         choice = np.zeros(self._game.above.size)
-        np.add.at(choice, self._options, self._ends * answer.x[:count].round())
-        choice[self._priced] = answer.x[count + prices : count + 2 * prices].round(9)
-        return choice.reshape(self._game.above.shape), -answer.bound
+        np.add.at(choice, self._options, self._ends * result.x[:count].round())
+        choice[self._priced] = result.x[count + prices : count + 2 * prices].round(9)
+        return choice.reshape(self._game.above.shape), -result.bound
 
 
 def _counting(groups: Ints, size: int) -> sparse.csr_array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,66 +14,65 @@ import numpy as np
 
 from ..study.arrays import Flags, Floats
 from ..study.errors import SolverError
-from .matrices import Matrices
+from . import deadline
+from .matrices import FEASIBLE, Matrices
 
+_log = logging.getLogger("pp_mgplan.solver")
 _Status = highspy.HighsModelStatus
-_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _STOPPED = (_Status.kInterrupt, _Status.kSolutionLimit, _Status.kTimeLimit)
 
 Watcher = Callable[[float, float, int], bool]  # (best objective, bound, nodes) -> stop now
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
-    """`x` is None if the problem is infeasible, or if the solver was stopped before it had one."""
+class Result:
+    """`x` is None if the problem is infeasible, or if the solver was stopped before it had one.
+    An LP's `bound` is its optimum."""
 
     x: Floats | None
     bound: float = -math.inf
-    infeasible: bool = False
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound == math.inf
+
+
+INFEASIBLE = Result(None, math.inf)
 
 
 class Simplex:
     """One LP that lives on between solves, so each starts from the basis of the last."""
 
-    def __init__(self, stop: Callable[[], bool]) -> None:
+    def __init__(self, interruptible: bool = False) -> None:
+        """Listening for Ctrl-C doubles the time of cheap pivots, so it is for large LPs only."""
         self._highs = _new()
         self._highs.setOptionValue("simplex_scale_strategy", 0)  # the program is scaled already
-        # Devex: steepest-edge weights are dear to renew after each change.
+        # Devex: steepest-edge weights are expensive to renew after each change.
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._held: Matrices | None = None
-        self._poll = lambda event: event.interrupt(stop())
+        if interruptible:
+            self._highs.cbSimplexInterrupt += lambda event: event.interrupt(deadline.passed())
 
-    def solve(self, problem: Matrices, watched: bool = True, cutoff: float = math.inf) -> Answer:
+    def solve(self, problem: Matrices, cutoff: float = math.inf) -> Result:
         """`problem` may differ from the last by new columns and rows, bounds and costs.
-
-        Asking at each pivot whether to stop doubles the time of an LP with cheap pivots, so it
-        is left out unless `watched`. What is proven dearer than `cutoff` may count as infeasible.
-        """
+        Once it is proven to cost `cutoff` or more, that may be returned as its bound."""
         if not problem.matrix.shape[1]:
             return _without_columns(problem)
         self._update(problem)
         highs = self._highs
         warm = highs.getBasis().valid
-        highs.cbSimplexInterrupt.clear()
-        if watched:
-            highs.cbSimplexInterrupt.subscribe(self._poll)
         highs.setOptionValue("objective_bound", cutoff)
-        highs.run()
+        status = _run(highs)
         highs.setOptionValue("objective_bound", math.inf)
-        status = highs.getModelStatus()
         if status == _Status.kObjectiveBound:
-            return Answer(None, math.inf, infeasible=True)
-        if status not in (_Status.kOptimal, *_STOPPED) and not (warm and status in _INFEASIBLE):
+            return Result(None, cutoff)
+        if status not in (_Status.kOptimal, *_STOPPED) and not (warm and status in _NO_SOLUTION):
             status = _again(highs)
         if status == _Status.kOptimal:
             x = np.array(highs.getSolution().col_value)
-            return Answer(x, problem.objective(x))
+            return Result(x, problem.objective(x))
         return _no_solution(highs, status)
-
-    def bookmark(self) -> Callable[[], object]:
-        """A function that returns to the present basis, while only bounds have changed."""
-        basis = self._highs.getBasis()
-        return lambda: basis.valid and self._highs.setBasis(basis)
 
     def basic(self) -> tuple[Flags, Flags]:
         """Which columns and rows are in the basis."""
@@ -129,15 +129,13 @@ class Simplex:
 
 def solve_mip(
     problem: Matrices, gap: float, watch: Watcher, start: Floats | None = None, small: bool = False
-) -> Answer:
+) -> Result:
     if not problem.matrix.shape[1]:
         return _without_columns(problem)
     highs = _new()
     highs.setOptionValue("mip_rel_gap", gap)
-    highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
-    if (
-        start is not None or small
-    ):  # the search for a first solution, and strong branching, take longest
+    highs.setOptionValue("mip_feasibility_tolerance", FEASIBLE)
+    if start is not None or small:  # heuristics and strong branching would take longest
         for heuristic in ("rins", "rens", "root_reduced_cost", "feasibility_jump"):
             highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         highs.setOptionValue("mip_pscost_minreliable", 0)
@@ -151,14 +149,14 @@ def solve_mip(
     def poll(event: Any) -> None:
         out = event.data_out
         try:
-            event.interrupt(watch(out.mip_primal_bound, out.mip_dual_bound, out.mip_node_count))
+            enough = watch(out.mip_primal_bound, out.mip_dual_bound, out.mip_node_count)
+            event.interrupt(enough or deadline.passed())
         except BaseException as error:  # it must not unwind through the solver
             raised.append(error)
             event.interrupt()
 
     highs.cbMipInterrupt += poll
-    highs.run()
-    status = highs.getModelStatus()
+    status = _run(highs)
     if status not in (_Status.kOptimal, *_STOPPED) and not raised:
         status = _again(highs)
     if raised:
@@ -166,8 +164,10 @@ def solve_mip(
     info = highs.getInfo()
     bound = info.mip_dual_bound if problem.integer.any() else info.objective_function_value
     if status == _Status.kOptimal or (status in _STOPPED and info.primal_solution_status == 2):
-        return Answer(np.array(highs.getSolution().col_value), bound)
-    return Answer(None, bound) if status in _STOPPED else _no_solution(highs, status)
+        return Result(np.array(highs.getSolution().col_value), bound)
+    if status in _STOPPED and not deadline.passed():
+        return Result(None, bound)
+    return _no_solution(highs, status)
 
 
 def write_model(problem: Matrices, columns: list[str], rows: list[str], path: Path) -> None:
@@ -187,7 +187,12 @@ def release_thread() -> None:
 
 def _new() -> Any:
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("log_to_console", False)
+    highs.setOptionValue("output_flag", shown := _log.isEnabledFor(logging.DEBUG))
+    if shown:
+        highs.cbLogging += lambda event: (
+            event.message.strip() and _log.debug(event.message.rstrip())
+        )
     highs.setOptionValue("small_matrix_value", 1e-11)
     return highs
 
@@ -215,6 +220,12 @@ def _load(highs: Any, problem: Matrices, integers: bool) -> None:
         raise SolverError("HiGHS refused the model. Look for an extreme size, cost or impedance.")
 
 
+def _run(highs: Any) -> Any:
+    highs.setOptionValue("time_limit", highs.getRunTime() + deadline.seconds_left())
+    highs.run()
+    return highs.getModelStatus()
+
+
 def _again(highs: Any) -> Any:
     """Presolve has been seen to call feasible big-M models infeasible, and simplex can stall."""
     scaled = ("simplex_scale_strategy", 2)
@@ -222,25 +233,25 @@ def _again(highs: Any) -> Any:
         usual = highs.getOptionValue(option)[1]
         highs.clearSolver()
         highs.setOptionValue(option, value)
-        highs.run()
+        status = _run(highs)
         highs.setOptionValue(option, usual)
-        if highs.getModelStatus() in (_Status.kOptimal, *_INFEASIBLE, *_STOPPED):
+        if status in (_Status.kOptimal, *_NO_SOLUTION, *_STOPPED):
             break
-    return highs.getModelStatus()
+    return status
 
 
-def _no_solution(highs: Any, status: Any) -> Answer:
-    if status in _INFEASIBLE:
-        return Answer(None, math.inf, infeasible=True)
+def _no_solution(highs: Any, status: Any) -> Result:
+    if status in _NO_SOLUTION:
+        return INFEASIBLE
     if status in _STOPPED:
-        return Answer(None)
+        raise deadline.OutOfTimeError
     raise SolverError(
         f"HiGHS ended with '{highs.modelStatusToString(status)}'. "
         "Look for an extreme size, cost or impedance."
     )
 
 
-def _without_columns(problem: Matrices) -> Answer:
-    if (problem.row_lower > 1e-7).any() or (problem.row_upper < -1e-7).any():
-        return Answer(None, math.inf, infeasible=True)
-    return Answer(np.empty(0), problem.constant)
+def _without_columns(problem: Matrices) -> Result:
+    if (problem.row_lower > FEASIBLE).any() or (problem.row_upper < -FEASIBLE).any():
+        return INFEASIBLE
+    return Result(np.empty(0), problem.constant)

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..study.arrays import Flags, Floats, Ints
-from .program import DESIGN, Program
+from .program import DESIGN, Program, extended
+
+FEASIBLE = 1e-7  # HiGHS's tolerance on rows and integers, in the solver's units
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +36,11 @@ class Matrices:
         data = plain.data * scale[plain.indices] / np.repeat(row_scale, np.diff(plain.indptr))
         per_unit = program.share * scale / program.cost_scale
         cost, damping = (
-            (program.cost + program.nudge) * per_unit,
+            (program.cost + program.tie_breaking) * per_unit,
             damped * program.damping * per_unit,
         )
         upper, constant = program.upper / scale, program.constant / program.cost_scale
-        if elastic:  # a trace of the real cost keeps the answer tidy
+        if elastic:  # a trace of the real cost keeps the solution tidy
             trace = np.where(program.step == DESIGN, 1e-7, 1e-3) * cost
             cost, damping = 1e3 * program.penalty * scale + trace, 0.1 * damping
             upper, constant = np.where(program.penalty + program.priority > 0, np.inf, upper), 0.0
@@ -68,21 +72,13 @@ class Matrices:
         lower, upper = np.where(columns, value, self.lower), np.where(columns, value, self.upper)
         return replace(self, lower=lower, upper=upper, integer=self.integer & ~columns)
 
+    def at_least(self, columns: Flags, x: Floats) -> Matrices:
+        return replace(self, lower=np.where(columns, x.clip(self.lower, self.upper), self.lower))
+
     def part(self, free: Flags, x: Floats) -> Matrices:
         """Only the `free` columns and their rows, with all else at `x`."""
-        inside = self.matrix[:, free]
-        rows = np.flatnonzero(np.diff(inside.indptr))
-        outside = self.matrix[rows] @ (x * ~free)
-        return Matrices(
-            inside[rows],
-            self.row_lower[rows] - outside,
-            self.row_upper[rows] - outside,
-            self.lower[free],
-            self.upper[free],
-            self.cost[free],
-            0.0,
-            self.integer[free],
-        )
+        rows = np.flatnonzero(np.diff(self.matrix[:, free].indptr))
+        return self.piece(rows, free, self.matrix @ (x * ~free))
 
     def piece(self, rows: Ints | Flags, columns: Ints | Flags, outside: Floats) -> Matrices:
         """These rows and columns, where all other columns add `outside` to each row."""
@@ -100,11 +96,43 @@ class Matrices:
     def objective(self, x: Floats) -> float:
         return float(self.cost @ x) + self.constant
 
-    def holds(self, x: Floats) -> bool:
+    def violated(self, x: Floats) -> Flags:
+        """By row."""
         activity = self.matrix @ x
-        return bool(
-            ((activity >= self.row_lower - 1e-6) & (activity <= self.row_upper + 1e-6)).all()
-        )
+        return np.maximum(self.row_lower - activity, activity - self.row_upper) > 10 * FEASIBLE
+
+    def fractional(self, x: Floats) -> Flags:
+        """By column."""
+        return self.integer & (np.abs(x - x.round()) >= FEASIBLE)
+
+    def holds(self, x: Floats) -> bool:
+        return not self.violated(x).any()
 
     def integral(self, x: Floats) -> bool:
-        return bool((np.abs(x - x.round())[self.integer] < 1e-7).all())
+        return not self.fractional(x).any()
+
+    def with_rows(self, matrix: sparse.csr_array, lower: ArrayLike, upper: ArrayLike) -> Matrices:
+        """These after its own."""
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            row_lower=extended(self.row_lower, lower, matrix.shape[0]),
+            row_upper=extended(self.row_upper, upper, matrix.shape[0]),
+        )
+
+    def with_columns(
+        self, matrix: Any, lower: ArrayLike, upper: ArrayLike, cost: Floats
+    ) -> Matrices:
+        """These continuous ones after its own."""
+        return replace(
+            self,
+            matrix=sparse.hstack([self.matrix, matrix], format="csr"),
+            lower=extended(self.lower, lower, len(cost)),
+            upper=extended(self.upper, upper, len(cost)),
+            cost=np.r_[self.cost, cost],
+            integer=np.pad(self.integer, (0, len(cost))),
+        )
+
+    def only(self, rows: Ints | Flags) -> Matrices:
+        sides = {"row_lower": self.row_lower[rows], "row_upper": self.row_upper[rows]}
+        return replace(self, matrix=self.matrix[rows], **sides)

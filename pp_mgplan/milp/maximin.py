@@ -50,7 +50,7 @@ def find_worst(
 
 class _Search:
     def __init__(self, game: Game) -> None:
-        self._game, self._simplex = game, Simplex(lambda: False)
+        self._game, self._simplex = game, Simplex()
         self._seen: dict[bytes, tuple[float, Floats]] = {}
         self._by_row, self._by_column = game.shift.T, game.tilt.T
         self._priced = (np.diff(sparse.csc_array(game.tilt).indptr) > 0).reshape(game.above.shape)
@@ -79,12 +79,12 @@ class _Search:
                 row_upper=usual.row_upper - moved,
                 cost=usual.cost + game.tilt @ choice.ravel(),
             )
-            if (x := (answer := self._simplex.solve(problem, watched=False)).x) is None:
+            if (x := (result := self._simplex.solve(problem)).x) is None:
                 raise SolverError("The search for the worst case met a day without any dispatch.")
             self.strained |= bool((x[game.excess] > 1e-7).any())
             self.relaxed |= bool((x[game.pairs].min(axis=0) > 1e-6).any())
             slopes = self._by_column @ x - self._by_row @ self._simplex.duals()
-            self._seen[key] = answer.bound, slopes.reshape(choice.shape)
+            self._seen[key] = result.bound, slopes.reshape(choice.shape)
         return self._seen[key]
 
     def _pointed_to(self, slopes: Floats) -> Floats:

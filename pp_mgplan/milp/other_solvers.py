@@ -13,7 +13,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.expr import LinearExpression
 
 from ..study.errors import InputError, Problem, SolverError
-from .highs import Answer
+from .highs import Result
 from .matrices import Matrices
 
 _ALIASES = {"scip": "scip_direct"}
@@ -63,10 +63,10 @@ def as_pyomo(problem: Matrices, cones: bool = False) -> Any:
     return model
 
 
-def solve_with(name: str, problem: Matrices, gap: float, time_limit_s: float) -> Answer:
+def solve_with(name: str, problem: Matrices, gap: float, time_limit_s: float) -> Result:
     empty = np.diff(problem.matrix.indptr) == 0
     if (empty & ((problem.row_lower > 1e-7) | (problem.row_upper < -1e-7))).any():
-        return Answer(None, math.inf, infeasible=True)
+        return Result(None, math.inf, infeasible=True)
     solver, model = find_solver(name), as_pyomo(problem, takes_cones(name))
     if hasattr(solver, "options"):
         if option := _GAP_OPTIONS.get(name.split("_")[0]):
@@ -84,9 +84,9 @@ def solve_with(name: str, problem: Matrices, gap: float, time_limit_s: float) ->
         if found := results.incumbent_objective is not None:
             results.solution_loader.load_vars()
     if "infeasible" in ending.lower():
-        return Answer(None, math.inf, infeasible=True)
+        return Result(None, math.inf, infeasible=True)
     if not found and "time" not in ending.lower():
         raise SolverError(f"{name} ended with '{ending}'.")
     unused = np.clip(0, problem.lower, problem.upper)  # for a variable that is in no row
     values = [unused[k] if v.value is None else v.value for k, v in model.x.items()]
-    return Answer(np.array(values) if found else None, -math.inf if bound is None else float(bound))
+    return Result(np.array(values) if found else None, -math.inf if bound is None else float(bound))

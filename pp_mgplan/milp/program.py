@@ -35,9 +35,9 @@ class _Part(NamedTuple):
 
 
 class Program:
-    """Minimise (share * (cost + nudge + damping)) @ x + constant.
+    """Minimise (share * (cost + tie_breaking + damping)) @ x + constant.
 
-    The nudge only breaks ties and the damping only steadies redispatch; neither is reported.
+    Neither the costs that break ties nor the damping that steadies redispatch is reported.
     Columns with a `priority` come before cost: they are held at zero, and if that is infeasible,
     at the values that minimise priority @ x.
     """
@@ -48,7 +48,7 @@ class Program:
         self.lower: Floats = np.empty(0)
         self.upper: Floats = np.empty(0)
         self.cost: Floats = np.empty(0)
-        self.nudge: Floats = np.empty(0)
+        self.tie_breaking: Floats = np.empty(0)
         self.damping: Floats = np.empty(0)
         self.penalty: Floats = np.empty(0)  # of breaking a soft row
         self.priority: Floats = np.empty(0)
@@ -88,18 +88,18 @@ class Program:
     ) -> Ints:
         count, first = len(steps), self.columns
         self.column_names.append((name, count))
-        self.lower = _extended(self.lower, lower, count)
-        self.upper = _extended(self.upper, upper, count)
-        self.cost = _extended(self.cost, 0.0, count)
-        self.nudge = _extended(self.nudge, 0.0, count)
-        self.damping = _extended(self.damping, 0.0, count)
-        self.penalty = _extended(self.penalty, 0.0, count)
-        self.priority = _extended(self.priority, 0.0, count)
-        self.scale = _extended(self.scale, scale, count)
+        self.lower = extended(self.lower, lower, count)
+        self.upper = extended(self.upper, upper, count)
+        self.cost = extended(self.cost, 0.0, count)
+        self.tie_breaking = extended(self.tie_breaking, 0.0, count)
+        self.damping = extended(self.damping, 0.0, count)
+        self.penalty = extended(self.penalty, 0.0, count)
+        self.priority = extended(self.priority, 0.0, count)
+        self.scale = extended(self.scale, scale, count)
         self.integer = np.concatenate([self.integer, np.full(count, integer)])
         self.step = np.concatenate([self.step, steps])
         self.when = np.r_[self.when, steps + self._part.first_step * (steps != DESIGN)]
-        self.share = _extended(self.share, self._part.share, count)
+        self.share = extended(self.share, self._part.share, count)
         return np.arange(first, self.columns)
 
     def add_rows(
@@ -120,8 +120,8 @@ class Program:
         np.maximum.at(continuous, row, size * ~self.integer[block.indices])
         scale = np.where(continuous > 0, np.maximum(continuous, 1e-6 * largest), largest)
         self.row_scale = np.concatenate([self.row_scale, np.where(scale > 0, scale, 1.0)])
-        self.row_lower = _extended(self.row_lower, lower, count)
-        self.row_upper = _extended(self.row_upper, upper, count)
+        self.row_lower = extended(self.row_lower, lower, count)
+        self.row_upper = extended(self.row_upper, upper, count)
         rows = np.arange(first, self.rows)
         self._blocks.append(self._with_slack(block, rows, soft) if soft and count else block)
         return rows
@@ -191,11 +191,17 @@ class Program:
         self._blocks[0].sum_duplicates()
         return self._blocks[0]
 
+    def padded(self, x: Floats) -> Floats:
+        """With zeros for the columns that were added since."""
+        return np.pad(x, (0, self.columns - len(x)))
+
     def objective(self, x: Floats) -> float:
-        return float(((self.cost + self.nudge) * self.share)[: len(x)] @ x) + self.constant
+        """In money, of a solution in the solver's units."""
+        per_unit = (self.cost + self.tie_breaking) * self.share * self.scale
+        return float(per_unit[: len(x)] @ x) + self.constant
 
 
-def _extended(array: Floats, values: ArrayLike, count: int) -> Floats:
+def extended(array: Floats, values: ArrayLike, count: int) -> Floats:
     longer = np.empty(len(array) + count)
     longer[: len(array)], longer[len(array) :] = array, values
     return longer

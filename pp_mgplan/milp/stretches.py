@@ -65,7 +65,7 @@ class Stretches:
 
 class _Stretch:
     def __init__(self) -> None:
-        self.simplex = Simplex(lambda: False)
+        self.simplex = Simplex()
         self._problem: Matrices | None = None
         self._x: Floats | None = None
 
@@ -73,7 +73,7 @@ class _Stretch:
         old, names = self._problem, ("row_lower", "row_upper", "lower", "upper", "cost")
         same = old is not None and old.matrix.shape == new.matrix.shape
         if not (same and all(_near(getattr(old, n), getattr(new, n)) for n in names)):
-            self._problem, self._x = new, self.simplex.solve(new, watched=False).x
+            self._problem, self._x = new, self.simplex.solve(new).x
         return self._x
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 from .highs import release_thread
@@ -25,9 +26,11 @@ def side_by_side(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     if threads < 2:
         return [function(item) for item in items]
 
+    context = copy_context()
+
     def run(item: T) -> R:
         try:
-            return function(item)
+            return context.copy().run(function, item)  # with the deadline
         finally:
             release_thread()
 

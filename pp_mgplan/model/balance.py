@@ -30,8 +30,8 @@ class Balance:
         consumption = topology.by_area(states.consumption)
         following = topology.by_area(states.following)
         shunts = topology.by_area(topology.shunt_power)
-        self._rows = np.full((2, topology.areas, len(states)), -1)
-        self._load = np.zeros(self._rows.shape)
+        self.rows = np.full((2, topology.areas, len(states)), -1)
+        self._load = np.zeros(self.rows.shape)
         for area, on in enumerate(live.live):
             here = topology.area[terms.node] == area
             if not (on.parts or on.constant.any() or here.any()):
@@ -50,16 +50,14 @@ class Balance:
                 load = part(consumption[area] - following[area] * on.constant)
                 block = algebra.program.block(np.vstack(columns).T, np.vstack(factors).T)
                 rows = algebra.program.add_rows(block, load, load, self._soft(area, kind))
-                self._rows[kind, area], self._load[kind, area] = rows, load
+                self.rows[kind, area], self._load[kind, area] = rows, load
         possible = np.array([bool(on.parts) | (on.constant > 0) for on in live.live])
         self.correct(shunts * possible * (not model.conic), possible)
 
     def correct(self, offset: Complexes, where: Flags) -> None:
         """Set the (areas, states) offsets."""
         program = self._algebra.program
-        for rows, load, part in zip(
-            self._rows, self._load, (offset.real, offset.imag), strict=True
-        ):
+        for rows, load, part in zip(self.rows, self._load, (offset.real, offset.imag), strict=True):
             chosen = where & (rows >= 0)
             program.row_lower[rows[chosen]] = program.row_upper[rows[chosen]] = (load + part)[
                 chosen

@@ -76,8 +76,10 @@ class Exchange:
         self.gainful = gainful = (
             sell + connection.reactive_price * connection.free_reactive_share > buy
         )
+        self.direction = np.full(len(gainful), -1)  # columns
         if len(steps := np.flatnonzero(gainful)):  # else it would buy only to sell
-            one_way(algebra, steps, self.bought.at(steps), self.sold.at(steps), most_in, most_out)
+            flows = self.bought.at(steps), self.sold.at(steps)
+            self.direction[steps] = one_way(algebra, steps, *flows, most_in, most_out)
         if connection.demand_charge:
             self._pay_for_peaks(like)
         if connection.reactive_price and self.q.parts:

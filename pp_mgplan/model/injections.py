@@ -14,7 +14,7 @@ from ..milp.program import Program
 from ..study.arrays import Complexes, Floats, Ints
 from ..study.study import Study
 
-NUDGE = 1e-5  # of a typical price: enough to break a tie, too little to change a cost
+TIE_BREAKING = 1e-5  # of a typical price: enough to break a tie, too little to change a cost
 
 
 class Source(Enum):
@@ -84,9 +84,9 @@ def discourage(algebra: Algebra, study: Study, columns: Ints, strength: float = 
     program = algebra.program
     weight = algebra.weights[program.step[columns]]
     per_unit = study.price_scale * study.power_scale / program.scale[columns]
-    program.nudge[columns] = NUDGE * strength * weight * per_unit
+    program.tie_breaking[columns] = TIE_BREAKING * strength * weight * per_unit
 
 
 def keep_cheap(program: Program, columns: Ints, cost: Floats) -> None:
     """Operation whose cost hardly counts must still be sensible, or it would burn energy."""
-    program.nudge[columns] += 30 * NUDGE * cost
+    program.tie_breaking[columns] += 30 * TIE_BREAKING * cost

@@ -16,7 +16,7 @@ from ..study.errors import Violation
 from ..study.hybrid import FEEDER
 from ..study.solution import Design
 from ..study.study import Study
-from .injections import NUDGE
+from .injections import TIE_BREAKING
 
 _NOTHING = 1e-7  # of the typical power: a smaller size is the solver's rounding
 
@@ -68,7 +68,9 @@ class Builds:
         variable = self._algebra.design_variable(name, upper, integer=integer)
         program, column = self._algebra.program, self._algebra.column(variable)
         # What is free of charge is still not built for nothing.
-        program.nudge[column] = NUDGE * 10 * program.cost_scale / program.scale[column]
+        program.tie_breaking[column] = (
+            TIE_BREAKING * 10 * program.cost_scale / program.scale[column]
+        )
         return variable
 
     def _size(self, unit: Asset) -> Sizing:

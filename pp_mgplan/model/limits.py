@@ -92,7 +92,7 @@ class Limits:
             batch.remembered, batch.extra = batch.offset, 0 * batch.extra
             self._bound(batch)
 
-    def eased(self) -> bool:
+    def loosened(self) -> bool:
         """Whether any row is now clearly looser than at `reopen`."""
         return any((b.remembered - b.offset > _STALE * b.unit).any() for b in self._batches)
 

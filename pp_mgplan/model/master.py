@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..milp.algebra import Algebra
+from ..study.arrays import Ints
 from ..study.study import Study
 from ..workers import Workers
 from .feeders import Feeders
@@ -21,12 +24,20 @@ class Master(Operating):
         self, study: Study, workers: Workers | None = None, algebra: Algebra | None = None
     ) -> None:
         self.workers, algebra = workers or Workers(), algebra or new_algebra(study)
-        self.coupled = False  # whether rows tie the periods together directly
-        self.priced_rows: list[int] = []  # of those, upper limits that a price can stand in for
-        self.heuristic_rows: list[int] = []  # these may cut off good plans, so they bound nothing
-        self.switches: list[int] = []  # columns that decide a topology, other than new lines
-        self.decisive: set[int] = set()  # integers of operation that builds cannot do without
-        self.growth = 0.0  # with forecast errors: how many times its rows it is likely to get
         super().__init__(algebra, study, Builds(algebra, study))
-        self.feeders = Feeders(algebra, study, self.builds)
-        self.switches += [*self.feeders.is_dc.values(), *self.feeders.is_ac.values()]
+        self.feeders = feeders = Feeders(algebra, study, self.builds)
+        self.topology_columns = [
+            *self.built.values(),
+            *feeders.is_dc.values(),
+            *feeders.is_ac.values(),
+        ]
+
+    @property
+    def modes(self) -> Ints:
+        """(modes, steps): the columns of the units online, of the direction of each grid and store,
+        and of whether each area is energised; -1 where there is no such choice."""
+        found = [model.online.columns for model in self.units if model.unit.committed]
+        found += [exchange.direction for exchange in self.exchanges]
+        found += [model.storage.opposed.direction for model in self.units if model.storage]
+        found += [self.network.energised(int(node)).columns for node in self.topology.anchors]
+        return np.array(found, dtype=np.int64).reshape(-1, len(self.study.timeline))

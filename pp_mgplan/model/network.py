@@ -13,7 +13,7 @@ from ..physics.ac import AcCase, AcResult
 from ..physics.collapse import extrapolate
 from ..physics.dc import solve_flow
 from ..physics.states import absorbed, ac_case, allowed_mismatch, bus_power, leading_units
-from ..study.arrays import Complexes, Flags, Floats
+from ..study.arrays import Complexes, Flags, Floats, Ints
 from ..study.errors import Violation
 from ..study.grid import Grid
 from ..study.solution import Design, Operation
@@ -99,6 +99,12 @@ class Network:
         self.broken = np.zeros(len(states), dtype=bool)  # the same: outside a limit
         self.line_loss_mw = np.zeros(len(states))  # the same
         self._heavy = np.zeros(len(states), dtype=bool)  # converge only if gens hold voltage
+
+    @property
+    def balance_rows(self) -> Ints:
+        """(areas that can have voltage, states): those of active power."""
+        rows = self._balance.rows[0]
+        return rows[rows[:, 0] >= 0]
 
     def energised(self, node: int) -> Amount:
         return self._live.live[self._topology.area[node]]

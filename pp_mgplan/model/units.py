@@ -12,6 +12,7 @@ from ..study.costs import fuel_factor
 from ..study.study import Study
 from .commitment import commit, limit_daily_energy, limit_ramps
 from .cost_curves import pay
+from .injections import TIE_BREAKING
 from .investment import Sizing
 from .reactive import circle, reactive_power
 from .storage import Storage
@@ -63,6 +64,10 @@ class UnitModel:
         strength = self.capacity * (1 / least) if unit.sized else self.online
         if unit.store and unit.store.sized:
             backed = algebra.design_variable("forming", 1, scale=1)
+            # As high as the sizes allow, since a dispatch holds it fixed with them.
+            algebra.program.tie_breaking[algebra.column(backed)] = (
+                -TIE_BREAKING * algebra.program.cost_scale
+            )
             rows = [backed <= strength[0], energy * backed <= self.sizing.size_mwh[0]]
             algebra.require("forming_needs_energy", rows)
             return Amount.repeated(algebra, backed, len(strength))

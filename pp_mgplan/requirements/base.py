@@ -41,18 +41,43 @@ class Verdict:
     steering: float = 0.0  # what it has added to the objective that is no cost
 
 
+@dataclass(frozen=True)
+class Needs:
+    """What the search must know of the rows and columns that a check has added."""
+
+    heuristic_rows: list[int] = field(default_factory=list)  # they may cut off good plans
+    topology_columns: list[int] = field(default_factory=list)  # AC power flow needs them integer
+    integer_columns: list[int] = field(default_factory=list)  # relaxed, they mislead the design
+    growth: float = 0.0  # how many times the master's rows it is likely to add
+    outages: int = 0  # that runpp will repeat
+
+    @classmethod
+    def of_all(cls, needs: Sequence[Needs]) -> Needs:
+        return cls(
+            [row for own in needs for row in own.heuristic_rows],
+            [column for own in needs for column in own.topology_columns],
+            [column for own in needs for column in own.integer_columns],
+            max(own.growth for own in needs),
+            sum(own.outages for own in needs),
+        )
+
+
 class Check(ABC):
     """Examines a trial and changes the master where the trial falls short."""
 
+    name = "check"  # in the log
     costly = False  # if so, it runs only on trials that the other checks leave unchanged
 
     @abstractmethod
     def examine(self, trial: Trial) -> Verdict: ...
 
+    def needs(self) -> Needs:
+        return Needs()
+
     def reopen(self) -> None:  # noqa: B027
         """Called before the builds are chosen anew."""
 
-    def eased(self) -> bool:
+    def loosened(self) -> bool:
         """Whether corrections have loosened so much since `reopen` that better builds may fit."""
         return False
 

@@ -135,7 +135,7 @@ class Constraints(Requirement):
         model, algebra = Model(master), master.algebra
         if self.add:
             self.add(model)
-        block, master.coupled = model.block, True
+        block = model.block
         for component in block.component_objects(active=True):
             if component.ctype not in _ALLOWED:
                 raise _refusal(f"{component.name} is a {component.ctype.__name__}")
@@ -157,6 +157,8 @@ class Constraints(Requirement):
 
 
 class _OwnCheck(Check):
+    name = "own check"
+
     def __init__(self, master: Master, model: Model, check: Callable[[Model], Any]) -> None:
         self._algebra, self._model, self._check = master.algebra, model, check
         self._soft = _soft([getattr(check, "__name__", "check")])

@@ -99,6 +99,8 @@ class RenewableShare(Requirement):
 class _AnnualLimit(Check):
     """An hourly excess whose sum over each scenario's year is at most 0."""
 
+    name = "annual limit"
+
     def __init__(
         self,
         master: Master,
@@ -111,9 +113,7 @@ class _AnnualLimit(Check):
         timeline = master.study.timeline
         self._scale = HOURS_PER_YEAR * master.study.power_scale
         hourly, soft = modelled * timeline.hours_in_year, Soft(1 / self._scale, self._violation)
-        rows = require_sums(master.algebra, "annual", hourly, timeline.year, upper=0, soft=soft)
-        master.priced_rows += rows.tolist()
-        master.coupled = True
+        require_sums(master.algebra, "annual", hourly, timeline.year, upper=0, soft=soft)
 
     def _violation(self, year: int, amount: float) -> Violation:
         found = Violation(self._kind, "net", None, None, amount, self._text.format(amount))

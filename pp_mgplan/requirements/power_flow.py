@@ -9,6 +9,8 @@ from .base import Check, Trial, Verdict
 
 
 class PowerFlowCheck(Check):
+    name = "power flow"
+
     def __init__(self, master: Operating) -> None:
         self._network = master.network
         self._gap = master.study.options.gap
@@ -22,5 +24,5 @@ class PowerFlowCheck(Check):
     def reopen(self) -> None:
         self._network.reopen()
 
-    def eased(self) -> bool:
-        return self._network.limits.eased()
+    def loosened(self) -> bool:
+        return self._network.limits.loosened()

@@ -97,7 +97,6 @@ class _TailCost(Check):
         covered = program.block(np.c_[own, at_risk.columns.repeat(len(own))], 1.0)
         rows = sparse.csr_array(sparse.diags_array(1 / self._chance) @ costs - covered)
         program.add_rows(rows, -np.inf, -constant / self._chance, name="tail_cost")
-        master.coupled = True
 
     def examine(self, trial: Trial) -> Verdict:
         if not trial.final:

@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+from functools import partial
+from itertools import product
+
 import numpy as np
 
+from ..milp.amount import require
+from ..milp.program import Soft
+from ..model.adequacy import Part, directions
 from ..model.operating import Operating
+from ..study.arrays import Ints
 from ..study.assets import Asset
 from ..study.errors import Violation
 from .base import Check, Trial, Verdict
+
+_LAST_CAUSE = 1e-3  # the weight of rows that only repeat what the balances say
 
 
 class UnitPhysicsCheck(Check):
     """Apparent-power circles, and storage or pipes that run both ways at once."""
 
+    name = "unit limits"
+
     def __init__(self, master: Operating) -> None:
-        self._master = master
+        self._master, self._adequate = master, False
 
     def examine(self, trial: Trial) -> Verdict:
         master, x = self._master, trial.x
@@ -25,6 +36,9 @@ class UnitPhysicsCheck(Check):
             for circle in model.circles
             if circle.enforce(x, tolerance)
         ]
+        if faults and not self._adequate and any(unit.committed for unit in master.study.units):
+            self._adequate = True
+            self._require_adequacy()
         faults += [
             (asset, "runs both ways at once")
             for asset, flows in master.opposed
@@ -36,9 +50,33 @@ class UnitPhysicsCheck(Check):
         ]
         return Verdict(bool(found), found)
 
+    def _require_adequacy(self) -> None:
+        """In each zone, for the loads that must be served."""
+        master, study, topology = self._master, self._master.study, self._master.topology
+        capacities, zones = [model.capacity for model in master.units], topology.zone[topology.area]
+        firm = np.array([load.voll_per_mwh is None for load in study.loads], dtype=bool)
+        lost, connected = (
+            np.zeros(len(study.fixed_units), bool),
+            np.ones(len(study.connections), bool),
+        )
+        for zone, direction in product(np.unique(zones), directions(study)):
+            loads = firm & (zones[[load.node for load in study.loads]] == zone)
+            part = Part(study, topology, zones == zone, loads, capacities, lost, connected)
+            at = np.flatnonzero((need := part.need(direction)) > 0)
+            soft = Soft(_LAST_CAUSE / study.power_scale, partial(_inadequate, at))
+            supply = part.supply(direction).at(at)
+            require(master.algebra, "adequacy", supply, lower=need[at], soft=soft)
+
+
+def _inadequate(steps: Ints, row: int, mva: float) -> Violation:
+    text = f"the units' apparent power is {abs(mva):.4g} MVA short of the load"
+    return Violation("apparent power", "net", None, int(steps[row]), abs(mva), text)
+
 
 class CostCurveCheck(Check):
     """Adds tangents to quadratic costs until they miss only a small part of the gap."""
+
+    name = "cost curves"
 
     def __init__(self, master: Operating) -> None:
         self._master, self._rounds = master, 0

@@ -5,22 +5,35 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
+from scipy import sparse
 
+from ..milp.matrices import Matrices
+from ..milp.program import DESIGN
 from ..model.master import Master, new_algebra
 from ..model.stages import Stages
-from ..requirements.base import Check, Requirement, combined
+from ..requirements.base import Check, Needs, Requirement, combined
 from ..requirements.power_flow import PowerFlowCheck
 from ..requirements.unit_physics import CostCurveCheck, UnitPhysicsCheck
 from ..study.ageing import in_year
-from ..study.arrays import Floats, Ints
+from ..study.arrays import Flags, Floats, Ints
 from ..study.costs import ownership_costs
 from ..study.horizon import Horizon
 from ..study.size import check_size
 from ..study.study import Study
 from ..study.timeline import Timeline
 from ..workers import Workers
+from .settings import WINDOW
+
+
+class Integers(IntEnum):
+    """Which integer columns are not relaxed."""
+
+    TOPOLOGY = 0  # lines and switches, without which AC power flow has no network
+    DESIGN = 1  # all builds, and what a check needs with them
+    ALL = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,26 +80,63 @@ class Assembly:
                 self.stages.tie(number, master)
             self.years.append(Year(master, steps, share, words, checks))
         self.masters = masters = [year.master for year in self.years]
-        self.builds = [*(self.stages.builds.values() if self.stages else ())]
-        self.builds += [master.builds for master in masters]
+        builds = [*(self.stages.builds.values() if self.stages else ())]
+        builds += [master.builds for master in masters]
+        self.builds_anything = any(len(own.columns) for own in builds)
+        self.totals = [column for own in builds for column in own.totals]
         self.timeline = _joined(study.timeline, [year.share for year in self.years])
-        self.coupled = any(master.coupled for master in masters)
-        self.growth = max(master.growth for master in masters)
-        self.priced_rows = [row for master in masters for row in master.priced_rows]
-        self.totals = [column for builds in self.builds for column in builds.totals]
+        self._checks = [check for year in self.years for check in year.checks]
 
     @property
-    def heuristic_rows(self) -> list[int]:
-        return [row for master in self.masters for row in master.heuristic_rows]
+    def needs(self) -> Needs:
+        return Needs.of_all([check.needs() for check in self._checks])
+
+    def reopen(self) -> None:
+        for check in self._checks:
+            check.reopen()
+
+    def loosened(self) -> bool:
+        return any(check.loosened() for check in self._checks)
+
+    def relaxed_at(self, integers: Integers) -> Flags:
+        program, needs = self.program, self.needs
+        kept = (integers == Integers.ALL) | (
+            (integers == Integers.DESIGN) & (program.step == DESIGN)
+        )
+        kept[[k for master in self.masters for k in master.topology_columns]] = True
+        kept[needs.topology_columns] = True
+        kept[needs.integer_columns] |= integers > Integers.TOPOLOGY
+        return program.integer & ~kept
+
+    def free_design(self, problem: Matrices) -> Flags:
+        return (self.program.step == DESIGN) & (problem.lower < problem.upper)
+
+    def linking_rows(self) -> Ints:
+        """Those that join periods, or more than neighbouring windows of a long one."""
+        program, periods = self.program, self.timeline.periods
+        columns = np.flatnonzero(program.step != DESIGN)
+        entries, when = abs(program.matrix())[:, columns], program.when[columns]
+
+        def touched(label: Ints) -> Ints:
+            parts = sparse.eye_array(label.max() + 1, format="csr")[label[when]]
+            return np.diff((entries @ parts).indptr)
+
+        windows = np.concatenate([np.arange(len(steps)) // WINDOW for steps in periods])
+        return np.flatnonzero((touched(self.timeline.period) > 1) | (touched(windows) > 3))
 
     @property
-    def decisive(self) -> list[int]:
-        return [column for master in self.masters for column in master.decisive]
+    def modes(self) -> Ints:
+        """(modes, steps): the columns that say how each step is run, or -1."""
+        own = [master.modes for master in self.masters]
+        most = max(map(len, own))
+        return np.hstack([np.pad(m, ((0, most - len(m)), (0, 0)), constant_values=-1) for m in own])
 
-    @property
-    def topological(self) -> list[int]:
-        """The columns without which AC power flow has no network."""
-        return [k for master in self.masters for k in (*master.built.values(), *master.switches)]
+    def balance_sums(self) -> sparse.csr_array:
+        """By step, in the solver's units: what adds up the areas' balances of active power."""
+        rows = [master.network.balance_rows for master in self.masters]
+        unit = sparse.diags_array(self.program.row_scale / self.study.power_scale, format="csr")
+        sums = [sum(unit[area] for area in own) for own in rows if len(own) > 1]
+        return sparse.vstack([unit[:0], *sums], format="csr")
 
     @property
     def types(self) -> list[list[int]]:

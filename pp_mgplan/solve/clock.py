@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
-_GRACE_S = 30.0
+from ..milp import deadline
+from . import settings
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,18 @@ class Progress:
 
 class Clock:
     """Past the limit or a Ctrl-C, searching stops. The plan in hand may still be completed and
-    checked, for a grace of `_GRACE_S` or the limit again if that is longer."""
+    checked until the deadline, a grace later."""
 
-    def __init__(self, limit_s: float | None, progress: Callable[[Progress], None] | None) -> None:
-        self.limited = limit_s is not None
-        self.interrupted = False
+    def __init__(
+        self,
+        limit_s: float | None,
+        progress: Callable[[Progress], None] | None,
+        log_level: int = logging.INFO,
+    ) -> None:
+        self.limited, self.interrupted, self.log_level = limit_s is not None, False, log_level
         self._start, self._progress = time.monotonic(), progress
         self._limit = math.inf if limit_s is None else limit_s
-        self._grace = max(_GRACE_S, limit_s or 0)
+        self._stop = self._limit  # of the search
         self._shown: Progress | None = None
         self._aborted, self._thread = False, threading.current_thread()
 
@@ -47,16 +53,31 @@ class Clock:
 
     @property
     def left(self) -> float:
-        """Seconds to the limit, but at least one."""
-        return max(self._limit - self.seconds, 1.0)
+        """Seconds until searching stops, but at least one."""
+        return max(self._stop - self.seconds, 1.0)
 
     @property
-    def hurried(self) -> bool:
-        return self.seconds >= self._limit
+    def past_limit(self) -> bool:
+        return self.seconds >= self._stop
 
     @property
-    def expired(self) -> bool:
-        return self._aborted or self.seconds >= self._limit + self._grace
+    def reason(self) -> str | None:
+        """The status of a search that it has stopped."""
+        return None if not self.past_limit else "interrupted" if self.interrupted else "time_limit"
+
+    def keep_back(self, outages: int) -> None:
+        """Stop early enough for runpp to repeat so many outages, but not before half the time."""
+        needed = max(outages * settings.RUNPP_S - settings.CONFIRMATION_S, 0)
+        self._stop = min(self._stop, max(self._limit - needed, self._limit / 2))
+
+    def searching(self) -> AbstractContextManager[None]:
+        return self._until(lambda: self._stop + settings.GRACE_S)
+
+    def confirming(self) -> AbstractContextManager[None]:
+        return self._until(lambda: self._limit + settings.GRACE_S + settings.CONFIRMATION_S)
+
+    def _until(self, seconds: Callable[[], float]) -> AbstractContextManager[None]:
+        return deadline.until(lambda: -math.inf if self._aborted else self._start + seconds())
 
     def report(self, phase: str, cost: float | None, gap: float | None) -> None:
         """Tell the caller, at once for a new phase or cost and else once a second."""
@@ -76,7 +97,7 @@ class Clock:
     def interrupt(self) -> None:
         """The first time, finish with the best plan; the second time, give up."""
         self._aborted, self.interrupted = self.interrupted, True
-        self._limit = min(self._limit, self.seconds)
+        self._stop = min(self._stop, self.seconds)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""Whole commitment for a given design: each period alone, and a long one in windows."""
+"""Integer commitment for a given design: each period alone, and a long one in windows."""
 
 from __future__ import annotations
 
@@ -9,19 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..milp.effort import Effort
-from ..milp.matrices import Matrices
+from ..milp.matrices import FEASIBLE, Matrices
 from ..milp.threads import side_by_side
 from ..study.arrays import Flags, Floats, Ints
 from ..study.timeline import Timeline
 from ..workers import Workers
-
-_WINDOW, _LOOK_AHEAD = 48, 12  # steps
+from .settings import LOOK_AHEAD, WINDOW
 
 
 @dataclass(frozen=True, eq=False)
 class Commitment:
     x: Floats
-    failed: Flags  # the columns of windows in which whole units do not fit
+    failed: Flags  # the columns of windows in which integer units do not fit
     short: float  # how far below the cost of `x` the best commitment for this design may lie
 
 
@@ -32,11 +31,11 @@ def commit_periods(
     timeline: Timeline,
     effort: Effort,
     workers: Workers,
-    hurried: Callable[[], bool],
+    past_limit: Callable[[], bool],
 ) -> Commitment:
     """All periods start from the same `x`, so the result does not depend on who solves them.
 
-    `hurried` may be asked from any thread.
+    `past_limit` may be asked from any thread.
     """
     columns = [(step >= steps[0]) & (step <= steps[-1]) for steps in timeline.periods]
     tasks: list[tuple[Matrices, Floats, Ints, int, Effort]] = [
@@ -46,7 +45,7 @@ def commit_periods(
     if workers.parallel and len(tasks) > 1:
         results = list(workers.map(_commit_period, tasks))
     else:
-        results = side_by_side(lambda task: _commit_period(*task, hurried), tasks)
+        results = side_by_side(lambda task: _commit_period(*task, past_limit), tasks)
     x, failed, short = x.copy(), np.zeros(len(x), dtype=bool), 0.0
     for free, found in zip(columns, results, strict=True):
         x[free], failed[free], short = found.x, found.failed, short + found.short
@@ -59,21 +58,23 @@ def _commit_period(
     step: Ints,
     steps: int,
     effort: Effort,
-    hurried: Callable[[], bool] = lambda: False,
+    past_limit: Callable[[], bool] = lambda: False,
 ) -> Commitment:
-    length = steps if steps <= 2 * _WINDOW else _WINDOW
+    length = steps if steps <= 2 * WINDOW else WINDOW
     x, failed, short = x.copy(), np.zeros(len(x), dtype=bool), 0.0 if length == steps else math.inf
     for first in range(0, steps, length):
         deciding = (step >= first) & (step < first + length)
-        free = (step >= first) & (step < first + length + _LOOK_AHEAD)
+        free = (step >= first) & (step < first + length + LOOK_AHEAD)
         window = problem.relaxed(~deciding).part(free, x)
-        if window.integral(x[free]) and window.holds(x[free]):
+        if not window.integer.any():
             continue
-        # Once told to hurry it takes the first solution, but it does not stop without one.
-        answer = effort.solve(window, None, lambda found, _: found and hurried())
-        if answer.x is None:
+        # Past the time limit it takes the first solution, but it does not stop without one.
+        result = effort.solve(
+            window, np.ceil(x[free] - FEASIBLE), lambda found, _: found and past_limit()
+        )
+        if result.x is None:
             failed, short = failed | deciding, math.inf
         else:
-            x[free] = answer.x
-            short += window.objective(answer.x) - answer.bound
+            x[free] = result.x
+            short += window.objective(result.x) - result.bound
     return Commitment(x, failed, short)

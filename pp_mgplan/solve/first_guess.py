@@ -14,8 +14,7 @@ from ..study.arrays import Floats
 from ..study.days import Series, select_steps
 from ..study.errors import InputError
 from ..study.study import Study
-
-_DAYS = 16
+from .settings import FIRST_GUESS_DAYS
 
 
 def first_guess(study: Study, columns: int) -> Floats | None:
@@ -27,9 +26,9 @@ def first_guess(study: Study, columns: int) -> Floats | None:
     renewables = {str(unit.profile): unit.size_mw for unit in study.units if unit.profile}
     series = Series(timeline.times, timeline.duration_h, timeline.profiles, loads, renewables)
     try:
-        small = Master(replace(study, timeline=select_steps(series, _DAYS, "ward")))
+        small = Master(replace(study, timeline=select_steps(series, FIRST_GUESS_DAYS, "ward")))
     except InputError:  # its steps do not make days
         return None
-    if (x := Simplex(lambda: False).solve(Matrices.of(small.program)).x) is None:
+    if (x := Simplex().solve(Matrices.of(small.program)).x) is None:
         return None
     return np.pad(x[small.builds.columns], (0, columns - len(small.builds.columns)))

@@ -12,8 +12,7 @@ from ..milp.program import DESIGN
 from ..study.arrays import Floats, Ints
 from ..study.options import Options
 from ..study.timeline import Timeline
-
-_PREDICTION_H = 6.0
+from .settings import PREDICTION_H
 
 
 def rolling_horizon(
@@ -28,7 +27,7 @@ def rolling_horizon(
     The steps before a window are fixed, which carries commitment, minimum times, ramps and charge
     into it. Rows that reach beyond it wait for the window that completes them.
     """
-    seen = timeline.steps_in(options.prediction_h or max(_PREDICTION_H, options.control_h or 0))
+    seen = timeline.steps_in(options.prediction_h or max(PREDICTION_H, options.control_h or 0))
     kept = timeline.steps_in(options.control_h) if options.control_h else max(seen // 2, 1)
     design, x, lower = step == DESIGN, np.zeros(len(step)), problem.lower.copy()
     entries = abs(problem.matrix)
@@ -47,7 +46,7 @@ def rolling_horizon(
         if (found := solve(window.part(free, x))) is None:
             return None
         x[free] = np.where(problem.integer[free], found.round(), found)
-        lower = np.where(design & (problem.cost > 0), x.clip(problem.lower, problem.upper), lower)
+        lower = problem.at_least(design & (problem.cost > 0), x).lower
         if first + seen >= len(timeline):
             break
     return x

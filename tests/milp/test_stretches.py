@@ -33,7 +33,7 @@ def test_stretches_keep_an_optimum_and_start_the_whole_lp_near_it(seed):
     best = by_scipy(free)
     held = free.fixed(program.step < 0, best.x)
 
-    parts, whole, cold = stretches.Stretches(240, 50), Simplex(bool), Simplex(bool)
+    parts, whole, cold = stretches.Stretches(240, 50), Simplex(), Simplex()
     x = parts.solve(held, program.step, best.x)
     assert free.holds(x)
     assert free.cost @ x == approx(best.fun)

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import pp_mgplan as mg
-from pp_mgplan.solve import integers
+from pp_mgplan.solve import relaxation, settings
 
 from helpers import EXACT, audit, feeder, one_bus, year
 from random_studies import random_study
@@ -31,7 +31,7 @@ def test_scip_agrees_with_highs(seed, monkeypatch):
     net, n1 = random_study(seed, steps=3)
     highs = mg.run_plan(net, require=[n1], gap=1e-3)
     monkeypatch.setattr("pp_mgplan.milp.effort.solve_mip", None)
-    monkeypatch.setattr(integers, "dive", None)
+    monkeypatch.setattr(relaxation, "BranchAndCut", None)
     agree(highs, mg.run_plan(net, require=[n1], gap=1e-3, solver="scip"))
 
 
@@ -66,11 +66,11 @@ def long_study(seed):
 
 @pytest.mark.parametrize("seed", [0, 1, 4])
 def test_benders_equals_the_plain_model(seed, monkeypatch):
-    plain, calls, benders = mg.run_plan(long_study(seed)), [], integers.benders
-    monkeypatch.setattr(integers, "LONG_RUN", 100)
-    monkeypatch.setattr(integers, "_STRETCH", 30)
+    plain, calls, benders = mg.run_plan(long_study(seed)), [], relaxation.benders
+    monkeypatch.setattr(settings, "LONG_RUN", 100)
+    monkeypatch.setattr(settings, "STRETCH", 30)
     monkeypatch.setattr(
-        integers, "benders", lambda *given: calls.append(benders(*given)) or calls[-1]
+        relaxation, "benders", lambda *given: calls.append(benders(*given)) or calls[-1]
     )
     net = long_study(seed)
     decomposed = mg.run_plan(net)
@@ -81,7 +81,7 @@ def test_benders_equals_the_plain_model(seed, monkeypatch):
 
 
 def test_benders_names_infeasibility(monkeypatch):
-    monkeypatch.setattr(integers, "LONG_RUN", 1)
+    monkeypatch.setattr(settings, "LONG_RUN", 1)
     net = one_bus([1, 2])
     mg.create_candidate_gens(net, 0, max_size_mw=1.5, capex_per_mw=1e5, cost_per_mwh=1)
     with pytest.raises(mg.InfeasibleError, match=r"0\.5 MW short"):

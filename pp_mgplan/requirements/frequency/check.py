@@ -10,7 +10,7 @@ from ...physics import frequency
 from ...study.arrays import Floats
 from ...study.errors import Violation
 from ...study.outages import Excursion, Frequency, Limits, Outage
-from ..base import Check, Trial, Verdict
+from ..base import Check, Needs, Trial, Verdict
 from .helpers import Event, Helpers
 from .remedies import Remedy
 
@@ -18,11 +18,16 @@ _NAMES = ("the RoCoF is {:.4g} Hz/s", "the nadir is {:.4g} Hz", "the steady devi
 
 
 class FrequencyCheck(Check):
+    name = "frequency"
+
     def __init__(
         self, helpers: Helpers, outages: Sequence[Outage], limits: Limits, remedy: Remedy
     ) -> None:
         self._helpers, self._outages, self._limits, self._remedy = helpers, outages, limits, remedy
         self._master, self._study = helpers.master, helpers.master.study
+
+    def needs(self) -> Needs:
+        return Needs(heuristic_rows=self._remedy.heuristic_rows)
 
     def examine(self, trial: Trial) -> Verdict:
         changed, violations, excursions = False, list[Violation](), []

@@ -25,6 +25,7 @@ _STRIDE = 0.7  # of the way to what an event can bear
 class Remedy:
     def __init__(self, helpers: Helpers, limits: Limits) -> None:
         self._helpers, self._limits, self._master = helpers, limits, helpers.master
+        self.heuristic_rows: list[int] = []
 
     def mend(self, event: Event, steps: Ints, system: System, loss: Floats, x: Floats) -> bool:
         """`system` and `loss` are at `steps`, which fail. Whether the master has changed."""
@@ -124,7 +125,7 @@ class Cuts(Remedy):
         add(tangent * found.raised[order], found.raised < _USELESS)
         tight = found.whole & (found.raised > 1)
         add(tangent + change, tight & found.exact)
-        self._master.heuristic_rows += add(tangent + change, tight & ~found.exact).tolist()
+        self.heuristic_rows += add(tangent + change, tight & ~found.exact).tolist()
         return True
 
 
@@ -154,5 +155,5 @@ class Tightening(Remedy):
         rows = require(
             self._master.algebra, "tightened", exchange, upper=20 * study.power_bound, soft=soft
         )
-        self._master.heuristic_rows += rows.tolist()
+        self.heuristic_rows += rows.tolist()
         return rows

@@ -10,7 +10,7 @@ from ...study.arrays import Flags, Floats, Ints
 from ...study.errors import Violation
 from ...study.outages import Endurance, Response
 from ...study.timeline import HOURS_PER_YEAR
-from ..base import Check, Trial, Verdict
+from ..base import Check, Needs, Trial, Verdict
 from .block import Course, IslandBlock
 from .ride import ride_out
 from .rules import Normal, Rules
@@ -30,6 +30,7 @@ class Islands:
         self.opened = np.full(len(study.timeline), rules.length == 1)
         self.courses: dict[IslandBlock, Course] = {}  # in the trial being examined
         self.modelled = np.zeros(len(study.timeline), dtype=bool)
+        self.integer_columns: set[int] = set()
         self.by_likelihood = per_year is not None
         self._likelihood = (
             None if per_year is None else per_year * study.timeline.weight_h / HOURS_PER_YEAR
@@ -73,7 +74,7 @@ class Islands:
         """A sliver of a load that is shed whole would hide what a build saves in this outage."""
         for block in self.blocks:
             columns = block.switches[:, block.windows.start == start]
-            self.master.decisive.update(columns[columns >= 0].tolist())
+            self.integer_columns.update(columns[columns >= 0].tolist())
 
     def cost(self, penalty: Floats) -> float:
         return float(penalty.max() if self._likelihood is None else penalty @ self._likelihood)
@@ -93,6 +94,8 @@ class Islands:
 class IslandStatesCheck(Check):
     """The outages that are in the master settle with AC power flow as normal operation does."""
 
+    name = "island states"
+
     def __init__(self, islands: Islands) -> None:
         self._islands = islands
 
@@ -109,13 +112,14 @@ class IslandStatesCheck(Check):
         for block in self._islands.courses:
             block.network.reopen()
 
-    def eased(self) -> bool:
-        return any(block.network.limits.eased() for block in self._islands.courses)
+    def loosened(self) -> bool:
+        return any(block.network.limits.loosened() for block in self._islands.courses)
 
 
 class ScreeningCheck(Check):
     """Rides out every outage alone, and gives the master those that fail or cost more."""
 
+    name = "islanding"
     costly = True
 
     def __init__(self, islands: Islands) -> None:
@@ -174,6 +178,9 @@ class ScreeningCheck(Check):
         return Verdict(
             bool(len(wanting)), violations, evidence, costs={"islanding": islands.cost(penalty)}
         )
+
+    def needs(self) -> Needs:
+        return Needs(integer_columns=sorted(self._islands.integer_columns))
 
     def _slight(self, unpaid: Floats, trial: Trial) -> bool:
         more = unpaid.sum() if self._islands.by_likelihood else unpaid.max()

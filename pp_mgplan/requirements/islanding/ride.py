@@ -35,7 +35,7 @@ def ride_out(
     typical = study.price_scale * study.timeline.weight_h.mean() / study.timeline.duration_h
     minimise(algebra, block.shed_mwh(weights) * (0.1 * typical * sooner))
     critical = [v.columns for _, v in block.shed_mwh(1.0 * rules.critical).parts]
-    simplex, design = Simplex(lambda: False), replace(design, built=np.zeros_like(design.built))
+    simplex, design = Simplex(), replace(design, built=np.zeros_like(design.built))
     x, retries = np.empty(0), 0
     for round_ in range(_MOST_ROUNDS):
         slack = program.penalty > 0

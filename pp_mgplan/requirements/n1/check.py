@@ -12,7 +12,7 @@ from ...study.arrays import Complexes, Flags, Floats, Ints
 from ...study.errors import Violation
 from ...study.outages import Response, Security, Survival
 from ...study.solution import Design
-from ..base import Check, Trial, Verdict
+from ..base import Check, Needs, Trial, Verdict
 from .guard import Guard
 from .ledger import Ledger
 from .outages import Aftermath
@@ -26,6 +26,8 @@ _FIRST_STATES = 3  # of an outage; the worst few often settle the rest
 
 class OutageStatesCheck(Check):
     """The outage states that are in the master settle with AC power flow as normal ones do."""
+
+    name = "outage states"
 
     def __init__(self, guard: Guard) -> None:
         self._guard = guard
@@ -52,8 +54,8 @@ class OutageStatesCheck(Check):
         for block in chain(*self._guard.blocks.values()):
             block.network.reopen()
 
-    def eased(self) -> bool:
-        return any(b.network.limits.eased() for b in chain(*self._guard.blocks.values()))
+    def loosened(self) -> bool:
+        return any(b.network.limits.loosened() for b in chain(*self._guard.blocks.values()))
 
 
 @dataclass(eq=False)
@@ -95,6 +97,7 @@ class _Case:
 class ScreeningCheck(Check):
     """Tries the obvious response, then the best one, and gives the master what neither survives."""
 
+    name = "N-1"
     costly = True
 
     def __init__(self, guard: Guard) -> None:
@@ -119,6 +122,14 @@ class ScreeningCheck(Check):
             violations.append(Violation("unchecked", "net", None, None, 0.0, text))
         evidence = Security(tuple(self._survival(case) for case in ordered))
         return Verdict(changed, violations, evidence, costs=guard.offers.costs(trial.x))
+
+    def needs(self) -> Needs:
+        ledgers = self._guard.ledgers
+        switches = [column for ledger in ledgers for column in ledger.switches.values()]
+        return Needs(topology_columns=switches, outages=len(ledgers))
+
+    def reopen(self) -> None:
+        self._guard.reserves.reopen()
 
     def _minor(self, standing: list[Ledger]) -> tuple[list[Ledger], list[Ledger]]:
         """The largest, and the rest, of many units that follow a profile. The rest tend to fail
@@ -148,7 +159,7 @@ class ScreeningCheck(Check):
     def _mend(self, cases: list[_Case], trial: Trial, most: int) -> bool:
         """Whether the master had to change. At `most` outages add states to it."""
         guard, scenario = self._guard, self._study.options.method == "scenario"
-        if not scenario and any([self._add_reserve(case) for case in cases]):  # noqa: C419
+        if not scenario and any([self._add_reserve(case, trial) for case in cases]):  # noqa: C419
             return True
         # A state means little while a fraction of a unit can fail or respond.
         ripe = trial.final or not any(unit.committed for unit in self._study.units)
@@ -209,7 +220,7 @@ class ScreeningCheck(Check):
             built[branch] = lit(built) < most
         return replace(design, built=built)
 
-    def _add_reserve(self, case: _Case) -> bool:
+    def _add_reserve(self, case: _Case, trial: Trial) -> bool:
         """Rows for each island that is short, and its losses for rows that are there already."""
         ledger, aftermath, guard = case.ledger, case.ledger.aftermath, self._guard
         topology, response = aftermath.topology, case.response
@@ -222,21 +233,26 @@ class ScreeningCheck(Check):
         ]
         nodes += self._study.source_nodes[len(self._study.units) :]
         empty = ~np.isin(island, island[[*aftermath.load_area, *topology.area[nodes]]])
-        added, raised = False, False
+        added, raised, failing = False, False, np.flatnonzero(case.failing)
         for label in np.unique(island[aftermath.load_area]):
             inside = island == label
             areas = np.flatnonzero(inside | (empty & np.isin(topology.zone, topology.zone[inside])))
             steps = np.flatnonzero(short[inside[aftermath.load_area]].any(axis=0))
-            if len(steps):
-                added |= guard.reserves.add(ledger, areas, steps)
-            loss = response.loss[inside].real.sum(axis=0) - self._fixed_draw(case, inside)
+            new = bool(len(steps)) and guard.reserves.add(ledger, areas, steps)
+            if len(failing) and not new:
+                new = guard.reserves.add_apparent(ledger, areas, failing, trial.x)
+            added |= new
+            if self._study.hybrid:  # converters' losses depend too much on the design
+                continue
+            loss = response.loss[inside].sum(axis=0) - self._fixed_draw(case, inside)
             lit = ~response.dark[inside[aftermath.load_area]].any(axis=0) & response.sound
-            # At all steps, or the next would fail next round. Converters' losses depend too much
-            # on the design for that.
-            if (len(steps) or ledger not in self._covered) and not self._study.hybrid:
-                every = np.flatnonzero(lit & (case.conceded == 0))
-                rose = every[guard.reserves.cover_losses(ledger, areas, every, loss[every])]
-                raised |= bool(np.isin(rose, steps).any())
+            every = np.flatnonzero(lit & (case.conceded == 0))
+            guard.reserves.note_losses(ledger, areas, every, loss[every])
+            # At all steps, or the next would fail next round.
+            if len(failing) or len(steps) or ledger not in self._covered:
+                raised |= bool(
+                    guard.reserves.cover_losses(ledger, areas)[np.r_[steps, failing]].any()
+                )
         self._covered.add(ledger)
         return added or raised
 

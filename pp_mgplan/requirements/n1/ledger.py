@@ -9,7 +9,7 @@ import numpy as np
 from ...milp.algebra import Variables
 from ...milp.amount import Amount
 from ...model.cost_curves import pay_hourly
-from ...model.injections import NUDGE
+from ...model.injections import TIE_BREAKING
 from ...model.master import Master
 from ...study.arrays import Floats, Ints
 from ...study.solution import Design
@@ -81,9 +81,8 @@ class Ledger:
             column = master.algebra.column(
                 master.algebra.design_variable("closes", 1, integer=True)
             )
-            master.program.nudge[column] = NUDGE * master.program.cost_scale
+            master.program.tie_breaking[column] = TIE_BREAKING * master.program.cost_scale
             self.switches[branch] = column
-            master.switches.append(column)
         return (master.built if branch in master.built else self.switches)[branch]
 
     def design(self, design: Design, x: Floats) -> Design:

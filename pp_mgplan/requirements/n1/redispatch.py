@@ -44,7 +44,7 @@ def best_response(
     block = OutageBlock(
         algebra, aftermath, topology, steps, envelopes, {}, lost, offered, wanted, sizes
     )
-    simplex, response = Simplex(lambda: False), None
+    simplex, response = Simplex(), None
     design = replace(design, built=np.zeros_like(design.built))
     for _ in range(_MOST_ROUNDS):
         problem = Matrices.of(algebra.program, damped=True)

@@ -6,17 +6,31 @@ They are the dynamic reserve of Mashayekh et al., stated for any part of the net
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...milp.amount import Amount, require
+from ...model.adequacy import Part, directions
 from ...model.master import Master
-from ...study.arrays import Flags, Floats, Ints
+from ...study.arrays import Complexes, Flags, Floats, Ints
 from .ledger import Ledger, Offers, amount
 from .outages import Aftermath
 from .room import Envelopes
 
 _FEW = 8  # with more outages of units than this, their own rows start at the peak only
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """By step. A row is -1 until it is needed."""
+
+    rows: Ints
+    need: Floats  # its bound without losses
+    loss: Floats  # as AC power flow last found them
+
+
+_Key = tuple[Ledger, tuple[int, ...]]  # an outage, and areas that hang together after it
 
 
 class Reserves:
@@ -25,7 +39,7 @@ class Reserves:
         self._envelopes, self._offers = envelopes, offers
         shiftable = (self._study.demand.real - self._study.least_demand).max(axis=1).sum()
         self._flexible = 3 * shiftable + 1.5 * self._study.driven_mva
-        self._rows: dict[tuple[Ledger, tuple[int, ...]], tuple[Ints, Floats]] = {}
+        self._rows: dict[_Key, dict[complex, _Rows]] = {}  # by direction; 1 is active power
 
     def add_up_front(self, ledgers: Sequence[Ledger], for_branches: bool) -> None:
         study, peak = self._study, np.array([self._study.peak_step])
@@ -54,34 +68,79 @@ class Reserves:
     def add(self, ledger: Ledger, areas: Ints, steps: Ints) -> bool:
         """Unless a line joins it to the rest, a part needs its own capacity and a grid-forming
         unit. Returns whether any row is new."""
-        aftermath, count = ledger.aftermath, len(self._study.timeline)
+        aftermath = ledger.aftermath
         loads, load, net_load = _needs(aftermath, areas)
         if not loads.any() or not np.isfinite(net_load).all():
             return False
-        empty = np.full(count, -1), np.zeros(count)
-        rows, need = self._rows.setdefault((ledger, tuple(areas.tolist())), empty)
-        if not len(new := steps[rows[steps] < 0]):
+        own = self._of(ledger, areas, 1)
+        if not len(new := steps[own.rows[steps] < 0]):
             return False
         relief = self._relief([ledger], areas, loads, new, 1.5 * load + self._flexible)
         supply, forming = self._supply(aftermath, areas, new)
         for k in (k for k in self._master.draws if loads[k]):
             supply -= (self._master.draws[k].wanted - Amount(self._study.least_demand[k])).at(new)
-        rows[new] = require(self._algebra, "reserve", supply + relief, lower=net_load[new])
-        need[new] = self._algebra.program.row_lower[rows[new]]
+        self._require(own, new, "reserve", supply + relief, net_load[new])
         if not aftermath.topology.on_grid[areas].any() and not (forming.constant >= 1).all():
             require(self._algebra, "forming_reserve", forming * load[new] + relief, lower=load[new])
         return True
 
-    def cover_losses(self, ledger: Ledger, areas: Ints, steps: Ints, loss: Floats) -> Flags:
-        """Raise rows by the losses that AC power flow found; which ones rose."""
-        if (key := (ledger, tuple(areas.tolist()))) not in self._rows:
-            return np.zeros(len(steps), dtype=bool)
-        rows, need = self._rows[key][0][steps], self._rows[key][1][steps]
-        lower = self._algebra.program.row_lower
-        short = (rows >= 0) & (need + loss > lower[rows] + 1e-9 * self._study.power_scale)
-        # A little more, as the losses will move with the dispatch.
-        lower[rows[short]] = (need + loss * (1 + 5 * self._study.options.gap + 1e-4))[short]
-        return short
+    def add_apparent(self, ledger: Ledger, areas: Ints, failing: Ints, x: Floats) -> bool:
+        """Rows along each direction in which `x` is furthest short at a failing step. They go in at
+        all steps, or the next design would fail at others. Returns whether there are any."""
+        study, aftermath, steps = self._study, ledger.aftermath, self._study.timeline.steps
+        loads, load, _ = _needs(aftermath, areas)
+        known = self._rows.get((ledger, tuple(areas.tolist())), {})
+        if not (new := [own for own in directions(study) if own not in known]) or not loads.any():
+            return False
+        topology, left = (
+            aftermath.topology,
+            [e and e.capacity for e in self._envelopes.after(aftermath)],
+        )
+        inside = np.isin(topology.area, areas)
+        part = Part(study, topology, inside, loads, left, aftermath.fixed_lost, aftermath.connected)
+        x = np.pad(x, (0, self._algebra.program.columns - len(x)))
+        short = np.array([part.need(own) - part.supply(own).values(x) for own in new])[:, failing]
+        if not (broken := short.max(axis=0) > 0).any():
+            return False
+        relief = self._relief([ledger], areas, loads, steps, 1.5 * load + self._flexible)
+        for direction in (new[k] for k in np.unique(short.argmax(axis=0)[broken])):
+            total = part.supply(direction) + relief * part.per_mw(direction).max(axis=0)
+            at = np.flatnonzero((need := part.need(direction)) > 0)
+            own = self._of(ledger, areas, direction)
+            self._require(own, at, "apparent_reserve", total.at(at), need[at])
+        return True
+
+    def _of(self, ledger: Ledger, areas: Ints, direction: complex) -> _Rows:
+        count, part = len(self._study.timeline), (ledger, tuple(areas.tolist()))
+        empty = _Rows(np.full(count, -1), np.zeros(count), np.zeros(count))
+        return self._rows.setdefault(part, {}).setdefault(direction, empty)
+
+    def _require(self, own: _Rows, steps: Ints, name: str, supply: Amount, need: Floats) -> None:
+        own.rows[steps] = require(self._algebra, name, supply, lower=need)
+        own.need[steps] = self._algebra.program.row_lower[own.rows[steps]]
+
+    def note_losses(self, ledger: Ledger, areas: Ints, steps: Ints, loss: Complexes) -> None:
+        for direction, own in self._rows.get((ledger, tuple(areas.tolist())), {}).items():
+            own.loss[steps] = (loss * np.conj(direction)).real.clip(0)
+
+    def cover_losses(self, ledger: Ledger, areas: Ints) -> Flags:
+        """Raise rows by the losses that were noted; by step, whether any rose."""
+        lower, rose = self._algebra.program.row_lower, np.zeros(len(self._study.timeline), bool)
+        for own in self._rows.get((ledger, tuple(areas.tolist())), {}).values():
+            short = own.need + own.loss > lower[own.rows] + 1e-9 * self._study.power_scale
+            short &= own.rows >= 0
+            # A little more, as the losses will move with the dispatch.
+            margin = 1 + 5 * self._study.options.gap + 1e-4
+            lower[own.rows[short]] = (own.need + own.loss * margin)[short]
+            rose |= short
+        return rose
+
+    def reopen(self) -> None:
+        """Builds are chosen against the latest losses, and not the highest of any design."""
+        for own in (own for part in self._rows.values() for own in part.values()):
+            self._algebra.program.row_lower[own.rows[own.rows >= 0]] = (own.need + own.loss)[
+                own.rows >= 0
+            ]
 
     def _need_a_spare(self, singles: dict[int, Ledger]) -> None:
         """Rows that all outages of units imply together, but their LP relaxation does not.

@@ -12,7 +12,7 @@ from ...milp.program import Soft
 from ...physics.recourse import Recourse
 from ...study.arrays import Floats, Ints
 from ...study.errors import Violation
-from ..base import Check, Trial, Verdict
+from ..base import Check, Needs, Trial, Verdict
 from .cuts import Cut
 from .gauges import CURRENT, VOLTAGE, Gauges, Probes
 from .holding import Holding
@@ -24,13 +24,17 @@ _ROUNDING = 1e-6  # of the typical power, or pu
 
 
 class ErrorCheck(Check):
+    name = "forecast errors"
+
     def __init__(self, holding: Holding) -> None:
         self._holding, self._master = holding, holding.master
         self._margin = float(np.clip(0.3 * holding.study.options.gap, 1e-4, 3e-3))
         self._cuts: list[tuple[bytes, Cut]] = []  # with how the areas were joined
         self._misses: Counter[Key] = Counter()  # with these builds
         self._passed: dict[bytes, Floats] = {}  # what each step was when it last passed
-        self._master.growth = 1
+
+    def needs(self) -> Needs:
+        return Needs(growth=1)
 
     def reopen(self) -> None:
         """Builds are chosen against the limits themselves."""

@@ -12,7 +12,7 @@ from ...physics.transient.start import Microgrid, States
 from ...study.arrays import Flags, Floats, Ints
 from ...study.dynamics import FAILURES, MEASURES, RUN_AWAY_HZ, RUNS_AWAY, SETTLING, Fault, Ride
 from ...study.errors import Violation
-from ..base import Check, Trial, Verdict
+from ..base import Check, Needs, Trial, Verdict
 from .calming import towards_calm
 from .cuts import STABILITY, Cuts
 from .memory import Memory, Simulator
@@ -26,6 +26,7 @@ _MOST_EASINGS = 3  # for one choice of builds
 
 
 class RideCheck(Check):
+    name = "ride-through"
     costly = True
 
     def __init__(self, master: Master, fault: Fault, limits: Floats) -> None:
@@ -35,6 +36,11 @@ class RideCheck(Check):
         self._failures, self._easings = np.zeros(len(master.study.timeline)), 0
         self._most_hz = np.fmin.reduce(limits[SETTLING].reshape(2, 2), initial=RUN_AWAY_HZ)
         self._settling = Settling(master, self._most_hz, self._violation)
+
+    def needs(self) -> Needs:
+        return Needs(
+            heuristic_rows=np.concatenate([self._cuts.rows, *self._settling.rows]).tolist()
+        )
 
     def reopen(self) -> None:
         self._failures[:], self._easings = 0, 0

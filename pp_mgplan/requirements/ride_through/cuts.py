@@ -28,7 +28,7 @@ class Cuts:
         self._controls += [
             Amount.total([getattr(grid, name) for grid in master.exchanges], steps) for name in "pq"
         ]
-        self._rows, self._measure, self._step = np.empty((3, 0), dtype=np.int64)
+        self.rows, self._measure, self._step = np.empty((3, 0), dtype=np.int64)
         self._slopes: Floats = np.empty((len(self._controls), 0))
         self._offset, self._aim, self._strength = np.empty((3, 0))
 
@@ -51,8 +51,7 @@ class Cuts:
         soft = Soft(_WEIGHT, lambda row, more: describe(int(steps[row]), more))
         total = Amount.total(parts, len(steps))
         rows = require(self._master.algebra, "ride_through", total, upper=-offset - aim, soft=soft)
-        self._master.heuristic_rows += rows.tolist()
-        self._rows, self._step = np.r_[self._rows, rows], np.r_[self._step, steps]
+        self.rows, self._step = np.r_[self.rows, rows], np.r_[self._step, steps]
         self._measure = np.r_[self._measure, np.full(len(steps), measure)]
         self._slopes = np.hstack([self._slopes, slopes])
         self._offset, self._aim = np.r_[self._offset, offset], np.r_[self._aim, aim]
@@ -79,5 +78,5 @@ class Cuts:
         held = stated + self._aim > (1e-4 if gently else -1e-4)
         over = np.where(held & (over > _NOTICED), over, 0)
         self._offset -= over
-        self._master.program.row_upper[self._rows] += over
+        self._master.program.row_upper[self.rows] += over
         return bool(over.any())

@@ -33,15 +33,14 @@ class Settling:
         for model in self._units:
             self._keep_some_energy(model)
         self._lacking = [self._lack(way, hz) for way, hz in zip((1, -1), most_hz, strict=True)]
-        self._rows = []
+        self.rows = []
         for lack, hz, words in zip(self._lacking, most_hz, ("imported", "exported"), strict=True):
             soft = Soft(1e-3 / self._study.power_scale, partial(self._too_much, words, hz))
             require(master.algebra, "ride_through_takeover", lack, upper=0, soft=soft)
             # Once more, for the load that the island's voltage adds, which proves nothing.
-            self._rows.append(
+            self.rows.append(
                 require(master.algebra, "ride_through_drift", lack, upper=0, soft=soft)
             )
-            master.heuristic_rows += self._rows[-1].tolist()
         self._margin = np.zeros((2, len(self._none)))
 
     def correct(self, x: Floats, drift_mw: Floats, failing: Flags, gently: bool) -> bool:
@@ -53,7 +52,7 @@ class Settling:
         eased = held & (self._margin > _SPARE * wanted + 2e-3 * scale)
         tighter = np.maximum(wanted, _SPARE * self._margin) + 1e-5 * scale
         margin = np.where(failing & ~broken, tighter, np.where(eased, wanted, self._margin))
-        rows: Ints = np.array(self._rows)
+        rows: Ints = np.array(self.rows)
         self._master.program.row_upper[rows] -= margin - self._margin
         self._margin = margin
         return bool(eased.any() or failing.any())

@@ -37,7 +37,7 @@ _PROBING_ROUNDS = 4
 class Adversary:
     def __init__(self, master: Master, errors: Errors, most: int) -> None:
         self._master, self._errors, self._most = master, errors, most
-        study, self._simplex = master.study, Simplex(lambda: False)
+        study, self._simplex = master.study, Simplex()
         priced = np.isin(np.arange(len(errors)), [*errors.of_imports, *errors.of_exports])
         top, algebra = errors.realised(errors.above * ~priced[:, None]), new_algebra(study)
         builds, effects = Builds(algebra, study), self._effects()
@@ -187,7 +187,7 @@ class Adversary:
                     upper=problem.upper + moved,
                     cost=problem.cost + tilted,
                 )
-                if (x := self._simplex.solve(problem, watched=False).x) is None:
+                if (x := self._simplex.solve(problem).x) is None:
                     break
                 x, rows = x * program.scale, program.rows
                 own = Trial(x, model.solution(x), trial.objective, final=False)

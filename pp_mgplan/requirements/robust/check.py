@@ -10,7 +10,7 @@ from ...milp.maximin import Worst, find_worst
 from ...study.costs import demand_charges
 from ...study.errors import Violation
 from ...study.risk import WorstCase
-from ..base import Check, Trial, Verdict
+from ..base import Check, Needs, Trial, Verdict
 from .adversary import Adversary
 from .courses import Courses
 
@@ -19,6 +19,7 @@ _MOST_COURSES = 30  # of one period
 
 
 class WorstCaseCheck(Check):
+    name = "worst case"
     costly = True
 
     def __init__(self, courses: Courses, most: int, exact: bool) -> None:
@@ -30,6 +31,9 @@ class WorstCaseCheck(Check):
         self._found: dict[int, tuple[bytes, bool, Worst]] = {}  # for what, and whether exactly
         timeline = self._study.timeline
         self._share = np.bincount(timeline.period, timeline.weight_h) / timeline.weight_h.sum()
+
+    def needs(self) -> Needs:
+        return Needs(growth=3)  # a few realisations of each day
 
     def examine(self, trial: Trial) -> Verdict:
         """Marginal prices come first, and the proof only once they find nothing more."""

@@ -51,7 +51,6 @@ class Courses(Check):
         self._usual = own, program.cost[own].copy()
         keep_cheap(program, *self._usual)
         self._cover_each_step()
-        master.growth = 3
         if guarded:
             self.add({k: 0 * errors.above[:, steps] for k, steps in enumerate(timeline.periods)})
 
@@ -139,8 +138,8 @@ class Courses(Check):
         for course in self.all:
             course.block.network.reopen()
 
-    def eased(self) -> bool:
-        return any(course.block.network.limits.eased() for course in self.all)
+    def loosened(self) -> bool:
+        return any(course.block.network.limits.loosened() for course in self.all)
 
 
 def _short(step: int, amount: float) -> Violation:

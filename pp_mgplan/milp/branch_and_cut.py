@@ -1,0 +1,190 @@
+"""Branch and cut on the design.
+
+A few builds over a large LP of operation is a shape on which HiGHS spends its time on root cuts,
+and it never branches on a size, which is what tightens the hull of configurations. Here each node
+starts from its parent's basis, and holds only the rows that have been binding somewhere.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..study.arrays import Flags, Floats, Ints
+from .effort import Stall, Stop
+from .highs import Result, Simplex
+from .hull import Hull
+from .matrices import FEASIBLE, Matrices
+from .threads import side_by_side
+
+
+@dataclass(frozen=True)
+class TreeRules:
+    tailing_off: float  # cutting ends once a round gains less than this share of the open gap
+    edge: float  # a size's range is split no nearer to an end than this share of it
+    resolution: float  # nor at all once it is worth less than this share of the gap
+    dive_growth: float  # the tree grows by this factor between two dives
+    completion_work: int  # the nodes that a completion counts for
+
+
+@dataclass(order=True)
+class _Node:
+    bound: float
+    lp: Matrices = field(compare=False)  # its bounds, and the cuts as its rows
+    rows: Flags = field(compare=False)  # those of the problem that it holds before the cuts
+    x: Floats = field(compare=False)
+    basis: tuple[Flags, Flags] = field(compare=False)
+
+
+class BranchAndCut:
+    """Branches on the problem's integers, those in `first` before the others, and on sizes."""
+
+    def __init__(
+        self, problem: Matrices, hull: Hull | None, first: list[int], rules: TreeRules
+    ) -> None:
+        self._hull, self._rules, self._columns = hull, rules, len(problem.cost)
+        self._problem = problem = hull.extended(problem) if hull else problem
+        self._first = np.isin(np.arange(len(self._problem.cost)), first)
+        self._binding = self._problem.row_lower == self._problem.row_upper
+        self._gains = np.zeros((2, 2, len(self._first)))  # sum and number, down and up, per unit
+        self._goal = self._cutoff = self._pruned = math.inf
+
+    def solve(
+        self,
+        simplex: Simplex,
+        root: Floats,
+        gap: float,
+        known: tuple[float, float],
+        complete: Callable[[Floats], Floats | None] | None,
+        stall: Stall,
+        stop: Stop,
+    ) -> Result:
+        """`simplex` has just found `root`. `known` is the bound that would be enough for a solution
+        found elsewhere, and the cost from which nothing is of interest. `complete` gives a
+        solution with the design of a relaxed one, if it can."""
+        self._goal, self._cutoff = known
+        heap = self._settled([self._solved(self._root(simplex, root))])
+        best, cost, work, next_dive, dive = None, self._cutoff, 0, 0.0, list[_Node]()
+        while heap and heap[0].bound < self._goal:
+            bound = min(heap[0].bound, self._pruned)
+            if stop(best is not None, bound) or stall.at(work, cost - bound):
+                break
+            diving = bool(dive) or work >= next_dive
+            node = min(dive) if dive else heap[0]
+            heap = sorted(other for other in heap if other is not node)
+            integral = self._problem.integral(node.x)
+            column = self._size(node, gap) if integral else self._integer(node)
+            lowest_leaf = column is None and node.bound < self._pruned
+            if integral and (diving or lowest_leaf or not complete):
+                x: Floats | None = node.x[: self._columns]
+                if complete:
+                    x, work = complete(node.x[: self._columns]), work + self._rules.completion_work
+                diving, next_dive = False, work * self._rules.dive_growth
+                if x is not None and (found := self._cost(x)) < cost:
+                    best, cost = x, found
+                    self._goal = min(self._goal, cost - gap * abs(cost) - FEASIBLE)
+            if column is None or node.bound >= self._goal:
+                self._pruned, dive = min(self._pruned, node.bound), []
+                continue
+            children, work = self._branch(node, column), work + 2
+            heap, dive = sorted(heap + children), children * diving
+        return Result(best, min([self._pruned, *(node.bound for node in heap[:1])]))
+
+    def _cost(self, x: Floats) -> float:
+        return float(self._problem.cost[: len(x)] @ x) + self._problem.constant
+
+    def _root(self, simplex: Simplex, x: Floats) -> _Node:
+        (height, width), (columns, rows) = self._problem.matrix.shape, simplex.basic()
+        rows = np.pad(rows, (0, height - len(rows)), constant_values=True)
+        self._binding |= ~rows
+        more, held = (0, width - len(x)), self._binding.copy()
+        basis = np.pad(columns, more), rows[held]
+        return _Node(-math.inf, self._problem.only(np.arange(0)), held, np.pad(x, more), basis)
+
+    def _integer(self, node: _Node) -> int:
+        """By pseudo-costs; until a column has them, its own cost stands in."""
+        fractional, (total, count) = self._problem.fractional(node.x), self._gains
+        fractional &= self._first | (not (fractional & self._first).any())
+        guess = np.where(count > 0, total / count.clip(1), np.abs(self._problem.cost) + 1e-3)
+        score = (guess * [node.x % 1, -node.x % 1]).clip(1e-6).prod(axis=0)
+        return int(np.argmax(np.where(fractional, score, -1)))
+
+    def _size(self, node: _Node, gap: float) -> int | None:
+        """The size or count whose range weakens the cuts most, if any is worth splitting."""
+        if not self._hull:
+            return None
+        sizes, lp = self._hull.sizes, node.lp
+        # What is free of charge counts as a per cent of the cost for each typical value.
+        price = np.where(lp.cost > 0, lp.cost, 0.01 * abs(node.bound))[sizes]
+        wide = price * (lp.upper - lp.lower)[sizes] > self._rules.resolution * gap * abs(node.bound)
+        gain = self._hull.gain(node.x, self._hull.box(lp)) * (wide | lp.integer[sizes])
+        return int(sizes[gain.argmax()]) if gain.max(initial=0) > FEASIBLE else None
+
+    def _branch(self, node: _Node, column: int) -> list[_Node]:
+        low, high, value = node.lp.lower[column], node.lp.upper[column], node.x[column]
+        if self._problem.integer[column]:
+            below = math.floor(value + FEASIBLE)
+            # An integer value goes with the shorter part of its range.
+            below -= bool(value - below < FEASIBLE and value - low > high - value)
+            ends = float(below), below + 1.0
+        else:
+            margin = self._rules.edge * min(high - low, 1 / self._rules.edge)
+            ends = (float(np.clip(value, low + margin, high - margin)),) * 2
+        own = np.arange(len(node.x)) == column
+        halves = [
+            replace(node.lp, upper=np.where(own, ends[0], node.lp.upper)),
+            replace(node.lp, lower=np.where(own, ends[1], node.lp.lower)),
+        ]
+        found = side_by_side(lambda lp: self._solved(replace(node, lp=lp)), halves)
+        for side, (child, end) in enumerate(zip(found, ends, strict=True)):
+            if abs(end - value) > FEASIBLE:
+                gain = min(child.bound - node.bound, 0.1 * abs(node.bound))
+                self._gains[:, side, column] += gain / abs(end - value), 1
+        return self._settled(found)
+
+    def _settled(self, found: list[_Node | Result]) -> list[_Node]:
+        """The nodes that stay open."""
+        for node in found:
+            if isinstance(node, _Node):
+                self._binding = self._binding | node.rows
+            else:
+                self._pruned = min(self._pruned, node.bound)
+        return [node for node in found if isinstance(node, _Node)]
+
+    def _solved(self, start: _Node) -> _Node | Result:
+        """Add violated rows and cuts until none is left, or the cuts tail off."""
+        problem, hull, own, simplex = self._problem, self._hull, start.lp, Simplex()
+        if hull:
+            allowed = hull.allowed(box := hull.box(own))
+            lower, upper = own.lower.copy(), np.r_[own.upper[: self._columns], allowed]
+            counts = np.flatnonzero(problem.integer)
+            lower[counts], upper[counts] = box[0][counts, 0], box[1][counts, 0]
+            own = replace(own, lower=lower, upper=upper)
+        lp = replace(problem.only(start.rows), lower=own.lower, upper=own.upper)
+        lp = lp.with_rows(own.matrix, own.row_lower, np.inf)
+        origin: Ints = np.r_[np.flatnonzero(start.rows), np.full(len(own.row_lower), -1)]
+        simplex.start_from(lp, start.x, *start.basis)
+        before, cutting = -math.inf, True
+        while (x := (result := simplex.solve(lp, self._cutoff)).x) is not None:
+            rows = np.setdiff1d(np.flatnonzero(problem.violated(x)), origin)
+            if len(rows):
+                lp = lp.with_rows(
+                    problem.matrix[rows], problem.row_lower[rows], problem.row_upper[rows]
+                )
+            wanted = min(self._goal - result.bound, self._rules.tailing_off * abs(result.bound))
+            cutting &= wanted > 0 and result.bound - before > self._rules.tailing_off * wanted
+            if hull and cutting:
+                lp = lp.with_rows(*hull.cuts(x, box, allowed), np.inf)
+            if not (added := len(lp.row_lower) - len(origin)):
+                break
+            before, origin = result.bound, np.r_[origin, rows, np.full(added - len(rows), -1)]
+        if x is None:
+            return result
+        columns, basic = simplex.basic()
+        kept = np.flatnonzero((origin >= 0) & (self._binding[origin] | ~basic))
+        kept, cuts = kept[np.argsort(origin[kept])], np.flatnonzero((origin < 0) & ~basic)
+        held = np.isin(np.arange(len(problem.row_lower)), origin[kept])
+        return _Node(result.bound, lp.only(cuts), held, x, (columns, basic[np.r_[kept, cuts]]))

@@ -1,0 +1,39 @@
+"""The moment at which all solving ends. It is ambient, so that no check has to pass it on."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from ..study.errors import SolverError
+
+_END: ContextVar[Callable[[], float]] = ContextVar("end", default=lambda: math.inf)
+
+
+class OutOfTimeError(SolverError):
+    def __str__(self) -> str:
+        return "Stopped before any plan was found. Allow more time, or plan fewer days."
+
+
+@contextmanager
+def until(end: Callable[[], float]) -> Iterator[None]:
+    """`end` gives a `time.monotonic()`, which Ctrl-C may bring forward."""
+    token = _END.set(end)
+    try:
+        yield
+    finally:
+        _END.reset(token)
+
+
+def passed() -> bool:
+    return time.monotonic() >= _END.get()()
+
+
+def seconds_left() -> float:
+    """Raises `OutOfTimeError` if there are none."""
+    if (left := _END.get()() - time.monotonic()) <= 0:
+        raise OutOfTimeError
+    return left

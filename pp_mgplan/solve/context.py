@@ -1,0 +1,58 @@
+"""What the phases of one search share."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+from ..milp.effort import Effort
+from ..milp.highs import Simplex
+from ..milp.stretches import Stretches
+from ..study.arrays import Floats
+from . import settings
+from .assembly import Assembly
+from .bounds import Bounds
+from .checking import Examined, examine
+from .clock import Clock
+from .strategy import choose_strategy
+
+
+class Context:
+    def __init__(self, master: Assembly, clock: Clock, first_will_do: bool) -> None:
+        self.first_will_do, self.last_cuts = first_will_do, False
+        self.master, self.program, self.clock = master, master.program, clock
+        self.options, self.strategy = master.study.options, choose_strategy(master)
+        self.bounds = Bounds(master.program, self.options.gap, clock)
+        self._simplex = Simplex(interruptible=True)
+        self.stretches: Stretches | None = None
+        # A design that is only being evaluated gets its very best dispatch.
+        if self.strategy.long and master.builds_anything and not len(master.linking_rows()):
+            length = len(master.timeline.periods[0]) if self.strategy.daily else settings.STRETCH
+            self.stretches = Stretches(len(master.timeline), length)
+
+    @property
+    def simplex(self) -> Simplex:
+        """All LPs of the whole master share its basis."""
+        if self.stretches:
+            self.stretches.hand_over(self._simplex)
+        return self._simplex
+
+    def effort(self, gap: float, until_the_limit: bool = False) -> Effort:
+        reference = self.options.method in ("extensive", "scenario")
+        patience = settings.REFERENCE_PATIENCE if reference else 1.0
+        patience = math.inf if until_the_limit and self.clock.limited else patience
+        seconds = self.clock.left if self.clock.limited else settings.OTHER_SOLVER_S
+        return Effort(
+            self.options.solver, gap, partial(settings.milp_stall, patience=patience), seconds
+        )
+
+    def stop(self, found: bool, bound: float = -math.inf) -> bool:
+        """Past the limit, a solver stops as soon as it or the search has any solution."""
+        self.bounds.report()
+        return self.clock.past_limit and (found or self.bounds.best is not None)
+
+    def examine(self, x: Floats, final: bool, thorough: bool = False) -> Examined:
+        examined = examine(self.master, x, final, thorough, self.bounds.report)
+        self.bounds.record("whole" if final else "relaxed", examined.cost, examined.cuts)
+        self.last_cuts = bool(examined.cuts)
+        return examined

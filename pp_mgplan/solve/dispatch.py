@@ -1,0 +1,109 @@
+"""Operation for a given design: integer commitment, and the LP that goes with it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..milp.deadline import OutOfTimeError
+from ..milp.highs import Result
+from ..milp.matrices import Matrices
+from ..milp.program import DESIGN
+from ..study.arrays import Floats
+from ..study.errors import SolverError
+from . import settings
+from .commitment import Commitment, commit_periods
+from .context import Context
+
+
+class Dispatch:
+    """Works in the solver's units. It gives None where the design cannot be operated."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._master, self._program = context, context.master, context.program
+
+    def commit(self, problem: Matrices, x: Floats) -> Floats | None:
+        """Solve the periods apart with the design of `x`, and then fit the sizes to the result."""
+        for priced in self._priced(problem, x):
+            found = self._commit(priced, x)
+            whole = self._grown(problem, found) if found.failed.any() else found.x
+            if whole is not None:
+                fitted = self.with_design(problem.fixed(problem.integer, whole), whole, False)
+                if fitted is not None:
+                    return fitted
+        return None
+
+    def by_periods(self, problem: Matrices) -> Result | None:
+        """If nothing joins the periods, their bounds add up to the master's."""
+        apart = not (self._master.free_design(problem).any() or len(self._master.linking_rows()))
+        short = max(map(len, self._master.timeline.periods)) <= 2 * settings.WINDOW
+        if not (apart and short and problem.integer.any()):
+            return None
+        if (x := self._context.simplex.solve(problem).x) is None:
+            return None
+        if (found := self._commit(problem, x)).failed.any():
+            return None
+        return Result(found.x, problem.objective(found.x) - found.short)
+
+    def _commit(self, problem: Matrices, x: Floats) -> Commitment:
+        context, master = self._context, self._master
+        effort = context.effort(settings.COMMITMENT_SHARE * context.options.gap)
+        given = self._program.when, master.timeline, effort, master.workers
+        return commit_periods(problem, x, *given, lambda: context.clock.past_limit)
+
+    def _priced(self, problem: Matrices, x: Floats) -> Iterator[Matrices]:
+        """Rows that link the periods, at their duals and then at ever higher prices. Last they
+        stay rows, which gives each period just the share that it has in `x`."""
+        rows, simplex = self._master.linking_rows(), self._context.simplex
+        design = problem.integer & (self._program.step == DESIGN)
+        if len(rows) and simplex.solve(problem.fixed(design, x)).x is not None:
+            duals, block = simplex.duals()[rows], problem.matrix[rows]
+            least = settings.LEAST_LINKING_PRICE * abs(problem.objective(x))
+            least /= (abs(block) @ np.abs(x)).clip(1)
+            side = 1.0 * np.isinf(problem.row_upper[rows]) - np.isinf(problem.row_lower[rows])
+            rest = problem.only(~np.isin(np.arange(len(problem.row_lower)), rows))
+            for markup in settings.LINKING_MARKUPS:
+                raised = markup * side * np.maximum(np.abs(duals), least)
+                prices = np.where((markup > 1) & (side != 0), raised, duals)
+                yield replace(rest, cost=problem.cost - prices @ block)
+        yield problem
+
+    def _grown(self, problem: Matrices, found: Commitment) -> Floats | None:
+        """The design is too tight for integer units in some windows, so it grows for those."""
+        context, design = self._context, self._master.free_design(problem)
+        entries, free = abs(problem.matrix), found.failed | design
+        rows = (entries @ found.failed > 0) | (entries @ (self._program.step != DESIGN) == 0)
+        x = np.where(problem.integer, found.x.round(), found.x)
+        larger = problem.at_least(design, x).piece(rows, free, problem.matrix @ (x * ~free))
+        if (
+            part := context.effort(context.options.gap).solve(larger, None, context.stop).x
+        ) is None:
+            return None
+        x[free] = part
+        return x
+
+    def with_design(self, problem: Matrices, x: Floats, keep_sizes: bool) -> Floats | None:
+        """The LP with the sizes of `x`, if they are to be kept and suffice; else with free sizes.
+        On a long run they are not freed but only grow, by as little as will do."""
+        context, design = self._context, self._master.free_design(problem)
+        if context.stretches:
+            if (found := context.stretches.solve(problem, self._program.when, x)) is not None:
+                return found
+        if (keep_sizes or context.strategy.long) and design.any():
+            if (found := self._solved(problem.fixed(design, x))) is not None:
+                return found
+            if context.strategy.long:
+                premium = design * settings.SIZE_PREMIUM * np.abs(problem.cost[design]).max()
+                problem = replace(problem.at_least(design, x), cost=problem.cost + premium)
+        return self._solved(problem)
+
+    def _solved(self, problem: Matrices) -> Floats | None:
+        """On the very edge of feasible, HiGHS may fail to say which side. Other builds will do."""
+        try:
+            return self._context.simplex.solve(problem).x
+        except OutOfTimeError:
+            raise
+        except SolverError:
+            return None

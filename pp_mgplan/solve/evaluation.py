@@ -1,0 +1,99 @@
+"""The upper bound: a design is dispatched, and corrected until it passes every check."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..milp.matrices import Matrices
+from ..study.arrays import Floats
+from . import settings
+from .assembly import Integers
+from .checking import Examined
+from .context import Context
+from .dispatch import Dispatch
+
+
+class Evaluation:
+    def __init__(self, context: Context, dispatch: Dispatch) -> None:
+        self._context, self._dispatch = context, dispatch
+        self._master, self._program, self._bounds = context.master, context.program, context.bounds
+        self.last: Examined | None = None  # the latest trial with integer units, passed or not
+        self.unconverged = 0
+
+    def committed(self, x: Floats) -> Floats | None:
+        """A solution with the builds of `x` and no fractions, if there is one."""
+        problem, x = Matrices.of(self._program), self._program.padded(x)
+        return x if problem.integral(x) else self._dispatch.commit(problem, x)
+
+    def plan(self, x: Floats) -> Examined | None:
+        """From an integer solution to a plan, unless the checks rule its builds out."""
+        self._bounds.enter("checking")
+        if found := self.converge(x, Integers.ALL):
+            self._bounds.offer(found)
+        return found
+
+    def recommit(self, plan: Examined) -> Examined:
+        """The commitment was chosen before the sizes and corrections were final. Choose it afresh,
+        with every operating integer free, until that gains nothing."""
+        for _ in range(settings.MOST_RECOMMITMENTS):
+            if (
+                self._context.clock.past_limit
+                or self._context.first_will_do
+                or not self._master.relaxed_at(Integers.DESIGN).any()
+            ):
+                break
+            self._bounds.enter("dispatching afresh")
+            problem = Matrices.of(self._program)
+            x = self._dispatch.commit(problem, self._program.padded(plan.x))
+            wanted = plan.trial.objective - self._bounds.negligible
+            if x is None or self._program.objective(x) >= wanted or not (found := self.plan(x)):
+                break
+            plan = found
+        return plan
+
+    def converge(self, start: Floats, integers: Integers) -> Examined | None:
+        """Check and redispatch in turn, with these integers held. A trial that has others relaxed
+        is done once its cost is steady; any other must pass every check."""
+        context, final = self._context, integers == Integers.ALL
+        # Damping draws it to the AC solutions that are known.
+        x = (
+            self._redispatch(start, integers, False)
+            if self._program.damping.any() or len(start) < self._program.columns
+            else start
+        )
+        before, steady = math.inf, 0  # the last objective, and for how many rounds it has held
+        for _ in range(settings.MOST_CORRECTIONS):
+            if x is None:
+                return None
+            objective = self._program.objective(x)
+            if math.isfinite(before) and objective > self._bounds.refuting:
+                return None  # it will not beat the best plan
+            held = abs(objective - before) < settings.negligible(context.options.gap, objective)
+            before, steady = objective, (steady + 1) * held
+            done = not final and (steady >= settings.STEADY_ROUNDS or context.clock.past_limit)
+            examined = context.examine(x, final, thorough=done)
+            if final:
+                self.last = examined
+            if not examined.cuts or (done and not examined.costly_cut):
+                return None if final and examined.violations else examined
+            steady *= not examined.costly_cut
+            x = self._redispatch(x, integers, keep_sizes=steady > 0)
+        self.unconverged += 1
+        return None
+
+    def _redispatch(self, x: Floats, integers: Integers, keep_sizes: bool) -> Floats | None:
+        """On the corrected master, with the integers of `x`. If its commitment no longer does, or
+        the checks have added integers, its design is committed again."""
+        problem = Matrices.of(self._program, damped=True).relaxed(self._master.relaxed_at(integers))
+        known, old = self._program.padded(x), np.arange(self._program.columns) < len(x)
+        held = problem.fixed(problem.integer & old, known)
+        found = self._dispatch.with_design(held, known, keep_sizes)
+        if found is not None and held.integral(found):
+            return found
+        operating = self._master.relaxed_at(Integers.DESIGN)
+        if integers == Integers.ALL and operating.any():
+            found = self._redispatch(x, Integers.DESIGN, keep_sizes=True)
+            return None if found is None else self.committed(found)
+        return None

@@ -1,0 +1,219 @@
+"""The lower bound: the master as it stands, solved by one of the strategy's methods.
+
+Each method takes the master and gives a design with a bound. It stops at its gap, when the bound
+closes the search's own gap, when it stalls, or at the time limit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..milp.apart import Apart
+from ..milp.benders import benders
+from ..milp.branch_and_cut import BranchAndCut
+from ..milp.effort import Stall, Stop
+from ..milp.highs import Result, Simplex
+from ..milp.hull import Hull
+from ..milp.matrices import Matrices
+from ..milp.other_solvers import takes_cones
+from ..milp.program import DESIGN
+from ..study.arrays import Flags, Floats
+from ..study.timeline import HOURS_PER_YEAR
+from . import settings
+from .assembly import Integers
+from .context import Context
+from .dispatch import Dispatch
+from .first_guess import first_guess
+from .rolling import rolling_horizon
+from .strategy import Method, Phase
+
+_NOT_APPLICABLE = Result(None)
+
+
+class Relaxation:
+    """`solve` gives its bound in money; all else is in the solver's units."""
+
+    def __init__(self, context: Context, dispatch: Dispatch) -> None:
+        self._context, self._dispatch = context, dispatch
+        self._master, self._program, self._bounds = context.master, context.program, context.bounds
+        self._gap = settings.MASTER_SHARE * context.options.gap
+        self._apart, self._duals = Apart(context.master.workers.solve), list[Floats]()
+        self._start: Floats | None = None  # Benders' last design
+
+    def solve(self, phase: Phase, problem: Matrices) -> Result:
+        """`problem` is the master with all its integers."""
+        relaxed = problem.relaxed(self._master.relaxed_at(phase.integers))
+        match phase.method:
+            case Method.PERIODS:
+                found = self._dispatch.by_periods(problem) or _NOT_APPLICABLE
+            case Method.BENDERS:
+                found = self._benders(relaxed)
+            case Method.BRANCH_AND_CUT:
+                found = self._tree(relaxed, problem if phase.integers > Integers.TOPOLOGY else None)
+            case Method.MILP:
+                found = self._milp(relaxed)
+            case Method.ROLLING:
+                found = self._rolling(relaxed)
+        return Result(found.x, found.bound * self._program.cost_scale)
+
+    def solved(self, found: Result) -> bool:
+        """Whether this is a solution of the master itself, within the master's gap."""
+        problem, scale = Matrices.of(self._program), self._program.cost_scale
+        if found.x is None or not problem.integral(found.x):
+            return False
+        return _within(problem, Result(found.x, found.bound / scale), self._gap)
+
+    def least(self, problem: Matrices, gap: float) -> Result:
+        """For any objective: a short search on the warm LP, and then the solver's own."""
+        found = Result(None)
+        if self._context.options.solver == "highs":
+            stall = Stall(settings.TREE_PATIENCE, 0)
+            found = self._search(
+                problem, None, gap, (math.inf, math.inf), None, stall, self._context.stop
+            )
+        if found.infeasible or (found.x is not None and _within(problem, found, gap)):
+            return found
+        return self._branched(problem, gap, found.x, self._context.stop, found.bound)
+
+    def _stop(self, found: bool, bound: float) -> bool:
+        bound *= self._program.cost_scale
+        self._bounds.report(bound)
+        return bound >= self._bounds.goal or self._context.stop(found)
+
+    def _too_large(self) -> bool:
+        large = self._program.rows > settings.MOST_BRANCHED_ROWS
+        return large and self._bounds.best is not None and not self._context.clock.limited
+
+    def _tree(self, relaxed: Matrices, integer: Matrices | None) -> Result:
+        """The first design is put to the checks at once, as they will change the master."""
+        bounds, scale = self._bounds, self._program.cost_scale
+        committing = integer is not None and bool((integer.integer != relaxed.integer).any())
+        if self._context.strategy.long and bounds.best and (not committing or self._too_large()):
+            return _NOT_APPLICABLE
+        worth_it = bounds.best or not (self._context.strategy.long or self._context.first_will_do)
+        hull = self._hull(integer) if integer and committing and worth_it else None
+        complete = (lambda x: self._dispatch.commit(integer, x)) if integer and committing else None
+        patience = settings.TREE_PATIENCE
+        patience *= settings.LIMITED_PATIENCE if hull and self._context.clock.limited else 1
+        stall = Stall(patience, settings.STALL_PROGRESS)
+
+        def stop(found: bool, bound: float) -> bool:
+            return (found and not bounds.best) or self._stop(found, bound)
+
+        known = bounds.goal / scale, bounds.refuting / scale
+        return self._search(relaxed, hull, self._gap, known, complete, stall, stop)
+
+    def _search(
+        self,
+        problem: Matrices,
+        hull: Hull | None,
+        gap: float,
+        known: tuple[float, float],
+        complete: Callable[[Floats], Floats | None] | None,
+        stall: Stall,
+        stop: Stop,
+    ) -> Result:
+        root = (simplex := self._context.simplex).solve(problem)
+        if root.x is None or (problem.integral(root.x) and not complete):
+            return root
+        tree = BranchAndCut(problem, hull, self._master.totals, settings.TREE)
+        return tree.solve(simplex, root.x, gap, known, complete, stall, stop)
+
+    def _hull(self, problem: Matrices) -> Hull | None:
+        """With as many of the modes as its size allows."""
+        most = min(settings.MOST_CONFIGURATIONS, settings.MOST_HULL_ENTRIES / self._program.rows)
+        modes = self._master.modes
+        counts = np.where(modes >= 0, problem.upper[modes], 0).max(axis=1) + 1
+        if not (modes := modes[(counts > 1) & (counts.cumprod() <= most)]).size:
+            return None
+        return Hull(problem, self._program.when, modes, self._master.balance_sums())
+
+    def _milp(self, problem: Matrices) -> Result:
+        if self._too_large():
+            return _NOT_APPLICABLE
+        root = self._context.simplex.solve(problem)
+        exact = self._context.options.solver == "highs" or problem.cones is None
+        if root.x is None or (exact and problem.integral(root.x)):
+            return root
+        start = self._program.padded(self._bounds.best.x) if self._bounds.best else None
+        return self._branched(problem, self._gap, start, self._stop, root.bound)
+
+    def _branched(
+        self, problem: Matrices, gap: float, start: Floats | None, stop: Stop, bound: float
+    ) -> Result:
+        """By the chosen solver. `bound` is known already."""
+        effort = self._context.effort(gap, until_the_limit=stop == self._stop)
+        x = (found := effort.solve(problem, start, stop)).x
+        if x is not None and not (problem.cones is not None and takes_cones(effort.solver)):
+            # Solved again so that the checks see a clean vertex.
+            polished = self._context.simplex.solve(problem.fixed(problem.integer, x)).x
+            x = x if polished is None else polished
+        return Result(x, max(found.bound, bound))
+
+    def _rolling(self, problem: Matrices) -> Result:
+        """The rolling horizon proves nothing, so the bound is the LP's."""
+        context, effort = self._context, self._context.effort(self._gap)
+        if (root := context.simplex.solve(problem)).x is None:
+            return root
+        given = problem, self._program.when, self._master.timeline, context.options
+        x = rolling_horizon(*given, lambda window: effort.solve(window, None, context.stop).x)
+        if x is None or (x := context.simplex.solve(problem.fixed(problem.integer, x)).x) is None:
+            return self.least(problem, self._gap)  # the windows met a dead end
+        return Result(x, root.bound)
+
+    def _benders(self, problem: Matrices) -> Result:
+        context, study, program = self._context, self._master.study, self._program
+        # A cut cannot bound what has no bounds, such as a month's peak, so that stays in the LP.
+        design = self._master.free_design(problem) & np.isfinite(problem.upper - problem.lower)
+        if not design.any() or (problem.integer & ~design).any():
+            return self.least(problem, self._gap)
+        first = self._start is None
+        gap = max(self._gap, settings.SCREENING_GAP * (first and context.strategy.daily))
+        if first and not study.options.horizon_years:
+            self._start = first_guess(study, len(design))
+        # These let a design that falls short be priced, which gives better cuts than ruling it out.
+        elastic = (program.penalty > 0) | ((program.priority > 0) & (program.upper == 0))
+        year = HOURS_PER_YEAR * study.price_scale * study.power_scale / program.cost_scale
+        subproblem = self._subproblem(problem, design, elastic)
+        for price in settings.SHORTFALL_PRICES:
+            start = None if self._start is None else program.padded(self._start)
+            found = benders(
+                subproblem, problem, design, elastic * price * year, gap, start,
+                lambda bound: self._stop(True, bound), self._duals, settings.TRUST_REGION,
+                bool(self._master.stages),
+            )  # fmt: skip
+            if found.x is None:
+                return found if found.infeasible else self.least(problem, self._gap)
+            x = self._start = found.x
+            if x[elastic].any():
+                x = self._dispatch.with_design(problem.fixed(problem.integer, x), x, True)
+            if x is not None and (
+                x is found.x
+                or price > settings.SHORTFALL_PRICES[0]
+                or _within(problem, Result(x, found.bound), 1.3 * gap)
+            ):
+                if context.strategy.daily and not self._master.needs.growth and gap == self._gap:
+                    trimmed = context.simplex.solve(problem.fixed(problem.integer, x)).x
+                    x = x if trimmed is None else trimmed
+                return Result(x, found.bound)
+        return self.least(problem, self._gap)
+
+    def _subproblem(self, problem: Matrices, design: Flags, elastic: Flags) -> Simplex | Apart:
+        """Days, or else scenarios and years, are solved apart unless more than the design joins them."""
+        master, program = self._master, self._program
+        free = ~design & ((problem.lower < problem.upper) | elastic)
+        days = master.timeline.period if self._context.strategy.daily or master.stages else None
+        for part in (part for part in (days, master.cases) if part is not None):
+            label = np.where(program.step == DESIGN, -1, part[program.when])
+            if self._apart.split(problem.matrix, free, label):
+                return self._apart
+        return self._context.simplex
+
+
+def _within(problem: Matrices, found: Result, gap: float) -> bool:
+    assert found.x is not None
+    cost = problem.objective(found.x)
+    return cost - found.bound <= (gap + settings.ROUNDING) * abs(cost)

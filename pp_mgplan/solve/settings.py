@@ -1,0 +1,62 @@
+"""Every tolerance and budget of the search. A *share* is one of the gap that was asked for."""
+
+from ..milp.benders import TrustRegion
+from ..milp.branch_and_cut import TreeRules
+from ..milp.effort import Stall
+
+# Tolerances
+MASTER_SHARE = 0.7  # the master is solved to this; the rest is for what the checks correct
+COMMITMENT_SHARE = 0.3  # a design's dispatch, which must leave room for the bound
+NEGLIGIBLE_SHARE = 0.1  # a smaller change of cost is no progress
+ROUNDING = 1e-6  # of the cost: what the solver's own tolerances amount to, even at gap=0
+AC_NOISE = 1e-4  # of the cost: how far margins and AC corrections move a converged plan
+SCREENING_GAP = 0.1  # before the checks have added any row, precision is wasted
+DIAGNOSIS_GAP = 1e-3  # the nearest design is for a message with three digits
+SIZE_PREMIUM = 30  # times the costliest size: a long run's design grows only if it must
+SHORTFALL_PRICES = (5, 150)  # times a year of a typical price, for soft rows in Benders
+LINKING_MARKUPS = (1, 4, 40)  # times its dual, until an annual row is met by integer units
+LEAST_LINKING_PRICE = 0.02  # of the cost, for a row's whole activity where its dual is 0
+
+# Budgets
+GRACE_S = 6.0  # past the time limit, to complete the plan in hand
+CONFIRMATION_S = 3.0  # after that, for runpp; with the tables, the limit holds to 10 s
+RUNPP_S = 0.12  # for each outage; what exceeds CONFIRMATION_S is kept back from the search
+OTHER_SOLVER_S = 120.0  # they cannot be watched, so without a limit each call gets this long
+MOST_DESIGNS = 200  # in one phase; only cuts that creep get near it
+MOST_FRUITLESS = 3  # plans in a row that move neither bound
+RULED_OUT = 0.2  # what a design counts for there if it fails the checks, as that teaches more
+MOST_UNCONVERGED = 3  # designs whose corrections used up all their rounds
+MOST_CORRECTIONS = 80  # rounds for one design; congested nets need a few dozen
+STEADY_ROUNDS = 2  # without a change of cost, after which a relaxed trial has taught enough
+MOST_RECOMMITMENTS = 3  # commitment and sizes are improved in turn, and seldom gain after two
+MOST_WITHDRAWALS = 3  # of a bound, as corrections at two designs may undo each other
+MOST_DIAGNOSES = 30  # rounds towards the nearest design
+STALL_PROGRESS = 0.8  # a search goes on while it keeps cutting its gap by a fifth
+MILP_PATIENCE = 2e6  # nodes times rows, which is some tens of seconds
+TREE_PATIENCE = 80  # nodes
+LIMITED_PATIENCE = 10  # times as much with a time limit, as HiGHS would use it less well
+REFERENCE_PATIENCE = 50  # times as much for the papers' methods, which are there to compare
+
+# Shapes
+LONG_RUN = 1200  # steps, from which Benders beats the whole LP
+BULKY_ROWS = 40_000  # from which the days of a shorter run are solved apart too
+ERROR_ROWS = 5000  # the same, for the rows that a treatment of forecast errors is likely to add
+MOST_BRANCHED_ROWS = 100_000  # a root takes minutes beyond, so it needs a time limit
+MOST_CONFIGURATIONS = 400  # of a step
+MOST_HULL_ENTRIES = 3e7  # rows times configurations, which is about a gigabyte
+STRETCH = 168  # steps of a long run that are redispatched together
+WINDOW, LOOK_AHEAD = 48, 12  # steps of a long period that are committed together
+FIRST_GUESS_DAYS = 16  # whose LP takes a fraction of a second
+PREDICTION_H = 6.0  # of the rolling horizon, as in Chalil Madathil et al.
+
+TREE = TreeRules(tailing_off=0.1, edge=0.1, resolution=0.2, dive_growth=2.0, completion_work=4)
+TRUST_REGION = TrustRegion(first=0.4, near=0.1, grow=1.5, shrink=0.6, probe=0.1, most_cuts=400)
+
+
+def milp_stall(rows: int, patience: float) -> Stall:
+    """Small problems have quick nodes, but not in proportion."""
+    return Stall(patience * min(max(MILP_PATIENCE / max(rows, 1), 100), 5000), STALL_PROGRESS)
+
+
+def negligible(gap: float, cost: float) -> float:
+    return max(NEGLIGIBLE_SHARE * gap, ROUNDING) * abs(cost)
