@@ -14,20 +14,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..study.arrays import Flags, Floats, Ints
-from .effort import Stall, Stop
 from .highs import Result, Simplex
 from .hull import Hull
 from .matrices import FEASIBLE, Matrices
 from .threads import side_by_side
 
 
+# From the best cost, the bound and the nodes so far: the bound that is enough, or -inf to stop.
+Goal = Callable[[float, float, int], float]
+
+
 @dataclass(frozen=True)
 class TreeRules:
     tailing_off: float  # cutting ends once a round gains less than this share of the open gap
     edge: float  # a size's range is split no nearer to an end than this share of it
-    resolution: float  # nor at all once it is worth less than this share of the gap
+    resolution: float  # nor at all once it is worth less than this share of the cost
     dive_growth: float  # the tree grows by this factor between two dives
-    completion_work: int  # the nodes that a completion counts for
+    completion: int  # the nodes that a completion counts for
 
 
 @dataclass(order=True)
@@ -43,55 +46,52 @@ class BranchAndCut:
     """Branches on the problem's integers, those in `first` before the others, and on sizes."""
 
     def __init__(
-        self, problem: Matrices, hull: Hull | None, first: list[int], rules: TreeRules
+        self,
+        problem: Matrices,
+        first: list[int],
+        rules: TreeRules,
+        hull: Hull | None = None,
+        complete: Callable[[Floats], Floats | None] | None = None,
     ) -> None:
-        self._hull, self._rules, self._columns = hull, rules, len(problem.cost)
+        """If more than the problem's integers must be whole, `complete` gives such a solution
+        with the design of a relaxed one, if it can."""
+        self._hull, self._complete, self._rules = hull, complete, rules
+        self._columns = len(problem.cost)
         self._problem = problem = hull.extended(problem) if hull else problem
         self._first = np.isin(np.arange(len(self._problem.cost)), first)
         self._binding = self._problem.row_lower == self._problem.row_upper
         self._gains = np.zeros((2, 2, len(self._first)))  # sum and number, down and up, per unit
-        self._goal = self._cutoff = self._pruned = math.inf
+        self._goal = self._cutoff = self._closed = math.inf  # the last is the leaves' lowest bound
 
-    def solve(
-        self,
-        simplex: Simplex,
-        root: Floats,
-        gap: float,
-        known: tuple[float, float],
-        complete: Callable[[Floats], Floats | None] | None,
-        stall: Stall,
-        stop: Stop,
-    ) -> Result:
-        """`simplex` has just found `root`. `known` is the bound that would be enough for a solution
-        found elsewhere, and the cost from which nothing is of interest. `complete` gives a
-        solution with the design of a relaxed one, if it can."""
-        self._goal, self._cutoff = known
-        heap = self._settled([self._solved(self._root(simplex, root))])
-        best, cost, work, next_dive, dive = None, self._cutoff, 0, 0.0, list[_Node]()
-        while heap and heap[0].bound < self._goal:
-            bound = min(heap[0].bound, self._pruned)
-            if stop(best is not None, bound) or stall.at(work, cost - bound):
+    def solve(self, simplex: Simplex, root: Floats, cutoff: float, goal: Goal) -> Result:
+        """`simplex` has just found `root`. Solutions from `cutoff` up are of no interest."""
+        best, cost, work, next_dive, dive = None, cutoff, 0, 0.0, list[_Node]()
+        self._cutoff, self._goal = cutoff, goal(cost, -math.inf, work)
+        nodes = self._open([self._solved(self._root(simplex, root))])
+        while nodes:
+            self._goal = goal(cost, min(nodes[0].bound, self._closed), work)
+            if nodes[0].bound >= self._goal:
                 break
-            diving = bool(dive) or work >= next_dive
-            node = min(dive) if dive else heap[0]
-            heap = sorted(other for other in heap if other is not node)
+            node, diving = min(dive or nodes), bool(dive) or work >= next_dive
             integral = self._problem.integral(node.x)
-            column = self._size(node, gap) if integral else self._integer(node)
-            lowest_leaf = column is None and node.bound < self._pruned
-            if integral and (diving or lowest_leaf or not complete):
+            column = self._size(node) if integral else self._integer(node)
+            lowest_leaf = column is None and node.bound < self._closed
+            if integral and (diving or lowest_leaf or not self._complete):
                 x: Floats | None = node.x[: self._columns]
-                if complete:
-                    x, work = complete(node.x[: self._columns]), work + self._rules.completion_work
-                diving, next_dive = False, work * self._rules.dive_growth
-                if x is not None and (found := self._cost(x)) < cost:
-                    best, cost = x, found
-                    self._goal = min(self._goal, cost - gap * abs(cost) - FEASIBLE)
-            if column is None or node.bound >= self._goal:
-                self._pruned, dive = min(self._pruned, node.bound), []
-                continue
-            children, work = self._branch(node, column), work + 2
-            heap, dive = sorted(heap + children), children * diving
-        return Result(best, min([self._pruned, *(node.bound for node in heap[:1])]))
+                if self._complete:
+                    x, work = self._complete(node.x[: self._columns]), work + self._rules.completion
+                if x is not None and self._cost(x) < cost:
+                    best, cost = x, self._cost(x)
+                diving, next_dive = False, (work + 1) * self._rules.dive_growth
+            children = [] if column is None else self._branch(node, column)
+            if column is None:
+                self._closed = min(self._closed, node.bound)
+            nodes = sorted(children + [other for other in nodes if other is not node])
+            dive, work = (
+                [own for own in children if diving and own.bound < cost],
+                work + len(children),
+            )
+        return Result(best, min([self._closed, *(node.bound for node in nodes[:1])]))
 
     def _cost(self, x: Floats) -> float:
         return float(self._problem.cost[: len(x)] @ x) + self._problem.constant
@@ -112,14 +112,14 @@ class BranchAndCut:
         score = (guess * [node.x % 1, -node.x % 1]).clip(1e-6).prod(axis=0)
         return int(np.argmax(np.where(fractional, score, -1)))
 
-    def _size(self, node: _Node, gap: float) -> int | None:
+    def _size(self, node: _Node) -> int | None:
         """The size or count whose range weakens the cuts most, if any is worth splitting."""
         if not self._hull:
             return None
         sizes, lp = self._hull.sizes, node.lp
         # What is free of charge counts as a per cent of the cost for each typical value.
         price = np.where(lp.cost > 0, lp.cost, 0.01 * abs(node.bound))[sizes]
-        wide = price * (lp.upper - lp.lower)[sizes] > self._rules.resolution * gap * abs(node.bound)
+        wide = price * (lp.upper - lp.lower)[sizes] > self._rules.resolution * abs(node.bound)
         gain = self._hull.gain(node.x, self._hull.box(lp)) * (wide | lp.integer[sizes])
         return int(sizes[gain.argmax()]) if gain.max(initial=0) > FEASIBLE else None
 
@@ -143,15 +143,15 @@ class BranchAndCut:
             if abs(end - value) > FEASIBLE:
                 gain = min(child.bound - node.bound, 0.1 * abs(node.bound))
                 self._gains[:, side, column] += gain / abs(end - value), 1
-        return self._settled(found)
+        return self._open(found)
 
-    def _settled(self, found: list[_Node | Result]) -> list[_Node]:
+    def _open(self, found: list[_Node | Result]) -> list[_Node]:
         """The nodes that stay open."""
         for node in found:
             if isinstance(node, _Node):
                 self._binding = self._binding | node.rows
             else:
-                self._pruned = min(self._pruned, node.bound)
+                self._closed = min(self._closed, node.bound)
         return [node for node in found if isinstance(node, _Node)]
 
     def _solved(self, start: _Node) -> _Node | Result:

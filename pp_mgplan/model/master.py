@@ -34,10 +34,9 @@ class Master(Operating):
 
     @property
     def modes(self) -> Ints:
-        """(modes, steps): the columns of the units online, of the direction of each grid and store,
+        """(modes, steps): the columns of the units online, of the direction of each grid,
         and of whether each area is energised; -1 where there is no such choice."""
         found = [model.online.columns for model in self.units if model.unit.committed]
         found += [exchange.direction for exchange in self.exchanges]
-        found += [model.storage.opposed.direction for model in self.units if model.storage]
         found += [self.network.energised(int(node)).columns for node in self.topology.anchors]
         return np.array(found, dtype=np.int64).reshape(-1, len(self.study.timeline))

@@ -11,7 +11,7 @@ from ..milp.amount import require
 from ..milp.program import Soft
 from ..model.adequacy import Part, directions
 from ..model.operating import Operating
-from ..study.arrays import Ints
+from ..study.arrays import Floats, Ints
 from ..study.assets import Asset
 from ..study.errors import Violation
 from .base import Check, Trial, Verdict
@@ -37,8 +37,7 @@ class UnitPhysicsCheck(Check):
             if circle.enforce(x, tolerance)
         ]
         if faults and not self._adequate and any(unit.committed for unit in master.study.units):
-            self._adequate = True
-            self._require_adequacy()
+            self._require_adequacy(x)
         faults += [
             (asset, "runs both ways at once")
             for asset, flows in master.opposed
@@ -50,8 +49,8 @@ class UnitPhysicsCheck(Check):
         ]
         return Verdict(bool(found), found)
 
-    def _require_adequacy(self) -> None:
-        """In each zone, for the loads that must be served."""
+    def _require_adequacy(self, x: Floats) -> None:
+        """In each zone, for the loads that must be served, once a trial breaks any."""
         master, study, topology = self._master, self._master.study, self._master.topology
         capacities, zones = [model.capacity for model in master.units], topology.zone[topology.area]
         firm = np.array([load.voll_per_mwh is None for load in study.loads], dtype=bool)
@@ -59,13 +58,16 @@ class UnitPhysicsCheck(Check):
             np.zeros(len(study.fixed_units), bool),
             np.ones(len(study.connections), bool),
         )
+        rows = []
         for zone, direction in product(np.unique(zones), directions(study)):
             loads = firm & (zones[[load.node for load in study.loads]] == zone)
             part = Part(study, topology, zones == zone, loads, capacities, lost, connected)
-            at = np.flatnonzero((need := part.need(direction)) > 0)
+            rows.append((part.supply(direction), part.need(direction)))
+        self._adequate = any((supply.values(x) < need).any() for supply, need in rows)
+        for supply, need in rows if self._adequate else ():
+            at = np.flatnonzero(need > 0)
             soft = Soft(_LAST_CAUSE / study.power_scale, partial(_inadequate, at))
-            supply = part.supply(direction).at(at)
-            require(master.algebra, "adequacy", supply, lower=need[at], soft=soft)
+            require(master.algebra, "adequacy", supply.at(at), lower=need[at], soft=soft)
 
 
 def _inadequate(steps: Ints, row: int, mva: float) -> Violation:

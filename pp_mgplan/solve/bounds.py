@@ -47,7 +47,7 @@ class Bounds:
     @property
     def refuting(self) -> float:
         """A bound this high cuts off the best plan, so its master is no relaxation."""
-        margin = max(settings.COMMITMENT_SHARE * self._target, settings.AC_NOISE)
+        margin = max(settings.REFUTING_SHARE * self._target, settings.AC_NOISE)
         return self.upper + margin * self._size if self.best else math.inf
 
     @property

@@ -19,7 +19,7 @@ from .strategy import choose_strategy
 
 class Context:
     def __init__(self, master: Assembly, clock: Clock, first_will_do: bool) -> None:
-        self.first_will_do, self.last_cuts = first_will_do, False
+        self.first_will_do, self.last_cuts, self.screened = first_will_do, False, False
         self.master, self.program, self.clock = master, master.program, clock
         self.options, self.strategy = master.study.options, choose_strategy(master)
         self.bounds = Bounds(master.program, self.options.gap, clock)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..milp.matrices import Matrices
+from ..milp.program import DESIGN
 from ..study.arrays import Floats
 from . import settings
 from .assembly import Integers
@@ -21,6 +22,7 @@ class Evaluation:
         self._master, self._program, self._bounds = context.master, context.program, context.bounds
         self.last: Examined | None = None  # the latest trial with integer units, passed or not
         self.unconverged = 0
+        self._recommitted: Examined | None = None
 
     def committed(self, x: Floats) -> Floats | None:
         """A solution with the builds of `x` and no fractions, if there is one."""
@@ -34,24 +36,23 @@ class Evaluation:
             self._bounds.offer(found)
         return found
 
-    def recommit(self, plan: Examined) -> Examined:
-        """The commitment was chosen before the sizes and corrections were final. Choose it afresh,
-        with every operating integer free, until that gains nothing."""
+    def recommit(self) -> None:
+        """The best plan's commitment was chosen before its sizes and corrections were final. Choose
+        it afresh, with every operating integer free, until that gains nothing."""
+        bounds, context = self._bounds, self._context
         for _ in range(settings.MOST_RECOMMITMENTS):
+            if not (plan := bounds.best) or plan is self._recommitted or context.clock.past_limit:
+                return
+            if context.first_will_do or not self._master.relaxed_at(Integers.DESIGN).any():
+                return
+            bounds.enter("dispatching afresh")
+            self._recommitted = plan
+            x = self._dispatch.commit(Matrices.of(self._program), self._program.padded(plan.x))
             if (
-                self._context.clock.past_limit
-                or self._context.first_will_do
-                or not self._master.relaxed_at(Integers.DESIGN).any()
+                x is not None
+                and self._program.objective(x) < plan.trial.objective - bounds.negligible
             ):
-                break
-            self._bounds.enter("dispatching afresh")
-            problem = Matrices.of(self._program)
-            x = self._dispatch.commit(problem, self._program.padded(plan.x))
-            wanted = plan.trial.objective - self._bounds.negligible
-            if x is None or self._program.objective(x) >= wanted or not (found := self.plan(x)):
-                break
-            plan = found
-        return plan
+                self.plan(x)
 
     def converge(self, start: Floats, integers: Integers) -> Examined | None:
         """Check and redispatch in turn, with these integers held. A trial that has others relaxed
@@ -92,8 +93,8 @@ class Evaluation:
         found = self._dispatch.with_design(held, known, keep_sizes)
         if found is not None and held.integral(found):
             return found
-        operating = self._master.relaxed_at(Integers.DESIGN)
-        if integers == Integers.ALL and operating.any():
+        if integers < Integers.ALL or not self._master.relaxed_at(Integers.DESIGN).any():
+            return None
+        if found is None or held.fractional(found)[self._program.step == DESIGN].any():
             found = self._redispatch(x, Integers.DESIGN, keep_sizes=True)
-            return None if found is None else self.committed(found)
-        return None
+        return None if found is None else self.committed(found)

@@ -54,10 +54,12 @@ class Loop:
         try:
             if strategy.screening:
                 self._screen(strategy.screening)
+            self._context.screened = True
             for phase in strategy.phases:
                 if self._done or self._close_gap(phase):
                     break
             self._try_other_feeder_types()
+            self._evaluation.recommit()
             self._prove_without_heuristics()
         except OutOfTimeError:
             if not (bounds.best or self._evaluation.last):
@@ -114,7 +116,8 @@ class Loop:
             if plan:
                 overstated = plan.trial.objective < promised - bounds.negligible
                 withdrawn = (overstated or self._master.loosened()) and bounds.withdraw()
-                plan = evaluation.recommit(plan) if plan is bounds.best else plan
+                if bounds.gap(plan) < settings.NEAR_SHARE * self._context.options.gap:
+                    evaluation.recommit()
                 as_promised = abs(plan.trial.objective - promised) <= bounds.negligible
                 if as_promised and not withdrawn and (had_plan or solved):
                     return solved
@@ -122,6 +125,13 @@ class Loop:
             if had_plan:
                 fruitless = 0 if moved else fruitless + (1 if plan else settings.RULED_OUT)
             taught = plan or self._context.last_cuts
+            # What integer commitment adds to the cost, a relaxed one can never prove.
+            beyond = (
+                found.x is not None
+                and promised - self._program.objective(found.x) > bounds.upper - bounds.goal
+            )
+            if plan and beyond and not self._relaxation.too_large:
+                break
             if self._done or not taught or fruitless >= settings.MOST_FRUITLESS:
                 break
         return False

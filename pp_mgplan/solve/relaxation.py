@@ -8,16 +8,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..milp.apart import Apart
 from ..milp.benders import benders
-from ..milp.branch_and_cut import BranchAndCut
+from ..milp.branch_and_cut import BranchAndCut, Goal
 from ..milp.effort import Stall, Stop
 from ..milp.highs import Result, Simplex
 from ..milp.hull import Hull
-from ..milp.matrices import Matrices
+from ..milp.matrices import FEASIBLE, Matrices
 from ..milp.other_solvers import takes_cones
 from ..milp.program import DESIGN
 from ..study.arrays import Flags, Floats
@@ -51,8 +52,10 @@ class Relaxation:
                 found = self._dispatch.by_periods(problem) or _NOT_APPLICABLE
             case Method.BENDERS:
                 found = self._benders(relaxed)
+            case Method.BRANCH_AND_BOUND:
+                found = self._branch_and_bound(relaxed)
             case Method.BRANCH_AND_CUT:
-                found = self._tree(relaxed, problem if phase.integers > Integers.TOPOLOGY else None)
+                found = self._branch_and_cut(relaxed, problem)
             case Method.MILP:
                 found = self._milp(relaxed)
             case Method.ROLLING:
@@ -71,9 +74,12 @@ class Relaxation:
         found = Result(None)
         if self._context.options.solver == "highs":
             stall = Stall(settings.TREE_PATIENCE, 0)
-            found = self._search(
-                problem, None, gap, (math.inf, math.inf), None, stall, self._context.stop
-            )
+
+            def goal(cost: float, bound: float, nodes: int) -> float:
+                stop = stall.at(nodes, cost - bound) or self._context.stop(math.isfinite(cost))
+                return -math.inf if stop else _below(cost, gap)
+
+            found = self._search(problem, math.inf, goal)
         if found.infeasible or (found.x is not None and _within(problem, found, gap)):
             return found
         return self._branched(problem, gap, found.x, self._context.stop, found.bound)
@@ -83,44 +89,58 @@ class Relaxation:
         self._bounds.report(bound)
         return bound >= self._bounds.goal or self._context.stop(found)
 
-    def _too_large(self) -> bool:
+    @property
+    def too_large(self) -> bool:
+        """To branch on operation, where there is a plan and no time limit to end it."""
         large = self._program.rows > settings.MOST_BRANCHED_ROWS
         return large and self._bounds.best is not None and not self._context.clock.limited
 
-    def _tree(self, relaxed: Matrices, integer: Matrices | None) -> Result:
-        """The first design is put to the checks at once, as they will change the master."""
-        bounds, scale = self._bounds, self._program.cost_scale
-        committing = integer is not None and bool((integer.integer != relaxed.integer).any())
-        if self._context.strategy.long and bounds.best and (not committing or self._too_large()):
+    def _branch_and_bound(self, problem: Matrices) -> Result:
+        cutoff = self._bounds.refuting / self._program.cost_scale
+        return self._search(problem, cutoff, self._goal(cutoff, settings.TREE_PATIENCE))
+
+    def _branch_and_cut(self, relaxed: Matrices, problem: Matrices) -> Result:
+        if self.too_large or (problem.integer == relaxed.integer).all():
             return _NOT_APPLICABLE
-        worth_it = bounds.best or not (self._context.strategy.long or self._context.first_will_do)
-        hull = self._hull(integer) if integer and committing and worth_it else None
-        complete = (lambda x: self._dispatch.commit(integer, x)) if integer and committing else None
-        patience = settings.TREE_PATIENCE
-        patience *= settings.LIMITED_PATIENCE if hull and self._context.clock.limited else 1
+        cutoff = self._bounds.refuting / self._program.cost_scale
+        times = settings.LIMITED_PATIENCE if self._context.clock.limited else 1
+        goal = self._goal(cutoff, times * settings.TREE_PATIENCE)
+        return self._search(
+            relaxed, cutoff, goal, self._hull(problem), partial(self._dispatch.commit, problem)
+        )
+
+    def _goal(self, cutoff: float, patience: int) -> Goal:
+        """A fine gap while nodes are cheap, and then no more than the search needs. Until there is
+        a plan, the checks are likely to change the master, so then a rough gap will do."""
+        bounds, gap, scale = self._bounds, self._context.options.gap, self._program.cost_scale
+        cheap = min(settings.CHEAP_NODES, settings.CHEAP_WORK / max(self._program.rows, 1))
         stall = Stall(patience, settings.STALL_PROGRESS)
 
-        def stop(found: bool, bound: float) -> bool:
-            return (found and not bounds.best) or self._stop(found, bound)
+        def goal(cost: float, bound: float, nodes: int) -> float:
+            bounds.report(bound * scale)
+            if stall.at(nodes, cost - bound) or self._context.stop(cost < cutoff):
+                return -math.inf
+            if nodes < cheap and (bounds.best or self._context.screened):
+                return _below(min(cost, bounds.upper / scale), settings.FINE_SHARE * gap)
+            wanted = self._gap if bounds.best else max(self._gap, settings.SCREENING_GAP)
+            return min(bounds.goal / scale, _below(cost, wanted) if cost < cutoff else math.inf)
 
-        known = bounds.goal / scale, bounds.refuting / scale
-        return self._search(relaxed, hull, self._gap, known, complete, stall, stop)
+        return goal
 
     def _search(
         self,
         problem: Matrices,
-        hull: Hull | None,
-        gap: float,
-        known: tuple[float, float],
-        complete: Callable[[Floats], Floats | None] | None,
-        stall: Stall,
-        stop: Stop,
+        cutoff: float,
+        goal: Goal,
+        hull: Hull | None = None,
+        complete: Callable[[Floats], Floats | None] | None = None,
     ) -> Result:
         root = (simplex := self._context.simplex).solve(problem)
         if root.x is None or (problem.integral(root.x) and not complete):
             return root
-        tree = BranchAndCut(problem, hull, self._master.totals, settings.TREE)
-        return tree.solve(simplex, root.x, gap, known, complete, stall, stop)
+        rules = settings.tree_rules(self._context.options.gap)
+        tree = BranchAndCut(problem, self._master.totals, rules, hull, complete)
+        return tree.solve(simplex, root.x, cutoff, goal)
 
     def _hull(self, problem: Matrices) -> Hull | None:
         """With as many of the modes as its size allows."""
@@ -132,7 +152,7 @@ class Relaxation:
         return Hull(problem, self._program.when, modes, self._master.balance_sums())
 
     def _milp(self, problem: Matrices) -> Result:
-        if self._too_large():
+        if self.too_large:
             return _NOT_APPLICABLE
         root = self._context.simplex.solve(problem)
         exact = self._context.options.solver == "highs" or problem.cones is None
@@ -211,6 +231,10 @@ class Relaxation:
             if self._apart.split(problem.matrix, free, label):
                 return self._apart
         return self._context.simplex
+
+
+def _below(cost: float, gap: float) -> float:
+    return cost - gap * abs(cost) - FEASIBLE if math.isfinite(cost) else cost
 
 
 def _within(problem: Matrices, found: Result, gap: float) -> bool:

@@ -6,7 +6,10 @@ from ..milp.effort import Stall
 
 # Tolerances
 MASTER_SHARE = 0.7  # the master is solved to this; the rest is for what the checks correct
-COMMITMENT_SHARE = 0.3  # a design's dispatch, which must leave room for the bound
+FINE_SHARE = 0.1  # or to this while nodes are cheap, as a user pays for what the gap allows
+COMMITMENT_SHARE = 0.1  # a design's dispatch, which is quick and goes straight into the cost
+REFUTING_SHARE = 0.3  # a bound this far above a plan is more than the corrections explain
+NEAR_SHARE = 2.0  # within this, dispatching a plan afresh may well close the gap
 NEGLIGIBLE_SHARE = 0.1  # a smaller change of cost is no progress
 ROUNDING = 1e-6  # of the cost: what the solver's own tolerances amount to, even at gap=0
 AC_NOISE = 1e-4  # of the cost: how far margins and AC corrections move a converged plan
@@ -34,6 +37,7 @@ MOST_DIAGNOSES = 30  # rounds towards the nearest design
 STALL_PROGRESS = 0.8  # a search goes on while it keeps cutting its gap by a fifth
 MILP_PATIENCE = 2e6  # nodes times rows, which is some tens of seconds
 TREE_PATIENCE = 80  # nodes
+CHEAP_NODES, CHEAP_WORK = 60, 8e5  # nodes, and nodes times rows, which is a few seconds
 LIMITED_PATIENCE = 10  # times as much with a time limit, as HiGHS would use it less well
 REFERENCE_PATIENCE = 50  # times as much for the papers' methods, which are there to compare
 
@@ -49,8 +53,11 @@ WINDOW, LOOK_AHEAD = 48, 12  # steps of a long period that are committed togethe
 FIRST_GUESS_DAYS = 16  # whose LP takes a fraction of a second
 PREDICTION_H = 6.0  # of the rolling horizon, as in Chalil Madathil et al.
 
-TREE = TreeRules(tailing_off=0.1, edge=0.1, resolution=0.2, dive_growth=2.0, completion_work=4)
 TRUST_REGION = TrustRegion(first=0.4, near=0.1, grow=1.5, shrink=0.6, probe=0.1, most_cuts=400)
+
+
+def tree_rules(gap: float) -> TreeRules:
+    return TreeRules(tailing_off=0.1, edge=0.1, resolution=0.1 * gap, dive_growth=2.0, completion=4)
 
 
 def milp_stall(rows: int, patience: float) -> Stall:

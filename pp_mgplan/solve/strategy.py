@@ -14,7 +14,8 @@ class Method(Enum):
 
     PERIODS = "committing each period"
     BENDERS = "choosing builds by decomposition"
-    BRANCH_AND_CUT = "choosing builds"
+    BRANCH_AND_BOUND = "choosing builds"
+    BRANCH_AND_CUT = "choosing builds with commitment"
     MILP = "searching the whole model"
     ROLLING = "rolling the horizon"
 
@@ -50,4 +51,7 @@ def choose_strategy(master: Assembly) -> Strategy:
     if daily or len(timeline) >= settings.LONG_RUN:
         benders = Phase(Method.BENDERS, Integers.DESIGN)
         return Strategy(benders, (periods, benders, tree, whole), True, daily)
-    return Strategy(Phase(Method.BRANCH_AND_CUT, Integers.TOPOLOGY), (periods, tree, whole))
+    builds = Phase(Method.BRANCH_AND_BOUND, Integers.DESIGN)
+    return Strategy(
+        Phase(Method.BRANCH_AND_BOUND, Integers.TOPOLOGY), (periods, builds, tree, whole)
+    )
