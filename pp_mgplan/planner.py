@@ -17,6 +17,7 @@ from .analysis.monte_carlo import Risk
 from .analysis.tables import waived
 from .analysis.year import Evaluation
 from .io.files import check_output, replacing
+from .milp import deadline
 from .milp import export as model_files
 from .net.inputs.compiled import working_copy
 from .net.inputs.fingerprint import fingerprints
@@ -81,7 +82,7 @@ def run_plan(
     An option that is not given comes from `set_options`, else from its default in
     docs/reference.md. `progress` is a function that takes a `Progress`, or True to print each.
     `executor` runs the independent parts, and `export` names an .mps or .lp file for the master.
-    Raises `InputError` or `InfeasibleError`; after any error the net is as it was.
+    Raises `InputError`, `InfeasibleError` or `SolverError`; after any error the net is as it was.
     """
     given = {name: value for name, value in locals().items() if name not in _NOT_OPTIONS}
     job = Job(net, resolve_options(net, given), require, executor, progress)
@@ -95,12 +96,13 @@ def run_plan(
         planned, whole = working_copy(net), with_empty(tables)
         last = assembly.years[-1]
         write_design(planned, whole, int(last.steps[last.master.study.peak_step]))
-        violations = (
-            outcome.plan.violations
-            or waived(assembly, outcome)
-            or confirm(planned, whole, last.master.study.power_scale)
-        )
-    tables |= _verdict(assembly.timeline, outcome, tables, violations, year)
+        with job.clock.confirming():
+            violations = (
+                outcome.plan.violations
+                or waived(assembly, outcome)
+                or confirm(planned, whole, last.master.study.power_scale, deadline.passed)
+            )
+    tables |= _verdict(assembly.timeline, outcome, tables, violations + job.unchecked, year)
     if export is not None:
         with replacing(export) as draft:
             model_files.export(assembly.program, draft)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
@@ -9,6 +11,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from .milp import deadline
 from .milp.threads import side_by_side
 from .study.errors import InputError, PlanWarning, Problem
 
@@ -36,11 +39,14 @@ class Workers:
         futures = [self._submit(function, task) if len(tasks) > 1 else None for task in tasks]
         try:
             for task, future in zip(tasks, futures, strict=True):
+                left = deadline.seconds_left()
                 try:
-                    result = function(*task) if future is None else future.result()
+                    wait = left if math.isfinite(left) else None
+                    result = function(*task) if future is None else future.result(wait)
                 except (Exception, CancelledError) as error:
                     if future is None:
                         raise
+                    deadline.seconds_left()
                     result = function(*task)
                     self._give_up(error)
                 yield result
@@ -58,7 +64,7 @@ class Workers:
         if self._executor is None:
             return None
         try:
-            return self._executor.submit(_single_threaded, function, *task)
+            return self._executor.submit(_as_worker, deadline.seconds_left(), function, *task)
         except (BrokenExecutor, RuntimeError, OSError) as error:
             self._give_up(error)
             return None
@@ -70,6 +76,7 @@ class Workers:
             warnings.warn(text, PlanWarning, stacklevel=2)
 
 
-def _single_threaded(function: Callable[..., T], *arguments: Any) -> T:
-    with threadpool_limits(1, "blas"):
+def _as_worker(seconds: float, function: Callable[..., T], *arguments: Any) -> T:
+    end = time.monotonic() + seconds
+    with threadpool_limits(1, "blas"), deadline.until(lambda: end):
         return function(*arguments)

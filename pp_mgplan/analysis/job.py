@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Collection, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ..milp import deadline
 from ..milp.other_solvers import find_solver
 from ..net.inputs.fingerprint import UNCERTAINTY, changed_tables
 from ..net.inputs.options import (
@@ -33,7 +33,7 @@ from ..solve.clock import Clock, Progress
 from ..solve.loop import Loop, Outcome
 from ..study.ageing import in_year
 from ..study.arguments import is_whole
-from ..study.errors import InfeasibleError, InputError, PlanWarning, Problem
+from ..study.errors import InfeasibleError, InputError, PlanWarning, Problem, Violation
 from ..study.flows import DEFAULT_FLOW, check_flow
 from ..study.options import Options
 from ..study.study import Study
@@ -61,6 +61,7 @@ class Job:
             from_stored(stored_requirements(net)) if require is STORED else listed(require)
         )
         self.clock = Clock(options.time_limit_s, print if progress is True else progress or None)
+        self.unchecked: list[Violation] = []  # what the time limit left no time for
         if options.solver != "highs":
             find_solver(options.solver)
         if options.verify_year and not all(entry.daily for entry in self.requirements):
@@ -94,34 +95,44 @@ class Job:
     def solve(self) -> tuple[Assembly, Outcome, Tables, Evaluation | None]:
         """With `verify_year`, the worst failing days join the representative ones each round."""
         also: set[int] = set()
-        price = None
-        for _ in range(_YEAR_ROUNDS):
-            with quietly() if also else nullcontext():
-                study = self.read(self.options, also)
-            if price is None:
-                price = self._weight_price(study)
-            assembly = Assembly(study, self._steered(price), self.workers)
-            self.clock.keep_back(assembly.needs.outages)
-            outcome = Loop(assembly, self.clock).run()
-            tables, year = outcome_tables(assembly, outcome), None
-            tables["emission"]["weight_price_per_t"] = price
-            tables["added_day"] = pd.DataFrame({"step": sorted(also)}, dtype="int64")
-            tables["setting"] = setting_table(
-                self.options, to_stored(self.requirements, strict=False)
-            )
-            if not (self.options.verify_year and study.timeline.calendar):
-                break
-            with quietly():
-                year = self.evaluate(tables, None)
-            failing = year.steps[year.steps["failing"] & ~year.steps["step"].isin(also)]
-            failing = failing.sort_values("short_mw", ascending=False, kind="stable")
-            days = (failing["step"] * study.timeline.duration_h) // 24
-            if failing.empty or self.clock.past_limit:
-                break
-            also.update(failing["step"][~days.duplicated()].head(_DAYS_A_ROUND).tolist())
+        study, year = self.read(self.options), None
+        price = self._weight_price(study)
+        assembly, outcome, tables = self._plan(study, price, also)
+        try:
+            for rounds_left in reversed(range(_YEAR_ROUNDS)):
+                if not (self.options.verify_year and study.timeline.calendar):
+                    break
+                year = None
+                with quietly():
+                    evaluated = self.evaluate(tables, None)
+                deadline.seconds_left()  # or its last days may have been cut short
+                year, steps = evaluated, evaluated.steps
+                failing = steps[steps["failing"] & ~steps["step"].isin(also)]
+                failing = failing.sort_values("short_mw", ascending=False, kind="stable")
+                days = (failing["step"] * study.timeline.duration_h) // 24
+                if failing.empty or self.clock.past_limit or not rounds_left:
+                    break
+                also.update(failing["step"][~days.duplicated()].head(_DAYS_A_ROUND).tolist())
+                with quietly():
+                    study = self.read(self.options, also)
+                assembly, outcome, tables = self._plan(study, price, also)
+        except deadline.OutOfTimeError:
+            if year is None:
+                text = "the time ran out before the whole year was checked"
+                self.unchecked.append(Violation("year", "net", None, None, 0.0, text))
         if year:
             self._warn_of_annual_limits()
         return assembly, outcome, tables, year
+
+    def _plan(self, study: Study, price: float, also: set[int]) -> tuple[Assembly, Outcome, Tables]:
+        assembly = Assembly(study, self._steered(price), self.workers)
+        self.clock.keep_back(assembly.needs.outages)
+        outcome = Loop(assembly, self.clock).run()
+        tables = outcome_tables(assembly, outcome)
+        tables["emission"]["weight_price_per_t"] = price
+        tables["added_day"] = pd.DataFrame({"step": sorted(also)}, dtype="int64")
+        tables["setting"] = setting_table(self.options, to_stored(self.requirements, strict=False))
+        return assembly, outcome, tables
 
     def _warn_of_annual_limits(self) -> None:
         for name in (type(entry).__name__ for entry in self.requirements if entry.annual):

@@ -8,14 +8,14 @@ from collections.abc import Sequence
 
 from ..study.errors import InfeasibleError, InputError, PlanError, PlanWarning
 from .arguments import parser
-from .terminal import ABORTED, BAD_INPUT, FAILED, INFEASIBLE, tell
+from .terminal import ABORTED, BAD_INPUT, FAILED, INFEASIBLE, logged, tell
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     logging.getLogger("pandapower").setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), logged(getattr(arguments, "verbose", 0)):
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", PlanWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")

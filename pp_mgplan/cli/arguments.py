@@ -63,6 +63,13 @@ def parser() -> argparse.ArgumentParser:
     for entry in (demo, plan, year, sweep):
         entry.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to work on")
         entry.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+        entry.add_argument(
+            "-v",
+            "--verbose",
+            action="count",
+            default=0,
+            help="log each round; twice, the solver too",
+        )
     return top
 
 

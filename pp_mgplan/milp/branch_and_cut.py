@@ -19,7 +19,6 @@ from .hull import Hull
 from .matrices import FEASIBLE, Matrices
 from .threads import side_by_side
 
-
 # From the best cost, the bound and the nodes so far: the bound that is enough, or -inf to stop.
 Goal = Callable[[float, float, int], float]
 

@@ -4,20 +4,37 @@ from __future__ import annotations
 
 import logging
 import math
+import threading
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
+from pyomo.common.log import LoggingIntercept, LogStream
+from pyomo.common.tee import capture_output
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.expr import LinearExpression
 
 from ..study.errors import InputError, Problem, SolverError
-from .highs import Result
+from . import deadline
+from .highs import INFEASIBLE, Result
 from .matrices import Matrices
 
-_ALIASES = {"scip": "scip_direct"}
-_GAP_OPTIONS = {"cbc": "ratioGap", "glpk": "mipgap", "cplex": "mipgap", "gurobi": "MIPGap"}
+_log = logging.getLogger("pp_mgplan.solver")
+_Ending = tuple[str, bool, Any]  # how it ended, whether it has a solution, and its bound
+# Pyomo's gurobi_direct takes no cones.
+_ALIASES = {"scip": "scip_direct", "gurobi_direct": "gurobi"}
+_OPTIONS = {  # for the gap and the time, which Pyomo's own `timelimit` does not always pass on
+    "cbc": ("ratioGap", "sec"),
+    "glpk": ("mipgap", "tmlim"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "xpress": ("miprelstop", "timelimit"),
+}
+_STOPPED = ("time", "intermediate", "interrupt")
+_GLPK_WITHIN_GAP = "RELATIVE MIP GAP TOLERANCE REACHED"
+_HANDOVER_S = 2  # to write the model and read the solution
+_ROUNDED = 1e-4  # the loosest of these solvers' tolerances on integers
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo's temporary files and captured output are global
 
 
 def find_solver(name: str) -> Any:
@@ -64,29 +81,58 @@ def as_pyomo(problem: Matrices, cones: bool = False) -> Any:
 
 
 def solve_with(name: str, problem: Matrices, gap: float, time_limit_s: float) -> Result:
+    """Any failure of the solver is a `SolverError`."""
     empty = np.diff(problem.matrix.indptr) == 0
-    if (empty & ((problem.row_lower > 1e-7) | (problem.row_upper < -1e-7))).any():
-        return Result(None, math.inf, infeasible=True)
-    solver, model = find_solver(name), as_pyomo(problem, takes_cones(name))
-    if hasattr(solver, "options"):
-        if option := _GAP_OPTIONS.get(name.split("_")[0]):
-            solver.options[option] = gap
-        results = solver.solve(model, load_solutions=False, timelimit=math.ceil(time_limit_s))
-        ending, bound = str(results.solver.termination_condition), results.problem.lower_bound
-        if found := len(results.solution) > 0 and "infeasible" not in ending.lower():
-            model.solutions.load_from(results)
-    else:
-        results = solver.solve(
-            model, rel_gap=gap, time_limit=time_limit_s, load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-        )  # fmt: skip
-        ending, bound = results.termination_condition.name, results.objective_bound
-        if found := results.incumbent_objective is not None:
-            results.solution_loader.load_vars()
+    if not problem.only(empty).holds(np.zeros(len(problem.cost))):
+        return INFEASIBLE
+    with _ONE_AT_A_TIME:
+        solver, model = find_solver(name), as_pyomo(problem, takes_cones(name))
+        seconds = max(min(time_limit_s, deadline.seconds_left() - _HANDOVER_S), 1)
+        call = _older_interface if hasattr(solver, "options") else _current_interface
+        try:
+            with capture_output(LogStream(logging.DEBUG, _log)), LoggingIntercept(module="pyomo"):
+                ending, found, bound = call(name, solver, model, gap, seconds)
+        except Exception as error:  # each solver has its own kinds
+            deadline.seconds_left()
+            raise SolverError(f"{name} failed: {type(error).__name__}: {error}") from error
     if "infeasible" in ending.lower():
-        return Result(None, math.inf, infeasible=True)
-    if not found and "time" not in ending.lower():
+        return INFEASIBLE
+    if not found and not any(word in ending.lower() for word in _STOPPED):
         raise SolverError(f"{name} ended with '{ending}'.")
     unused = np.clip(0, problem.lower, problem.upper)  # for a variable that is in no row
-    values = [unused[k] if v.value is None else v.value for k, v in model.x.items()]
-    return Result(np.array(values) if found else None, -math.inf if bound is None else float(bound))
+    x = np.array([unused[k] if v.value is None else v.value for k, v in model.x.items()])
+    # Stopped early, some return the LP's solution as if it were one.
+    found = found and np.abs(x - x.round())[problem.integer].max(initial=0) < _ROUNDED
+    if found and name == "glpk":  # it gives no bound, but ends by itself only within the gap
+        proven = ending == "optimal" or _GLPK_WITHIN_GAP in solver._log
+        bound = problem.objective(x) - gap * abs(problem.objective(x)) if proven else None
+    known = bound is not None and math.isfinite(bound)
+    return Result(x if found else None, float(bound) if known else -math.inf)
+
+
+def _older_interface(name: str, solver: Any, model: Any, gap: float, seconds: float) -> _Ending:
+    family, limit = name.split("_")[0], math.ceil(seconds)
+    gap_option, time_option = _OPTIONS.get(family, (None, None))
+    if gap_option:
+        solver.options["mipgap" if name == "cplex" else gap_option] = gap
+    if time_option:
+        solver.options[time_option] = limit
+    killed = {"timelimit": limit + _HANDOVER_S * bool(time_option)}  # if it overruns its own
+    results = solver.solve(
+        model, load_solutions=False, tee=_log.isEnabledFor(logging.DEBUG), **killed
+    )
+    ending = str(results.solver.termination_condition)
+    if found := len(results.solution) > 0 and "infeasible" not in ending.lower():
+        results.solver.status = "ok"  # or Pyomo refuses the best solution of a stopped search
+        model.solutions.load_from(results)
+    return ending, found, results.problem.lower_bound
+
+
+def _current_interface(name: str, solver: Any, model: Any, gap: float, seconds: float) -> _Ending:
+    results = solver.solve(
+        model, rel_gap=gap, time_limit=seconds, load_solutions=False,
+        tee=_log.isEnabledFor(logging.DEBUG), raise_exception_on_nonoptimal_result=False,
+    )  # fmt: skip
+    if found := results.incumbent_objective is not None:
+        results.solution_loader.load_vars()
+    return results.termination_condition.name, found, results.objective_bound

@@ -39,6 +39,10 @@ class Damping:
         self._error = np.full(len(self._states), np.inf)
         self._rounds = 0
 
+    def hold(self) -> None:
+        """The heaviest price, from the next update on."""
+        self._price[:] = _HEAVIEST
+
     def update(
         self, x: Floats, residual: Complexes, error: Floats, at_once: Flags, valid: Flags
     ) -> None:

@@ -12,9 +12,10 @@ from ..physics import limits as ac_limits
 from ..physics.ac import AcCase, AcResult
 from ..physics.collapse import extrapolate
 from ..physics.dc import solve_flow
+from ..physics.set_points import within_reactive_limits
 from ..physics.states import absorbed, ac_case, allowed_mismatch, bus_power, leading_units
 from ..study.arrays import Complexes, Flags, Floats, Ints
-from ..study.errors import Violation
+from ..study.errors import COLLAPSE, MISMATCH, Violation
 from ..study.grid import Grid
 from ..study.solution import Design, Operation
 from .balance import Balance
@@ -152,7 +153,11 @@ class Network:
         if not (self._model.conic and refined):
             settled = found.balanced & ~self.broken | refined
             changed, linear = self._correct(x, seen, settled, tolerance)
-            changed |= any(v.amount > tolerance or v.kind not in _LIMITS for v in found.violations)
+            # Without limits, the model has no row in which to learn of a collapse.
+            teaching = (
+                v for v in found.violations if v.kind != COLLAPSE or self._model.keeps_limits
+            )
+            changed |= any(v.amount > tolerance or v.kind not in _LIMITS for v in teaching)
         return replace(
             found,
             changed=changed or refined or pinned,
@@ -161,7 +166,29 @@ class Network:
             recovered=self._model.pinned.copy(),
         )
 
-    def _observe(self, x: Floats, design: Design, operation: Operation, tolerance: float) -> _Seen:
+    def linearise_at(self, x: Floats, design: Design, operation: Operation) -> bool:
+        """Measure all corrections where gens hold their set-points, however far off the linear
+        model is there, and damp every move from there. Whether AC power flow converged."""
+        vm_pu = np.ones(self._error.shape)
+        for unit in self._study.units:
+            vm_pu[unit.node] = unit.vm_pu
+        self._heavy[:] = True
+        seen = self._observe(x, design, operation, 0.0, vm_pu)
+        ac = within_reactive_limits(self._study, seen.grid, seen.closed, seen.case, operation)
+        seen = self._observe(x, design, operation, 0.0, np.nan_to_num(abs(ac.voltage), nan=1))
+        self._damping.hold()
+        self._correct(x, seen, seen.ac.converged, 0.0)
+        return bool(seen.ac.converged.all())
+
+    def _observe(
+        self,
+        x: Floats,
+        design: Design,
+        operation: Operation,
+        tolerance: float,
+        vm_pu: Floats | None = None,
+    ) -> _Seen:
+        """`vm_pu` stands in for the linear model's voltages."""
         study, topology = self._study, self._topology
         grid = study.grid_in_use(topology.grid, design.size_mw)
         closed, power = grid.closed(design.built), bus_power(study, grid, operation)
@@ -176,7 +203,9 @@ class Network:
         # AC power flow has nothing to teach about a state that even the linear model rejects.
         expected = Flows(guess.potential + self._error, guess.current)
         wild = np.zeros(len(self._states), dtype=bool)
-        if not self._model.conic:
+        if vm_pu is not None:
+            expected = Flows(vm_pu**2 / 2 + 1j * guess.potential.imag, guess.current)
+        elif not self._model.conic:
             wild = self.limits.add(_on_ac(grid, expected), guess, closed, far=True)
 
         island, steps = topology.linear(closed)[1], self._states.steps
@@ -223,8 +252,8 @@ class Network:
         self.limits.add(true, linear, closed)
         loss = topology.by_area(actual + ties + topology.shunt_power)
         alive = np.isfinite(estimate.voltage[topology.anchors])
-        self.line_loss_mw = np.abs(loss.real).sum(axis=0)
-        self._balance.correct(loss - self._model.modelled(x), alive)
+        self.line_loss_mw = np.abs(loss.real).sum(axis=0) * ac.converged
+        self._balance.correct(loss - self._model.modelled(x), alive & ac.converged)
         error, heavy = np.abs(ac.residual).max(axis=0) * ~settled, self._heavy | self._flow.detailed
         self._damping.update(x, ac.residual, error, heavy, ac.converged & ~wild)
         return changed, linear
@@ -270,7 +299,7 @@ class Network:
         grid, steps, found = self._topology.grid, self._states.steps, []
         for kind, amounts, words in (
             ("unsupplied", dark, "has no voltage, but {:.4g} MVA are planned there"),
-            ("mismatch", mismatch, "must give {:.4g} MVA more or less than planned"),
+            (MISMATCH, mismatch, "must give {:.4g} MVA more or less than planned"),
         ):
             for node in np.flatnonzero((amounts > allowed).any(axis=1)):
                 state, bus = amounts[node].argmax(), int(grid.bus[node])

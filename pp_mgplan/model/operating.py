@@ -148,6 +148,24 @@ class Operating:
         pay_hourly(algebra, study, own.short, price or 0)
         return own
 
+    def linearise_at_set_points(self, x: Floats) -> bool:
+        """Correct the network at the state that the net itself describes: nothing built, and the
+        units at their p_mw and vm_pu, following the load. Whether AC power flow has a solution.
+
+        `x` is filled with that state. From then on, leaving it has a price."""
+        study, nominal = self.study, sum(load.power.real for load in self.study.loads)
+        share = study.total_load_mw / nominal if nominal > 0 else 1.0
+        for model in (m for m in self.units if not (m.unit.investment or m.storage)):
+            unit = model.unit
+            most = unit.size_mw * unit.count * study.timeline.values(unit.profile)
+            x[model.p.columns] = np.clip(unit.present_mw * share, 0, most)
+            if unit.committed:
+                x[model.online.columns] = unit.count
+        for live in (self.network.energised(int(node)) for node in self.topology.anchors):
+            x[live.columns[live.columns >= 0]] = 1
+        solution = self.solution(x)
+        return self.network.linearise_at(x, solution.design, solution.operation)
+
     def solution(self, x: Floats) -> Solution:
         design, shape = self.builds.design(x), (len(self.units), len(self.study.timeline))
         online, energy = np.zeros(shape), np.full(shape, np.nan)

@@ -1,4 +1,7 @@
-"""Stand-ins for states that have no AC solution, so that they still teach the model."""
+"""Stand-ins for states that have no AC solution, so that the model still learns their limits.
+
+They give it no losses.
+"""
 
 from __future__ import annotations
 

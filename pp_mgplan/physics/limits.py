@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..study.arrays import Flags, Floats, Ints
-from ..study.errors import Violation
+from ..study.errors import COLLAPSE, Violation
 from ..study.grid import Grid
 from .ac import AcResult
 
@@ -67,7 +67,7 @@ def thermal_violation(grid: Grid, branch: int, step: int, loading: float) -> Vio
 def violations(grid: Grid, ac: AcResult, steps: Ints) -> list[Violation]:
     """The worst state of each voltage and loading that is out of bounds, and each divergence."""
     found = [
-        Violation("collapse", "net", None, int(step), 1.0, "AC power flow does not converge")
+        Violation(COLLAPSE, "net", None, int(step), 1.0, "AC power flow does not converge")
         for step in steps[~ac.converged]
     ]
     for excess in voltage_excess(grid, ac):

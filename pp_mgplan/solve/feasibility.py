@@ -7,23 +7,61 @@ import math
 import numpy as np
 
 from ..milp.matrices import FEASIBLE, Matrices
-from ..study.errors import InfeasibleError, Violation
+from ..study.errors import COLLAPSE, MISMATCH, InfeasibleError, SolverError, Violation
 from . import settings
 from .assembly import Integers
+from .checking import Examined
 from .context import Context
+from .evaluation import Evaluation
 from .relaxation import Relaxation
+
+_IMBALANCES = {"shortage", "surplus", "reactive"}  # which a slack must make up for
 
 
 class Feasibility:
-    def __init__(self, context: Context, relaxation: Relaxation) -> None:
-        self._context, self._relaxation = context, relaxation
+    def __init__(self, context: Context, relaxation: Relaxation, evaluation: Evaluation) -> None:
+        self._context, self._relaxation, self._evaluation = context, relaxation, evaluation
         self._master, self._program = context.master, context.program
         self.broken: list[Violation] = []  # at every step, by the nearest design
+        self._flows = False  # whether AC power flow has a solution at the net's own set-points
 
     def restore(self, integers: Integers) -> None:
-        """Returns once the master is worth solving again; else raises."""
-        if not self._concede(integers):
-            self._diagnose(integers)
+        """Returns once the master is worth solving again, or there is a plan; else raises."""
+        if self._concede(integers) or not (nearest := self._nearest(integers)):
+            return
+        self.broken, examined = nearest
+        if self.from_set_points():
+            return
+        error = InfeasibleError(self._master.timeline.summarise(self.broken))
+        if examined is None or (
+            self._flows and any(v.kind == COLLAPSE for v in examined.violations)
+        ):
+            listed = "; ".join(v.text for v in error.violations[:3])
+            raise SolverError(
+                "No plan was found, but none is ruled out: the corrections from AC power flow did "
+                f"not converge. In the last trial, {listed}."
+            )
+        raise error
+
+    def from_set_points(self) -> bool:
+        """Where the linear model is far off, its corrections may lead away from every solution.
+        So they are measured at the net's own state, and a plan is sought near that."""
+        program, context = self._program, self._context
+        if context.strategy.long or not self._master.study.grid.branches:
+            return False
+        context.bounds.enter("starting from the net's own set-points")
+        x, flows = np.zeros(program.columns), []
+        for year in self._master.years:
+            with year.entered():
+                flows.append(year.master.linearise_at_set_points(x))
+        self._flows = all(flows)
+        problem = Matrices.of(program, damped=True).relaxed(
+            self._master.relaxed_at(Integers.DESIGN)
+        )
+        if self._flows and context.simplex.solve(problem).x is not None:
+            near = self._relaxation.least(Matrices.of(program, damped=True), context.options.gap).x
+            return near is not None and self._evaluation.plan(near) is not None
+        return False
 
     def _concede(self, integers: Integers) -> bool:
         """Allow as little as possible of what comes before cost; whether that is feasible."""
@@ -33,34 +71,34 @@ class Feasibility:
         problem = Matrices.of_priorities(program).relaxed(self._master.relaxed_at(integers))
         if (x := self._relaxation.least(problem, settings.ROUNDING).x) is not None:
             # With some headroom, or each correction would make it infeasible again.
-            allowed = (
-                x
-                + settings.negligible(settings.MASTER_SHARE * self._context.options.gap, 1) * x
-                + FEASIBLE
-            )
-            program.upper[first] = (np.where(x > FEASIBLE, allowed, 0) * program.scale)[first]
+            more = settings.negligible(settings.MASTER_SHARE * self._context.options.gap, 1)
+            allowed = np.where(x > FEASIBLE, x * (1 + more) + FEASIBLE, 0)
+            program.upper[first] = (allowed * program.scale)[first]
         return x is not None
 
-    def _diagnose(self, integers: Integers) -> None:
+    def _nearest(self, integers: Integers) -> tuple[list[Violation], Examined | None] | None:
         """Correct the master at the design that breaks the soft rows least, until that is steady.
-        It may turn out that only a correction measured far from there forbade a design."""
-        context, program, distance, thorough = self._context, self._program, math.inf, False
+        Gives what it breaks, with the trial that is the evidence; None if it breaks nothing."""
+        context, program, distance = self._context, self._program, math.inf
         context.bounds.enter("finding the cause")
         self._master.reopen()
         gap = max(settings.MASTER_SHARE * context.options.gap, settings.DIAGNOSIS_GAP)
-        for round_ in range(settings.MOST_DIAGNOSES):
+        evidence: Examined | None = None
+        for _ in range(settings.MOST_DIAGNOSES):
             problem = Matrices.of(program, damped=True, elastic=True)
             x = self._relaxation.least(problem.relaxed(self._master.relaxed_at(integers)), gap).x
             if x is None:
-                break
-            if not (found := program.broken(x * program.scale)):
-                context.examine(x, final=False)
-                return
+                text = "the limits of the units contradict each other"
+                raise InfeasibleError([Violation("units", "net", None, None, 0.0, text)])
+            found = program.broken(x * program.scale)
             before, distance = distance, float(program.penalty @ (x * program.scale))
-            steady = abs(distance - before) <= settings.DIAGNOSIS_GAP * distance
-            if (steady and thorough) or round_ == settings.MOST_DIAGNOSES - 1:
-                self.broken = found
-                raise InfeasibleError(self._master.timeline.summarise(found))
-            context.examine(x, final=False, thorough=(thorough := steady))
-        text = "the limits of the units contradict each other"
-        raise InfeasibleError([Violation("units", "net", None, None, 0.0, text)])
+            steady = bool(found) and abs(distance - before) <= settings.DIAGNOSIS_GAP * distance
+            if steady and evidence:
+                return found, evidence
+            examined = context.examine(x, final=False, thorough=steady)
+            if not found:
+                return None
+            explained = any(v.kind in _IMBALANCES for v in found)
+            converged = explained or not any(v.kind == MISMATCH for v in examined.violations)
+            evidence = examined if steady and converged else None
+        return found, None

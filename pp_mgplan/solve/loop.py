@@ -9,6 +9,7 @@ back to the relaxation
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -47,7 +48,7 @@ class Loop:
         self._bounds, dispatch = context.bounds, Dispatch(context)
         self._relaxation = Relaxation(context, dispatch)
         self._evaluation = Evaluation(context, dispatch)
-        self.feasibility = Feasibility(context, self._relaxation)
+        self.feasibility = Feasibility(context, self._relaxation, self._evaluation)
 
     def run(self) -> Outcome:
         bounds, strategy = self._bounds, self._context.strategy
@@ -58,6 +59,8 @@ class Loop:
             for phase in strategy.phases:
                 if self._done or self._close_gap(phase):
                     break
+            if not bounds.best:
+                self.feasibility.from_set_points()
             self._try_other_feeder_types()
             self._evaluation.recommit()
             self._prove_without_heuristics()
@@ -84,12 +87,16 @@ class Loop:
         """The relaxation's design; its bound is noted. An infeasible master is mended first."""
         for _ in range(settings.MOST_DESIGNS):
             self._bounds.enter(name)
+            self._context.last_cuts = False
             self._master.reopen()
             found = self._relaxation.solve(phase, Matrices.of(self._program))
             if not found.infeasible or self._bounds.best:
-                self._bounds.prove(found.bound, bool(self._master.needs.heuristic_rows))
+                if found.bound > -math.inf:
+                    self._bounds.prove(found.bound, bool(self._master.needs.heuristic_rows))
                 return found
             self.feasibility.restore(phase.integers)
+            if self._bounds.best:
+                break
         return Result(None)
 
     def _screen(self, phase: Phase) -> None:

@@ -24,7 +24,6 @@ from ..milp.program import DESIGN
 from ..study.arrays import Flags, Floats
 from ..study.timeline import HOURS_PER_YEAR
 from . import settings
-from .assembly import Integers
 from .context import Context
 from .dispatch import Dispatch
 from .first_guess import first_guess

@@ -187,6 +187,7 @@ class Unit(Asset):
     heat_per_mwh: float = 0.0
     dc_share: float = 0.0
     dynamics: Dynamics = field(default_factory=Dynamics)
+    present_mw: float = field(default=0.0, compare=False)  # the group's output in the net
 
     @property
     def committed(self) -> bool:

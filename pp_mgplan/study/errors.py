@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from .arrays import Ints
 
 _SHOWN = 40
+# Kinds of violation: AC power flow has no solution, or its slack does not give what was planned.
+COLLAPSE, MISMATCH = "collapse", "mismatch"
 
 
 class PlanError(Exception):

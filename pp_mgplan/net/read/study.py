@@ -237,6 +237,8 @@ def _merged(
             or unit.max_mwh_per_day < math.inf
         )
         key = unit if alone else replace(unit, elements=())
-        earlier = groups[key].elements if key in groups else ()
-        groups[key] = replace(unit, elements=earlier + unit.elements)
+        if earlier := groups.get(key):
+            present_mw = earlier.present_mw + unit.present_mw
+            unit = replace(unit, elements=earlier.elements + unit.elements, present_mw=present_mw)
+        groups[key] = unit
     return tuple(groups.values())

@@ -103,6 +103,7 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
     return replace(
         unit,
         cost=generator_cost(row, listed),
+        present_mw=0.0 if candidate else row.first("p_mw", 0.0) * row["scaling"],
         min_load=_min_load(row, size or 1.0),
         must_run=row["must_run"],
         start_cost=row["start_cost"],

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -18,7 +20,9 @@ _HOLDERS = ("ext_grid", "gen")
 _VOLTAGE, _LOADING, _POWER = 2e-5, 5e-2, 1e-5  # pu, per cent, share of the typical power
 
 
-def confirm(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
+def confirm(
+    net: Net, tables: Tables, power_scale: float, out_of_time: Callable[[], bool]
+) -> list[Violation]:
     """Run the steps of the highest and lowest load and voltage and of the highest loading, and the
     worst step of each outage; of a long island, only the first, the last and the worst."""
     steps, found = tables["step"], []
@@ -34,7 +38,10 @@ def confirm(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
     states += [(row["worst_step"], number, row) for number, row in outages.iterrows()]
     base = working_copy(net)
     restore(base)
-    for step, outage, promised in states:
+    for done, (step, outage, promised) in enumerate(states):
+        if out_of_time():
+            text = f"the time ran out when runpp had confirmed {done} of {len(states)} states"
+            return [*found, Violation("unchecked", "net", None, None, 0.0, text)]
         state = working_copy(base)
         dispatch = set_step(state, tables, step, outage)
         served = (

@@ -40,6 +40,8 @@ class DriftCheck(Check):
     """Through a day, stored energy strays from the plan as a sum of independent spells. That is a
     chain of cones in two dimensions, each of which gets tangents where it needs them."""
 
+    name = "stored energy"
+
     def __init__(self, holding: Holding, deviations: float) -> None:
         self._holding, study = holding, holding.study
         timeline, spell = study.timeline, holding.reach.errors.spell

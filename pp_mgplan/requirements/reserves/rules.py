@@ -23,6 +23,8 @@ Slopes = dict[tuple[int, int], tuple[Amount, Amount]]  # by lag and source: abov
 class DecisionRules(Check):
     """Puts the rules into the master. As a check, it only reports their expected cost."""
 
+    name = "decision rules"
+
     def __init__(self, holding: Holding, reach: Budgeted) -> None:
         self._holding, self._reach, self._algebra = holding, reach, holding.master.algebra
         errors, timeline, self._none = reach.errors, holding.study.timeline, holding.none

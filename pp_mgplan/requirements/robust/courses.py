@@ -37,6 +37,8 @@ class Course:
 class Courses(Check):
     """Each period pays for its dearest course. All settle with AC power flow."""
 
+    name = "realisations"
+
     def __init__(self, master: Master, errors: Errors, guarded: bool) -> None:
         """If the forecast is `guarded` against outages, as no course is, then the first course has
         no errors, and shows what they add to a like dispatch."""
