@@ -17,7 +17,6 @@ from .analysis.monte_carlo import Risk
 from .analysis.tables import waived
 from .analysis.year import Evaluation
 from .io.files import check_output, replacing
-from .milp import deadline
 from .milp import export as model_files
 from .net.inputs.compiled import working_copy
 from .net.inputs.fingerprint import fingerprints
@@ -36,6 +35,7 @@ from .net.write.design import CHANGED_TABLES, store_results, write_design
 from .requirements.base import Requirement
 from .requirements.catalogue import from_stored, listed, to_stored
 from .solve.loop import Outcome
+from .study import deadline
 from .study.errors import InputError, PlanWarning, Problem, Violation
 from .study.timeline import Timeline
 

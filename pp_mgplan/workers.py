@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from .milp import deadline
 from .milp.threads import side_by_side
+from .study import deadline
 from .study.errors import InputError, PlanWarning, Problem
 
 T = TypeVar("T")
@@ -46,7 +46,7 @@ class Workers:
                 except (Exception, CancelledError) as error:
                     if future is None:
                         raise
-                    deadline.seconds_left()
+                    deadline.check()
                     result = function(*task)
                     self._give_up(error)
                 yield result

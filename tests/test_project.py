@@ -118,7 +118,7 @@ def test_a_case_is_what_its_script_makes_and_can_be_planned(name, monkeypatch):
             atol=2e-4,
         )
     assert net.mg_option.equals(made.mg_option)
-    plan = mg.run_plan(net, days=3, gap=0.5 if name != "cigre_lv_islanding" else 0.01)
+    plan = mg.run_plan(net, days=3, gap=0.1 if name != "cigre_lv_islanding" else 0.01)
     band = net.res_mg_bus.lower_limit_pu.min(), net.res_mg_bus.upper_limit_pu.max()
     wide = {"cigre_lv_islanding": (0.85, 1.1), "cigre_lv_offgrid": (0.9, 1.1)}
     wide["ieee33_coplanning"] = wide["ieee34"] = 0.9, 1.1

@@ -46,14 +46,21 @@ def surface():
                 if inspect.isfunction(method := vars(own).get(member)):
                     yield from arguments(f"{name}.{member}", method)
     for command, own in parser()._subparsers._group_actions[0].choices.items():
-        yield f"mgplan {command}: {' '.join(sorted(own._option_string_actions))}"
+        yield from (f"mgplan {command}: {flag}" for flag in own._option_string_actions)
     for column in (*schema.COLUMNS, *schema.OWN_TABLE_COLUMNS, *schema.OPTIONS):
         yield f"column {column.name} of {' '.join(column.tables) or 'any'}: {column.default!r}"
 
 
+def pinned():
+    for line in (HERE / "public.txt").read_text(encoding="utf-8").splitlines():
+        command, _, flags = line.partition(": ")
+        several = line.startswith("mgplan ")
+        yield from (f"{command}: {flag}" for flag in flags.split()) if several else [line]
+
+
 def test_the_public_surface_is_as_pinned():
-    """A new line is added to public.txt on purpose. None may go or change but by growing."""
-    assert sorted(surface()) == (HERE / "public.txt").read_text(encoding="utf-8").splitlines()
+    """A new line is added to public.txt on purpose. None may go or change."""
+    assert sorted(surface()) == sorted(pinned())
 
 
 def saved_tables(path):

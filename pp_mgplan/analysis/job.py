@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ..milp import deadline
 from ..milp.other_solvers import find_solver
 from ..net.inputs.fingerprint import UNCERTAINTY, changed_tables
 from ..net.inputs.options import (
@@ -31,6 +30,7 @@ from ..requirements.emissions import CarbonWeight
 from ..solve.assembly import Assembly
 from ..solve.clock import Clock, Progress
 from ..solve.loop import Loop, Outcome
+from ..study import deadline
 from ..study.ageing import in_year
 from ..study.arguments import is_whole
 from ..study.errors import InfeasibleError, InputError, PlanWarning, Problem, Violation
@@ -105,7 +105,7 @@ class Job:
                 year = None
                 with quietly():
                     evaluated = self.evaluate(tables, None)
-                deadline.seconds_left()  # or its last days may have been cut short
+                deadline.check()  # or its last days may have been cut short
                 year, steps = evaluated, evaluated.steps
                 failing = steps[steps["failing"] & ~steps["step"].isin(also)]
                 failing = failing.sort_values("short_mw", ascending=False, kind="stable")

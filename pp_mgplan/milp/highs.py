@@ -12,9 +12,9 @@ from typing import Any
 import highspy
 import numpy as np
 
+from ..study import deadline
 from ..study.arrays import Flags, Floats
 from ..study.errors import SolverError
-from . import deadline
 from .matrices import FEASIBLE, Matrices
 
 _log = logging.getLogger("pp_mgplan.solver")
@@ -190,11 +190,14 @@ def _new() -> Any:
     highs.setOptionValue("log_to_console", False)
     highs.setOptionValue("output_flag", shown := _log.isEnabledFor(logging.DEBUG))
     if shown:
-        highs.cbLogging += lambda event: (
-            event.message.strip() and _log.debug(event.message.rstrip())
-        )
+        highs.cbLogging += _pass_on
     highs.setOptionValue("small_matrix_value", 1e-11)
     return highs
+
+
+def _pass_on(event: Any) -> None:
+    if text := event.message.rstrip():
+        _log.debug(text)
 
 
 def _load(highs: Any, problem: Matrices, integers: bool) -> None:

@@ -50,7 +50,7 @@ class Hull:
         self._rows, self._step = local.only(abs(local.matrix) @ varies > 0).within_steps(step)
         self.sizes = np.flatnonzero((step == DESIGN) & (abs(local.matrix).sum(axis=0) > 0))
         self._ratios = local.ratios(self.sizes, problem.lower >= 0)
-        self._exists = (values[:, None] <= most[:, :, None]).all(axis=0) & most.any(axis=0)[:, None]
+        self._exists = (values[:, None] <= most[:, :, None]).all(axis=0) & (most.sum(0) > 0)[:, None]
         self._exists = self._possible(self.box(problem))
         self._weight = len(step) - 1 + self._exists.cumsum().reshape(self._exists.shape)
         self._modes, self._values = modes, values
@@ -71,8 +71,8 @@ class Hull:
 
     def box(self, problem: Matrices) -> Box:
         """What the bounds of the design imply for all the problem's own columns."""
-        given = (bound[: len(self._free), None] for bound in (problem.lower, problem.upper))
-        return self._all.propagate(*given, self._free)
+        own = slice(len(self._free))
+        return self._all.propagate(problem.lower[own, None], problem.upper[own, None], self._free)
 
     def _possible(self, box: Box) -> Flags:
         """(steps, configurations): those in which every row can be met."""

@@ -134,5 +134,5 @@ class Matrices:
         )
 
     def only(self, rows: Ints | Flags) -> Matrices:
-        sides = {"row_lower": self.row_lower[rows], "row_upper": self.row_upper[rows]}
-        return replace(self, matrix=self.matrix[rows], **sides)
+        lower, upper = self.row_lower[rows], self.row_upper[rows]
+        return replace(self, matrix=self.matrix[rows], row_lower=lower, row_upper=upper)

@@ -14,8 +14,8 @@ from pyomo.common.tee import capture_output
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.expr import LinearExpression
 
+from ..study import deadline
 from ..study.errors import InputError, Problem, SolverError
-from . import deadline
 from .highs import INFEASIBLE, Result
 from .matrices import Matrices
 
@@ -93,7 +93,7 @@ def solve_with(name: str, problem: Matrices, gap: float, time_limit_s: float) ->
             with capture_output(LogStream(logging.DEBUG, _log)), LoggingIntercept(module="pyomo"):
                 ending, found, bound = call(name, solver, model, gap, seconds)
         except Exception as error:  # each solver has its own kinds
-            deadline.seconds_left()
+            deadline.check()
             raise SolverError(f"{name} failed: {type(error).__name__}: {error}") from error
     if "infeasible" in ending.lower():
         return INFEASIBLE

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ..study import deadline
 from ..study.arrays import Flags, Floats, Ints
 from ..study.errors import Violation
 
@@ -110,6 +111,7 @@ class Program:
         soft: Soft | None = None,
         name: str = "network",
     ) -> Ints:
+        deadline.check()
         count, first = block.shape[0], self.rows
         self.row_names.append((name, count))
         # Scaled by the continuous columns, so that a big-M does not loosen the row's tolerance.

@@ -283,16 +283,24 @@ class Network:
             if unit.et == "gen" and unit.reactive.controlled:
                 regulated[unit.node] |= online > 0
         regulated &= ~case.reference & ~grid.dc[:, None]
-        while True:
+
+        def solved() -> tuple[AcResult, AcCase]:
             tried = replace(case, held=case.held | (regulated & self._heavy))
-            ac = solve_flow(grid, closed, tried)
-            surprise = (np.abs(np.abs(ac.voltage) - np.abs(case.voltage)) > _SURPRISE)[
-                ~grid.dc
-            ].any(axis=0)
-            retry = (~ac.converged | surprise) & ~self._heavy & ~wild & regulated.any(axis=0)
-            if not retry.any():
-                return ac, tried
-            self._heavy |= retry
+            return solve_flow(grid, closed, tried), tried
+
+        ac, tried = solved()
+        off = np.abs(np.abs(ac.voltage) - np.abs(case.voltage))[~grid.dc]
+        doubtful = ~ac.converged | (off > _SURPRISE).any(axis=0)
+        eligible, before = ~wild & regulated.any(axis=0), self._heavy.copy()
+        if not (switched := doubtful & eligible & ~(before & ac.converged)).any():
+            return ac, tried
+        # Either way may have no solution: on resistive lines, held voltages fix the active power.
+        self._heavy ^= switched
+        other, tried = solved()
+        if not (worse := switched & ~other.converged & (ac.converged | before)).any():
+            return other, tried
+        self._heavy ^= worse
+        return solved()
 
     def _imbalance(self, dark: Floats, mismatch: Floats, allowed: float) -> list[Violation]:
         """Power at nodes without voltage, and slacks that give other than planned."""
@@ -347,6 +355,7 @@ class Network:
         turn = np.angle(ac.voltage * np.exp(-1j * linear.potential.imag))
         potential = np.abs(ac.voltage) ** 2 / 2 + 1j * (linear.potential.imag + turn)
         self._error = np.where(alive, potential - linear.potential, self._error)
+        self._error.imag *= ac.converged  # or a stand-in's angles would spoil the next first guess
         used = self._by_corridor(closed[None, :, None] * alive[grid.ends[0]] + 0j).real > 0
         true = Flows(potential, np.where(used, self._by_corridor(ac.current), np.nan))
         return _on_ac(grid, true), linear

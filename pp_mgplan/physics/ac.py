@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ..study import deadline
 from ..study.arrays import Complexes, Flags, Floats, Ints
 from ..study.grid import Grid
 
@@ -46,6 +47,7 @@ def solve_ac(grid: Grid, closed: Flags, case: AcCase) -> AcResult:
     voltage = np.full(case.voltage.shape, np.nan, dtype=complex)
     converged = np.ones(case.voltage.shape[1], dtype=np.bool_)
     for states in _alike(np.vstack([case.reference, case.held])):
+        deadline.check()
         reference, held = case.reference[:, states[0]], case.held[:, states[0]]
         live = np.flatnonzero(np.isin(island, island[reference]))
         part = np.ix_(live, states)
@@ -153,6 +155,7 @@ class _System:
         result, active = np.full_like(start, np.nan), np.arange(start.shape[1])
         loose = self.free[~held[self.free]]
         for _ in range(25):
+            deadline.check()
             now = voltage[:, active]
             given = _injection(self.dependence, generation[:, active], passive[:, active], now)
             error = (now * (self.ybus @ now).conj() - given).T.ravel()

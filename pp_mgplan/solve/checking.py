@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from ..milp import deadline
 from ..requirements.base import Trial, Verdict
+from ..study import deadline
 from ..study.arrays import Floats
 from ..study.costs import annual_costs
 from ..study.errors import Violation
@@ -56,7 +56,7 @@ def examine(
         if waiting := k != place and check.costly and bool(cuts) and not thorough:
             break
         place, rows = k, program.rows
-        deadline.seconds_left()
+        deadline.check()
         tell()
         with year.entered():
             own.verdicts.append(verdict := check.examine(own.trial))

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..milp.deadline import OutOfTimeError
 from ..milp.highs import Result
 from ..milp.matrices import Matrices
 from ..milp.program import DESIGN
 from ..study.arrays import Floats
+from ..study.deadline import OutOfTimeError
 from ..study.errors import SolverError
 from . import settings
 from .commitment import Commitment, commit_periods

@@ -55,12 +55,12 @@ class Feasibility:
             with year.entered():
                 flows.append(year.master.linearise_at_set_points(x))
         self._flows = all(flows)
-        problem = Matrices.of(program, damped=True).relaxed(
-            self._master.relaxed_at(Integers.DESIGN)
-        )
-        if self._flows and context.simplex.solve(problem).x is not None:
-            near = self._relaxation.least(Matrices.of(program, damped=True), context.options.gap).x
-            return near is not None and self._evaluation.plan(near) is not None
+        free, x = Matrices.of(program, damped=True), program.padded(x)
+        running = free.at_least(free.integer & (x > 0), x)  # stopping a unit is no small move
+        for problem in (running, free) if self._flows else ():
+            if context.simplex.solve(problem).x is not None:
+                near = self._relaxation.least(problem, context.options.gap).x
+                return near is not None and self._evaluation.plan(near) is not None
         return False
 
     def _concede(self, integers: Integers) -> bool:

@@ -15,10 +15,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..milp.deadline import OutOfTimeError
 from ..milp.highs import Result
 from ..milp.matrices import Matrices
 from ..study.arrays import Floats
+from ..study.deadline import OutOfTimeError
 from ..study.errors import SolverError
 from . import settings
 from .assembly import Assembly, Integers

@@ -25,7 +25,7 @@ def confirm(
 ) -> list[Violation]:
     """Run the steps of the highest and lowest load and voltage and of the highest loading, and the
     worst step of each outage; of a long island, only the first, the last and the worst."""
-    steps, found = tables["step"], []
+    steps, found = tables["step"], list[Violation]()
     scores = [steps[name] for name in ("load_mw", "max_vm_pu", "max_loading_percent")]
     scores += [-steps["load_mw"], -steps["min_vm_pu"]]
     chosen = sorted({int(np.nan_to_num(score, nan=-np.inf).argmax()) for score in scores})

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ...study import deadline
 from ...study.arrays import Complexes, Floats, Ints
 from ...study.dynamics import DIVERGES, NO_FORMER, SLIPS, STALLS, Fault
 from .devices import (
@@ -121,6 +122,7 @@ class Simulation:
             count = finer * math.ceil((end - begin) / QUICKEST_S * (1 + (begin < calm)) - 1e-9)
             step, passes = (end - begin) / count, finer * _PASSES_AT_A_SWITCH
             for k in range(count + 1):
+                deadline.check()
                 voltage, slopes = self._rates(x, voltage, passes)
                 times.append(begin + k * step)
                 speeds.append(self._centre)

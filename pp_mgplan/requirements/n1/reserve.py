@@ -92,10 +92,8 @@ class Reserves:
         known = self._rows.get((ledger, tuple(areas.tolist())), {})
         if not (new := [own for own in directions(study) if own not in known]) or not loads.any():
             return False
-        topology, left = (
-            aftermath.topology,
-            [e and e.capacity for e in self._envelopes.after(aftermath)],
-        )
+        topology = aftermath.topology
+        left = [own.capacity if own else None for own in self._envelopes.after(aftermath)]
         inside = np.isin(topology.area, areas)
         part = Part(study, topology, inside, loads, left, aftermath.fixed_lost, aftermath.connected)
         x = np.pad(x, (0, self._algebra.program.columns - len(x)))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from ..study.errors import SolverError
+from .errors import SolverError
 
 _END: ContextVar[Callable[[], float]] = ContextVar("end", default=lambda: math.inf)
 
@@ -32,8 +32,12 @@ def passed() -> bool:
     return time.monotonic() >= _END.get()()
 
 
-def seconds_left() -> float:
-    """Raises `OutOfTimeError` if there are none."""
-    if (left := _END.get()() - time.monotonic()) <= 0:
+def check() -> None:
+    """Every piece of work that may be repeated at length begins with this."""
+    if passed():
         raise OutOfTimeError
-    return left
+
+
+def seconds_left() -> float:
+    check()
+    return max(_END.get()() - time.monotonic(), 0)
