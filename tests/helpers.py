@@ -1,10 +1,13 @@
 """Small nets, and an audit of a plan that uses nothing of ours but net_at."""
 
+import os
 import pickle
+import shutil
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import pytest
 
 import pp_mgplan as mg
 
@@ -15,6 +18,12 @@ EXACT = {"days": None, "gap": 0, "discount_rate": 0}
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
 BIG_CABLE = "NA2XS2Y 1x240 RM/25 12/20 kV"
 NASTY = "=1+1 </script><img src=x onerror=alert(1)><a href='//x'>$x$ %{y}</a> \"&amp; é"
+
+
+def need(solver):
+    """CBC is a program and no package, so only CI is sure to have it."""
+    if solver == "cbc" and not shutil.which("cbc") and not os.environ.get("CI"):
+        pytest.skip("cbc is not installed")
 
 
 def empty():

@@ -49,6 +49,17 @@ def test_plan_writes_a_net_that_holds_the_plan(capsys, tmp_path):
     ]
 
 
+@pytest.mark.parametrize(("flag", "solver"), [("-v", False), ("-vv", True)])
+def test_verbose_shows_the_log(flag, solver, capsys):
+    command = ["plan", "study.json", "--profiles", "year.csv", "--days", "2", "-o", "out.json"]
+    assert main([*command, flag]) == 0
+    shown = capsys.readouterr().err
+    assert "round 0" in shown
+    assert ("HiGHS" in shown) == solver
+    assert main(command) == 0
+    assert "round 0" not in capsys.readouterr().err
+
+
 def test_check_and_cases(capsys):
     assert main(["check", "study.json", "--profiles", "year.csv", "--days", "all"]) == 0
     assert "480 steps" in capsys.readouterr().out

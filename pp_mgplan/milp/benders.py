@@ -1,9 +1,9 @@
 """Benders decomposition on the design, stabilised by a trust region.
 
-A size appears in a row of every step, which makes each pivot of a long LP dear. Held fixed by its
-bounds it costs nothing, and its reduced cost is the slope of the total cost. So the subproblem is
-the same warm LP, and the master has only the design columns and a cut for each design tried. Where
-periods or scenarios are solved apart, each gives its own cut, which takes far fewer designs.
+A size appears in a row of every step, which makes each pivot of a long LP slow. Held fixed by its
+bounds it costs nothing, and its reduced cost is the gradient of the total cost. So the subproblem
+is the same warm LP, and the master has only the design columns and a cut for each design tried.
+Decomposed by period or scenario, each part gives its own cut, which takes far fewer designs.
 """
 
 from __future__ import annotations
@@ -16,98 +16,99 @@ import numpy as np
 from scipy import sparse
 
 from ..study.arrays import Flags, Floats
-from .apart import Apart
 from .cuts import Cuts, Cutter
+from .decomposed import Decomposed
 from .highs import INFEASIBLE, Result, Simplex, solve_mip
-from .matrices import Matrices
-
-_KEPT = 4_000_000  # duals, which is 32 MB
-_MISSED = 1e-4  # of the cost, by cuts that wait
+from .matrices import FEASIBLE, Matrices
 
 
 @dataclass(frozen=True)
-class TrustRegion:
-    first: float  # radius in typical powers, without a start
-    near: float  # and with one
-    grow: float  # after a step that gained most of what the cuts promised
+class BendersRules:
+    first_radius: float  # of the trust region, in typical powers, without a start
+    near_radius: float  # and with one
+    radii: tuple[float, float]  # the least and the most
+    good_step: float  # one that gains this share of what the cuts promised
+    grow: float  # after such a step
     shrink: float  # after one that gained nothing
+    exhausted: float  # a region that promises less than this share of the gap
     probe: float  # of the way from the best design to another choice of integers
+    master_share: float  # of the gap, to which the master of a wide design is solved
+    missed: float  # of the cost, by earlier cuts that are not yet in the master
     most_cuts: int
+    most_duals: int  # that are kept for the next run
 
 
-def benders(
-    simplex: Simplex | Apart,
-    problem: Matrices,
-    design: Flags,
-    penalty: Floats,
-    gap: float,
-    start: Floats | None,
-    stop: Callable[[float], bool],
-    duals: list[Floats],
-    region: TrustRegion,
-    wide: bool,
-) -> Result:
-    """A solution and a proven bound. Columns with a `penalty` let soft rows break at that price,
-    which keeps the subproblem feasible; the solution may still use them a little.
+class Benders:
+    """Keeps the duals of each run, which give cuts to the next. A `wide` design, with many times
+    the integers, is searched more roughly; that would slow a narrow one."""
 
-    `duals` are those of earlier runs, which still give cuts, and it gets this run's. A `wide`
-    design, with many times the integers, is searched more roughly; that slows a narrow one.
-    """
-    elastic = replace(
-        problem, cost=problem.cost + penalty, upper=np.where(penalty > 0, np.inf, problem.upper)
-    )
-    whole = (np.zeros(size, dtype=np.int64) for size in problem.matrix.shape)
-    parts = simplex.labels if isinstance(simplex, Apart) else (next(whole), next(whole))
-    cutter = Cutter(elastic, design, parts)
-    master, shortfall = _Master(problem, design, cutter, gap * wide), _Shortfall(design)
-    for prices in duals:
-        master.cut(cutter.lagrangian(prices), used=False)
-    radius = region.first if start is None else region.near
-    centre = master.nearest(np.full(design.sum(), 0.5) if start is None else start[design])
-    trial, best, bound, promised = centre, Result(None, math.inf), -math.inf, -math.inf
-    integer, missed, probed = problem.integer[design], False, set[bytes]()
-    for _ in range(region.most_cuts):
-        if trial is None or centre is None:
-            return INFEASIBLE
-        values, choice = np.zeros(len(design)), trial[integer].round().tobytes()
-        # Far from the best design the slopes are those of penalties, which prove little. So once
-        # a jump has failed, a new choice of integers is first looked at from part of the way.
-        probing = missed and choice not in probed and choice != centre[integer].round().tobytes()
-        probed.add(choice)
-        values[design] = centre + region.probe * (trial - centre) if probing else trial
-        held = (elastic.relaxed(design) if probing else elastic).fixed(design, values)
-        result = simplex.solve(held)
-        if result.x is not None:
-            master.cut(cutter.touching(result.x, simplex.duals()))
-            duals[:] = [*duals[-1 - _KEPT // len(problem.row_lower) :], simplex.duals()]
-            if result.bound < best.bound and not probing:
-                if best.bound - result.bound > 0.6 * (best.bound - promised) > 0:
-                    radius *= region.grow
-                centre, best = trial, result
-            elif not probing:
-                radius, missed = max(region.shrink * radius, 1e-4), wide
-        elif result.infeasible and (short := shortfall.at(held)) is not None:
-            master.forbid(values[design], short[0], short[1][: len(design)][design])
-        else:
-            return Result(None)  # the caller solves the LP whole, and names the cause
-        if best.x is None:
-            trial = master.nearest(trial)
-            continue
-        trial, promised = master.lowest(None, math.inf)
-        bound = promised
-        if best.bound - bound <= gap * abs(best.bound) + 1e-7 or stop(bound):
-            break
-        # Where the region has nothing left to gain, look further out.
-        while not problem.integer[design].all():
-            trial, promised = master.lowest(centre, radius)
-            if best.bound - promised > 0.3 * gap * abs(best.bound) + 5e-8 or radius > 1e6:
+    def __init__(self, rules: BendersRules, wide: bool) -> None:
+        self._rules, self._wide, self._duals = rules, wide, list[Floats]()
+
+    def solve(
+        self,
+        simplex: Simplex | Decomposed,
+        problem: Matrices,
+        design: Flags,
+        penalty: Floats,
+        gap: float,
+        start: Floats | None,
+        stop: Callable[[float], bool],
+    ) -> Result:
+        """A solution and a proven bound. Columns with a `penalty` let soft rows break at that
+        price, which keeps the subproblem feasible; the solution may still use them a little."""
+        rules, upper = self._rules, np.where(penalty > 0, np.inf, problem.upper)
+        elastic = replace(problem, cost=problem.cost + penalty, upper=upper)
+        cutter = Cutter(
+            elastic, design, simplex.labels if isinstance(simplex, Decomposed) else None
+        )
+        master = _Master(problem, design, cutter, rules, gap * self._wide)
+        for prices in self._duals:
+            master.cut(cutter.lagrangian(prices), used=False)
+        radius = rules.first_radius if start is None else rules.near_radius
+        centre = master.nearest(np.full(design.sum(), 0.5) if start is None else start[design])
+        trial, best, bound, promised = centre, Result(None, math.inf), -math.inf, -math.inf
+        integer, missed, probed = problem.integer[design], False, set[bytes]()
+        shortfall, kept = _Shortfall(design), 1 + rules.most_duals // len(problem.row_lower)
+        for _ in range(rules.most_cuts):
+            if trial is None or centre is None:
+                return INFEASIBLE
+            values, choice = np.zeros(len(design)), trial[integer].round().tobytes()
+            # Far from the best design the gradients are those of penalties, which prove little. So
+            # once a jump has failed, a new choice of integers is first probed part of the way.
+            probing = missed and choice not in {*probed, centre[integer].round().tobytes()}
+            probed.add(choice)
+            values[design] = centre + rules.probe * (trial - centre) if probing else trial
+            held = (elastic.relaxed(design) if probing else elastic).fixed(design, values)
+            if (result := simplex.solve(held)).x is not None:
+                master.cut(cutter.touching(result.x, simplex.duals()))
+                self._duals = [*self._duals[-kept:], simplex.duals()]
+                if result.bound < best.bound and not probing:
+                    good = best.bound - result.bound > rules.good_step * (best.bound - promised) > 0
+                    centre, best, radius = trial, result, radius * (rules.grow if good else 1)
+                elif not probing:
+                    radius, missed = max(rules.shrink * radius, rules.radii[0]), self._wide
+            elif result.infeasible and (short := shortfall.at(held)) is not None:
+                master.forbid(values[design], *short)
+            else:
+                return Result(None)  # the caller solves the whole LP, and names the cause
+            if best.x is None:
+                trial = master.nearest(trial)
+                continue
+            trial, bound = master.lowest(None, math.inf)
+            promised, allowed = bound, gap * abs(best.bound) + FEASIBLE
+            if best.bound - bound <= allowed or stop(bound):
                 break
-            radius *= 2
-    return Result(best.x, bound)
+            while not integer.all():  # where the region has nothing left to gain, look further out
+                trial, promised = master.lowest(centre, radius)
+                if best.bound - promised > rules.exhausted * allowed or radius > rules.radii[1]:
+                    break
+                radius *= 2
+        return Result(best.x, bound)
 
 
 class _Shortfall:
-    """By how much, in all, a design misses the rows it appears in, and the slope of that.
+    """By how much, in all, a design misses the rows it appears in, and the gradient of that.
 
     Unlike a dual ray it speaks of every step at once.
     """
@@ -125,22 +126,22 @@ class _Shortfall:
         result = self._simplex.solve(problem)
         if result.x is None or result.bound <= 0:
             return None
-        return result.bound, self._simplex.reduced_costs()
+        return result.bound, self._simplex.reduced_costs()[np.flatnonzero(self._design)]
 
 
 class _Master:
     """The design columns and their own rows, and a further column for each part's cost."""
 
-    def __init__(self, problem: Matrices, design: Flags, cutter: Cutter, gap: float) -> None:
-        self._gap = max(0.1 * gap, 1e-7)
+    def __init__(
+        self, problem: Matrices, design: Flags, cutter: Cutter, rules: BendersRules, gap: float
+    ) -> None:
+        self._gap, self._missed = max(rules.master_share * gap, FEASIBLE), rules.missed
         operating = ~design & (problem.lower < problem.upper)
         only = problem.only(abs(problem.matrix) @ operating == 0)
         self._own = only.part(design, np.where(operating, 0, problem.lower))
         self._constant, self._parts = cutter.constant, cutter.count
-        self._floors, self._slopes = (
-            np.empty((0, cutter.count)),
-            np.empty((0, cutter.count, design.sum())),
-        )
+        self._floors = np.empty((0, cutter.count))
+        self._slopes = np.empty((0, cutter.count, design.sum()))
         self._used = np.empty((0, cutter.count), dtype=bool)
 
     def cut(self, cuts: Cuts, used: bool = True) -> None:
@@ -152,7 +153,7 @@ class _Master:
     def forbid(self, at: Floats, excess: float, slope: Floats) -> None:
         """Require excess + slope @ (design - at) <= 0, with a hair to spare."""
         own, size = self._own, max(np.abs(slope).max(initial=0), 1e-9)
-        floor = (excess - float(slope @ at)) / size + 1e-7 * bool(slope.any())
+        floor = (excess - float(slope @ at)) / size + FEASIBLE * bool(slope.any())
         self._own = own.with_rows(sparse.csr_array(-slope[None] / size), floor, np.inf)
 
     def lowest(self, centre: Floats | None, radius: float) -> tuple[Floats | None, float]:
@@ -168,7 +169,7 @@ class _Master:
                 return None, result.bound
             design, costs = np.split(result.x, [len(reach)])
             missed = self._floors + self._slopes @ design - costs
-            if missed.max(axis=0).clip(0).sum() <= _MISSED * abs(result.bound) or self._used.all():
+            if missed.max(axis=0).clip(0).sum() <= self._missed * abs(result.bound):
                 return design, result.bound
             before = self._used.sum()
             self._used |= (missed > 0) & (missed >= np.sort(missed, axis=0)[-2:].min(axis=0))
@@ -179,13 +180,13 @@ class _Master:
         """The allowed design whose largest distance from `point` is least."""
         own, count = self._own, len(point)
         point = point.clip(own.lower, own.upper)
-        point = np.where(own.integer, np.ceil(point - 1e-7), point)
+        point = np.where(own.integer, np.ceil(point - FEASIBLE), point)
         rows = np.c_[np.vstack([np.eye(count), -np.eye(count)]), np.ones(2 * count)]
         result = _least(replace(own, cost=0 * own.cost), rows, np.r_[point, -point])
         return None if result.x is None else result.x[:-1]
 
 
-def _least(own: Matrices, rows: Floats, floors: Floats, gap: float = 1e-7) -> Result:
+def _least(own: Matrices, rows: Floats, floors: Floats, gap: float = FEASIBLE) -> Result:
     """With further free columns that each cost 1, and rows over all that are at least `floors`."""
     more = np.ones(rows.shape[1] - len(own.cost))
     spare = sparse.csr_array((own.matrix.shape[0], len(more)))

@@ -28,6 +28,8 @@ class TreeRules:
     tailing_off: float  # cutting ends once a round gains less than this share of the open gap
     edge: float  # a size's range is split no nearer to an end than this share of it
     resolution: float  # nor at all once it is worth less than this share of the cost
+    free_price: float  # what a typical value of a size without a price is worth, of the cost
+    most_gain: float  # of the cost, that one branch adds to the pseudo-costs
     dive_growth: float  # the tree grows by this factor between two dives
     completion: int  # the nodes that a completion counts for
 
@@ -52,7 +54,7 @@ class BranchAndCut:
         hull: Hull | None = None,
         complete: Callable[[Floats], Floats | None] | None = None,
     ) -> None:
-        """If more than the problem's integers must be whole, `complete` gives such a solution
+        """If more than the problem's integers must be integer, `complete` gives such a solution
         with the design of a relaxed one, if it can."""
         self._hull, self._complete, self._rules = hull, complete, rules
         self._columns = len(problem.cost)
@@ -86,10 +88,8 @@ class BranchAndCut:
             if column is None:
                 self._closed = min(self._closed, node.bound)
             nodes = sorted(children + [other for other in nodes if other is not node])
-            dive, work = (
-                [own for own in children if diving and own.bound < cost],
-                work + len(children),
-            )
+            dive = [own for own in children if diving and own.bound < cost]
+            work += len(children)
         return Result(best, min([self._closed, *(node.bound for node in nodes[:1])]))
 
     def _cost(self, x: Floats) -> float:
@@ -116,8 +116,7 @@ class BranchAndCut:
         if not self._hull:
             return None
         sizes, lp = self._hull.sizes, node.lp
-        # What is free of charge counts as a per cent of the cost for each typical value.
-        price = np.where(lp.cost > 0, lp.cost, 0.01 * abs(node.bound))[sizes]
+        price = np.where(lp.cost > 0, lp.cost, self._rules.free_price * abs(node.bound))[sizes]
         wide = price * (lp.upper - lp.lower)[sizes] > self._rules.resolution * abs(node.bound)
         gain = self._hull.gain(node.x, self._hull.box(lp)) * (wide | lp.integer[sizes])
         return int(sizes[gain.argmax()]) if gain.max(initial=0) > FEASIBLE else None
@@ -140,7 +139,7 @@ class BranchAndCut:
         found = side_by_side(lambda lp: self._solved(replace(node, lp=lp)), halves)
         for side, (child, end) in enumerate(zip(found, ends, strict=True)):
             if abs(end - value) > FEASIBLE:
-                gain = min(child.bound - node.bound, 0.1 * abs(node.bound))
+                gain = min(child.bound - node.bound, self._rules.most_gain * abs(node.bound))
                 self._gains[:, side, column] += gain / abs(end - value), 1
         return self._open(found)
 

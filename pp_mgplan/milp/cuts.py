@@ -22,10 +22,12 @@ class Cuts:
 
 
 class Cutter:
-    """`parts` labels the rows and the columns. No free column is in the rows of two parts."""
+    """`parts` label the rows and the columns. No free column is in the rows of two parts."""
 
-    def __init__(self, problem: Matrices, design: Flags, parts: tuple[Ints, Ints]) -> None:
-        self._problem, self._design, (self._of_row, self._of_column) = problem, design, parts
+    def __init__(self, problem: Matrices, design: Flags, parts: tuple[Ints, Ints] | None) -> None:
+        self._problem, self._design = problem, design
+        height, width = problem.matrix.shape
+        self._of_row, self._of_column = parts or (np.zeros(height, int), np.zeros(width, int))
         self._free = ~design & (problem.lower < problem.upper)
         held = np.where(design | self._free, 0, problem.lower)
         self._outside, self.constant = problem.matrix @ held, problem.objective(held)

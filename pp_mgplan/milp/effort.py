@@ -12,6 +12,8 @@ from .matrices import Matrices
 from .other_solvers import solve_with
 
 Stop = Callable[[bool, float], bool]  # (whether there is a solution, the bound) -> stop now
+_FIRST_SOLUTION = 10  # times the patience, as that is worth far more than a narrower gap
+_NODES_A_POLL = 10  # each stands for a round of cuts or a dive
 
 
 @dataclass
@@ -27,8 +29,8 @@ class Stall:
     def at(self, work: float, gap: float) -> bool:
         if gap < self.progress * self._gap:
             self._since, self._gap = work, gap
-        # The first solution is worth far more than a narrower gap.
-        return work - self._since > self.patience * (1 if math.isfinite(self._gap) else 10)
+        times = 1 if math.isfinite(self._gap) else _FIRST_SOLUTION
+        return work - self._since > times * self.patience
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Effort:
 
         def watch(best: float, bound: float, nodes: int) -> bool:
             nonlocal polls
-            polls += 1  # each stands for a round of cuts or a dive, which is about ten nodes
-            return stop(math.isfinite(best), bound) or stall.at(nodes + 10 * polls, best - bound)
+            polls += _NODES_A_POLL
+            return stop(math.isfinite(best), bound) or stall.at(nodes + polls, best - bound)
 
         return solve_mip(problem, self.gap, watch, start)

@@ -37,6 +37,13 @@ class Result:
     def infeasible(self) -> bool:
         return self.bound == math.inf
 
+    def within(self, problem: Matrices, gap: float) -> bool:
+        """Whether there is a solution, and the bound proves it this near the optimum."""
+        if self.x is None:
+            return False
+        cost = problem.objective(self.x)
+        return cost - self.bound <= gap * abs(cost) + FEASIBLE
+
 
 INFEASIBLE = Result(None, math.inf)
 

@@ -50,7 +50,9 @@ class Hull:
         self._rows, self._step = local.only(abs(local.matrix) @ varies > 0).within_steps(step)
         self.sizes = np.flatnonzero((step == DESIGN) & (abs(local.matrix).sum(axis=0) > 0))
         self._ratios = local.ratios(self.sizes, problem.lower >= 0)
-        self._exists = (values[:, None] <= most[:, :, None]).all(axis=0) & (most.sum(0) > 0)[:, None]
+        self._exists = (values[:, None] <= most[:, :, None]).all(axis=0) & (most.sum(0) > 0)[
+            :, None
+        ]
         self._exists = self._possible(self.box(problem))
         self._weight = len(step) - 1 + self._exists.cumsum().reshape(self._exists.shape)
         self._modes, self._values = modes, values

@@ -106,13 +106,6 @@ class Bounds:
         self._tell(f"round {len(self.rounds) - 1}, trial {cost:,.2f}, cuts: {added}")
 
     def _tell(self, event: str) -> None:
-        cost = self.best.cost if self.best else math.inf
+        cost, clock = self.best.cost if self.best else math.inf, self._clock
         state = f"{self._program.rows} rows, bound {self.lower:,.2f}, cost {cost:,.2f}"
-        _log.log(
-            self._clock.log_level,
-            "%s: %s; %s, %.1f s",
-            self._phase,
-            event,
-            state,
-            self._clock.seconds,
-        )
+        _log.log(clock.log_level, "%s: %s; %s, %.1f s", self._phase, event, state, clock.seconds)

@@ -19,16 +19,13 @@ from .strategy import choose_strategy
 
 class Context:
     def __init__(self, master: Assembly, clock: Clock, first_will_do: bool) -> None:
-        self.first_will_do, self.last_cuts, self.screened = first_will_do, False, False
+        self.first_will_do = first_will_do
         self.master, self.program, self.clock = master, master.program, clock
         self.options, self.strategy = master.study.options, choose_strategy(master)
         self.bounds = Bounds(master.program, self.options.gap, clock)
         self._simplex = Simplex(interruptible=True)
-        self.stretches: Stretches | None = None
-        # A design that is only being evaluated gets its very best dispatch.
-        if self.strategy.long and master.builds_anything and not len(master.linking_rows()):
-            length = len(master.timeline.periods[0]) if self.strategy.daily else settings.STRETCH
-            self.stretches = Stretches(len(master.timeline), length)
+        stretched = self.strategy.stretched
+        self.stretches = Stretches(len(master.timeline), settings.STRETCH) if stretched else None
 
     @property
     def simplex(self) -> Simplex:
@@ -54,5 +51,4 @@ class Context:
     def examine(self, x: Floats, final: bool, thorough: bool = False) -> Examined:
         examined = examine(self.master, x, final, thorough, self.bounds.report)
         self.bounds.record("whole" if final else "relaxed", examined.cost, examined.cuts)
-        self.last_cuts = bool(examined.cuts)
         return examined

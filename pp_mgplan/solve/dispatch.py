@@ -25,21 +25,21 @@ class Dispatch:
         self._context, self._master, self._program = context, context.master, context.program
 
     def commit(self, problem: Matrices, x: Floats) -> Floats | None:
-        """Solve the periods apart with the design of `x`, and then fit the sizes to the result."""
+        """Solve each period alone with the design of `x`, and then fit the sizes to the result."""
         for priced in self._priced(problem, x):
             found = self._commit(priced, x)
-            whole = self._grown(problem, found) if found.failed.any() else found.x
-            if whole is not None:
-                fitted = self.with_design(problem.fixed(problem.integer, whole), whole, False)
+            integral = self._grown(problem, found) if found.failed.any() else found.x
+            if integral is not None:
+                fitted = self.with_design(problem.fixed(problem.integer, integral), integral, False)
                 if fitted is not None:
                     return fitted
         return None
 
     def by_periods(self, problem: Matrices) -> Result | None:
         """If nothing joins the periods, their bounds add up to the master's."""
-        apart = not (self._master.free_design(problem).any() or len(self._master.linking_rows()))
-        short = max(map(len, self._master.timeline.periods)) <= 2 * settings.WINDOW
-        if not (apart and short and problem.integer.any()):
+        joined = self._master.free_design(problem).any() or len(self._master.linking_rows())
+        long = max(map(len, self._master.timeline.periods)) > 2 * settings.WINDOW
+        if joined or long or not problem.integer.any():
             return None
         if (x := self._context.simplex.solve(problem).x) is None:
             return None
@@ -77,9 +77,8 @@ class Dispatch:
         rows = (entries @ found.failed > 0) | (entries @ (self._program.step != DESIGN) == 0)
         x = np.where(problem.integer, found.x.round(), found.x)
         larger = problem.at_least(design, x).piece(rows, free, problem.matrix @ (x * ~free))
-        if (
-            part := context.effort(context.options.gap).solve(larger, None, context.stop).x
-        ) is None:
+        effort = context.effort(context.options.gap)
+        if (part := effort.solve(larger, None, context.stop).x) is None:
             return None
         x[free] = part
         return x
@@ -88,9 +87,9 @@ class Dispatch:
         """The LP with the sizes of `x`, if they are to be kept and suffice; else with free sizes.
         On a long run they are not freed but only grow, by as little as will do."""
         context, design = self._context, self._master.free_design(problem)
-        if context.stretches:
-            if (found := context.stretches.solve(problem, self._program.when, x)) is not None:
-                return found
+        stretches, when = context.stretches, self._program.when
+        if stretches and (found := stretches.solve(problem, when, x)) is not None:
+            return found
         if (keep_sizes or context.strategy.long) and design.any():
             if (found := self._solved(problem.fixed(design, x))) is not None:
                 return found

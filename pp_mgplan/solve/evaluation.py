@@ -22,6 +22,7 @@ class Evaluation:
         self._master, self._program, self._bounds = context.master, context.program, context.bounds
         self.last: Examined | None = None  # the latest trial with integer units, passed or not
         self.unconverged = 0
+        self.corrections = 0  # the trials that have changed the master
         self._recommitted: Examined | None = None
 
     def committed(self, x: Floats) -> Floats | None:
@@ -48,22 +49,17 @@ class Evaluation:
             bounds.enter("dispatching afresh")
             self._recommitted = plan
             x = self._dispatch.commit(Matrices.of(self._program), self._program.padded(plan.x))
-            if (
-                x is not None
-                and self._program.objective(x) < plan.trial.objective - bounds.negligible
-            ):
+            cheaper = plan.trial.objective - bounds.negligible
+            if x is not None and self._program.objective(x) < cheaper:
                 self.plan(x)
 
     def converge(self, start: Floats, integers: Integers) -> Examined | None:
         """Check and redispatch in turn, with these integers held. A trial that has others relaxed
         is done once its cost is steady; any other must pass every check."""
         context, final = self._context, integers == Integers.ALL
-        # Damping draws it to the AC solutions that are known.
-        x = (
-            self._redispatch(start, integers, False)
-            if self._program.damping.any() or len(start) < self._program.columns
-            else start
-        )
+        x: Floats | None = start
+        if self._program.damping.any() or len(start) < self._program.columns:
+            x = self._redispatch(start, integers, False)  # towards the AC solutions that are known
         before, steady = math.inf, 0  # the last objective, and for how many rounds it has held
         for _ in range(settings.MOST_CORRECTIONS):
             if x is None:
@@ -75,6 +71,7 @@ class Evaluation:
             before, steady = objective, (steady + 1) * held
             done = not final and (steady >= settings.STEADY_ROUNDS or context.clock.past_limit)
             examined = context.examine(x, final, thorough=done)
+            self.corrections += bool(examined.cuts)
             if final:
                 self.last = examined
             if not examined.cuts or (done and not examined.costly_cut):

@@ -5,13 +5,19 @@ relaxation ──bound──┐
 evaluation ──plan───┘
     │ cuts
 back to the relaxation
+
+1. Screening: cheap trials, with few integers, until one passes the checks. It leaves the rows that
+   matter in the master.
+2. Closing the gap: each of the strategy's relaxations in turn, until the gap is closed, the master
+   is solved, or the time is up. It leaves a bound and a plan.
+3. Finishing: the best plan is dispatched afresh, and a bound from heuristic rows is replaced.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -55,7 +61,6 @@ class Loop:
         try:
             if strategy.screening:
                 self._screen(strategy.screening)
-            self._context.screened = True
             for phase in strategy.phases:
                 if self._done or self._close_gap(phase):
                     break
@@ -87,7 +92,6 @@ class Loop:
         """The relaxation's design; its bound is noted. An infeasible master is mended first."""
         for _ in range(settings.MOST_DESIGNS):
             self._bounds.enter(name)
-            self._context.last_cuts = False
             self._master.reopen()
             found = self._relaxation.solve(phase, Matrices.of(self._program))
             if not found.infeasible or self._bounds.best:
@@ -116,32 +120,37 @@ class Loop:
         for _ in range(settings.MOST_DESIGNS):
             had_plan, lower, upper = bounds.best is not None, bounds.lower, bounds.upper
             found = self._relax(phase, phase.method.value)
-            solved = self._relaxation.solved(found)
+            solved, corrections = self._relaxation.solved(found), evaluation.corrections
             if (x := self._worth_evaluating(found)) is None:
                 return solved
             promised, plan = self._program.objective(x), evaluation.plan(x)
-            if plan:
-                overstated = plan.trial.objective < promised - bounds.negligible
-                withdrawn = (overstated or self._master.loosened()) and bounds.withdraw()
-                if bounds.gap(plan) < settings.NEAR_SHARE * self._context.options.gap:
-                    evaluation.recommit()
-                as_promised = abs(plan.trial.objective - promised) <= bounds.negligible
-                if as_promised and not withdrawn and (had_plan or solved):
-                    return solved
+            if plan and self._confirms(plan, promised) and (had_plan or solved):
+                return solved
             moved = max(bounds.lower - lower, upper - bounds.upper) > bounds.negligible
             if had_plan:
                 fruitless = 0 if moved else fruitless + (1 if plan else settings.RULED_OUT)
-            taught = plan or self._context.last_cuts
-            # What integer commitment adds to the cost, a relaxed one can never prove.
-            beyond = (
-                found.x is not None
-                and promised - self._program.objective(found.x) > bounds.upper - bounds.goal
-            )
-            if plan and beyond and not self._relaxation.too_large:
+            learnt = plan or evaluation.corrections > corrections
+            if self._done or not learnt or fruitless >= settings.MOST_FRUITLESS:
                 break
-            if self._done or not taught or fruitless >= settings.MOST_FRUITLESS:
+            if plan and self._needs_commitment(found, promised):
                 break
         return False
+
+    def _confirms(self, plan: Examined, promised: float) -> bool:
+        """Whether the plan costs what the master promised, so that it need not be asked again.
+        If the corrections have loosened since, its bound is withdrawn."""
+        bounds, excess = self._bounds, plan.trial.objective - promised
+        withdrawn = (excess < -bounds.negligible or self._master.loosened()) and bounds.withdraw()
+        if bounds.gap(plan) < settings.NEAR_SHARE * self._context.options.gap:
+            self._evaluation.recommit()
+        return abs(excess) <= bounds.negligible and not withdrawn
+
+    def _needs_commitment(self, relaxed: Result, committed: float) -> bool:
+        """Whether integer commitment adds more than the gap, which a relaxed one cannot prove."""
+        if relaxed.x is None or self._relaxation.too_large:
+            return False
+        added = committed - self._program.objective(relaxed.x)
+        return added > self._bounds.upper - self._bounds.goal
 
     def _worth_evaluating(self, found: Result) -> Floats | None:
         bounds = self._bounds
@@ -174,14 +183,8 @@ class Loop:
         if (rows := self._master.needs.heuristic_rows) and self._bounds.best:
             self._bounds.enter("proving the gap")
             self._bounds.drop_heuristic()
-            problem = Matrices.of(self._program)
-            upper = np.where(
-                np.isin(np.arange(self._program.rows), rows), np.inf, problem.row_upper
-            )
-            phase = next(
-                (p for p in self._context.strategy.phases if p.integers == Integers.DESIGN),
-                Phase(Method.MILP, Integers.ALL),
-            )
-            self._bounds.prove(
-                self._relaxation.solve(phase, replace(problem, row_upper=upper)).bound, False
-            )
+            problem, phases = Matrices.of(self._program), self._context.strategy.phases
+            problem.row_upper[rows] = np.inf
+            by_design = (phase for phase in phases if phase.integers == Integers.DESIGN)
+            phase = next(by_design, Phase(Method.MILP, Integers.ALL))
+            self._bounds.prove(self._relaxation.solve(phase, problem).bound, heuristic=False)

@@ -12,21 +12,18 @@ from functools import partial
 
 import numpy as np
 
-from ..milp.apart import Apart
-from ..milp.benders import benders
 from ..milp.branch_and_cut import BranchAndCut, Goal
 from ..milp.effort import Stall, Stop
-from ..milp.highs import Result, Simplex
+from ..milp.highs import Result
 from ..milp.hull import Hull
 from ..milp.matrices import FEASIBLE, Matrices
 from ..milp.other_solvers import takes_cones
-from ..milp.program import DESIGN
-from ..study.arrays import Flags, Floats
-from ..study.timeline import HOURS_PER_YEAR
+from ..study.arrays import Floats
 from . import settings
+from .assembly import Integers
 from .context import Context
+from .decomposition import Decomposition
 from .dispatch import Dispatch
-from .first_guess import first_guess
 from .rolling import rolling_horizon
 from .strategy import Method, Phase
 
@@ -40,8 +37,7 @@ class Relaxation:
         self._context, self._dispatch = context, dispatch
         self._master, self._program, self._bounds = context.master, context.program, context.bounds
         self._gap = settings.MASTER_SHARE * context.options.gap
-        self._apart, self._duals = Apart(context.master.workers.solve), list[Floats]()
-        self._start: Floats | None = None  # Benders' last design
+        self._decomposition = Decomposition(context, dispatch)
 
     def solve(self, phase: Phase, problem: Matrices) -> Result:
         """`problem` is the master with all its integers."""
@@ -50,9 +46,11 @@ class Relaxation:
             case Method.PERIODS:
                 found = self._dispatch.by_periods(problem) or _NOT_APPLICABLE
             case Method.BENDERS:
-                found = self._benders(relaxed)
+                stop = partial(self._stop, True)
+                decomposed = self._decomposition.solve(relaxed, self._gap, stop)
+                found = decomposed or self.least(relaxed, self._gap)
             case Method.BRANCH_AND_BOUND:
-                found = self._branch_and_bound(relaxed)
+                found = self._branch_and_bound(relaxed, phase.integers == Integers.TOPOLOGY)
             case Method.BRANCH_AND_CUT:
                 found = self._branch_and_cut(relaxed, problem)
             case Method.MILP:
@@ -64,9 +62,8 @@ class Relaxation:
     def solved(self, found: Result) -> bool:
         """Whether this is a solution of the master itself, within the master's gap."""
         problem, scale = Matrices.of(self._program), self._program.cost_scale
-        if found.x is None or not problem.integral(found.x):
-            return False
-        return _within(problem, Result(found.x, found.bound / scale), self._gap)
+        near = Result(found.x, found.bound / scale).within(problem, self._gap + settings.ROUNDING)
+        return near and found.x is not None and problem.integral(found.x)
 
     def least(self, problem: Matrices, gap: float) -> Result:
         """For any objective: a short search on the warm LP, and then the solver's own."""
@@ -79,7 +76,7 @@ class Relaxation:
                 return -math.inf if stop else _below(cost, gap)
 
             found = self._search(problem, math.inf, goal)
-        if found.infeasible or (found.x is not None and _within(problem, found, gap)):
+        if found.infeasible or found.within(problem, gap + settings.ROUNDING):
             return found
         return self._branched(problem, gap, found.x, self._context.stop, found.bound)
 
@@ -94,9 +91,9 @@ class Relaxation:
         large = self._program.rows > settings.MOST_BRANCHED_ROWS
         return large and self._bounds.best is not None and not self._context.clock.limited
 
-    def _branch_and_bound(self, problem: Matrices) -> Result:
+    def _branch_and_bound(self, problem: Matrices, screening: bool) -> Result:
         cutoff = self._bounds.refuting / self._program.cost_scale
-        return self._search(problem, cutoff, self._goal(cutoff, settings.TREE_PATIENCE))
+        return self._search(problem, cutoff, self._goal(cutoff, settings.TREE_PATIENCE, screening))
 
     def _branch_and_cut(self, relaxed: Matrices, problem: Matrices) -> Result:
         if self.too_large or (problem.integer == relaxed.integer).all():
@@ -108,7 +105,7 @@ class Relaxation:
             relaxed, cutoff, goal, self._hull(problem), partial(self._dispatch.commit, problem)
         )
 
-    def _goal(self, cutoff: float, patience: int) -> Goal:
+    def _goal(self, cutoff: float, patience: int, screening: bool = False) -> Goal:
         """A fine gap while nodes are cheap, and then no more than the search needs. Until there is
         a plan, the checks are likely to change the master, so then a rough gap will do."""
         bounds, gap, scale = self._bounds, self._context.options.gap, self._program.cost_scale
@@ -119,7 +116,7 @@ class Relaxation:
             bounds.report(bound * scale)
             if stall.at(nodes, cost - bound) or self._context.stop(cost < cutoff):
                 return -math.inf
-            if nodes < cheap and (bounds.best or self._context.screened):
+            if nodes < cheap and not screening:
                 return _below(min(cost, bounds.upper / scale), settings.FINE_SHARE * gap)
             wanted = self._gap if bounds.best else max(self._gap, settings.SCREENING_GAP)
             return min(bounds.goal / scale, _below(cost, wanted) if cost < cutoff else math.inf)
@@ -183,60 +180,6 @@ class Relaxation:
             return self.least(problem, self._gap)  # the windows met a dead end
         return Result(x, root.bound)
 
-    def _benders(self, problem: Matrices) -> Result:
-        context, study, program = self._context, self._master.study, self._program
-        # A cut cannot bound what has no bounds, such as a month's peak, so that stays in the LP.
-        design = self._master.free_design(problem) & np.isfinite(problem.upper - problem.lower)
-        if not design.any() or (problem.integer & ~design).any():
-            return self.least(problem, self._gap)
-        first = self._start is None
-        gap = max(self._gap, settings.SCREENING_GAP * (first and context.strategy.daily))
-        if first and not study.options.horizon_years:
-            self._start = first_guess(study, len(design))
-        # These let a design that falls short be priced, which gives better cuts than ruling it out.
-        elastic = (program.penalty > 0) | ((program.priority > 0) & (program.upper == 0))
-        year = HOURS_PER_YEAR * study.price_scale * study.power_scale / program.cost_scale
-        subproblem = self._subproblem(problem, design, elastic)
-        for price in settings.SHORTFALL_PRICES:
-            start = None if self._start is None else program.padded(self._start)
-            found = benders(
-                subproblem, problem, design, elastic * price * year, gap, start,
-                lambda bound: self._stop(True, bound), self._duals, settings.TRUST_REGION,
-                bool(self._master.stages),
-            )  # fmt: skip
-            if found.x is None:
-                return found if found.infeasible else self.least(problem, self._gap)
-            x = self._start = found.x
-            if x[elastic].any():
-                x = self._dispatch.with_design(problem.fixed(problem.integer, x), x, True)
-            if x is not None and (
-                x is found.x
-                or price > settings.SHORTFALL_PRICES[0]
-                or _within(problem, Result(x, found.bound), 1.3 * gap)
-            ):
-                if context.strategy.daily and not self._master.needs.growth and gap == self._gap:
-                    trimmed = context.simplex.solve(problem.fixed(problem.integer, x)).x
-                    x = x if trimmed is None else trimmed
-                return Result(x, found.bound)
-        return self.least(problem, self._gap)
-
-    def _subproblem(self, problem: Matrices, design: Flags, elastic: Flags) -> Simplex | Apart:
-        """Days, or else scenarios and years, are solved apart unless more than the design joins them."""
-        master, program = self._master, self._program
-        free = ~design & ((problem.lower < problem.upper) | elastic)
-        days = master.timeline.period if self._context.strategy.daily or master.stages else None
-        for part in (part for part in (days, master.cases) if part is not None):
-            label = np.where(program.step == DESIGN, -1, part[program.when])
-            if self._apart.split(problem.matrix, free, label):
-                return self._apart
-        return self._context.simplex
-
 
 def _below(cost: float, gap: float) -> float:
     return cost - gap * abs(cost) - FEASIBLE if math.isfinite(cost) else cost
-
-
-def _within(problem: Matrices, found: Result, gap: float) -> bool:
-    assert found.x is not None
-    cost = problem.objective(found.x)
-    return cost - found.bound <= (gap + settings.ROUNDING) * abs(cost)

@@ -1,6 +1,6 @@
 """Every tolerance and budget of the search. A *share* is one of the gap that was asked for."""
 
-from ..milp.benders import TrustRegion
+from ..milp.benders import BendersRules
 from ..milp.branch_and_cut import TreeRules
 from ..milp.effort import Stall
 
@@ -17,6 +17,7 @@ SCREENING_GAP = 0.1  # before the checks have added any row, precision is wasted
 DIAGNOSIS_GAP = 1e-3  # the nearest design is for a message with three digits
 SIZE_PREMIUM = 30  # times the costliest size: a long run's design grows only if it must
 SHORTFALL_PRICES = (5, 150)  # times a year of a typical price, for soft rows in Benders
+SHORTFALL_SLACK = 1.3  # times the gap: what a shortfall may cost before it is priced higher
 LINKING_MARKUPS = (1, 4, 40)  # times its dual, until an annual row is met by integer units
 LEAST_LINKING_PRICE = 0.02  # of the cost, for a row's whole activity where its dual is 0
 
@@ -36,6 +37,7 @@ MOST_WITHDRAWALS = 3  # of a bound, as corrections at two designs may undo each 
 MOST_DIAGNOSES = 30  # rounds towards the nearest design
 STALL_PROGRESS = 0.8  # a search goes on while it keeps cutting its gap by a fifth
 MILP_PATIENCE = 2e6  # nodes times rows, which is some tens of seconds
+MILP_NODES = (100, 5000)  # the range of that, in nodes
 TREE_PATIENCE = 80  # nodes
 CHEAP_NODES, CHEAP_WORK = 60, 8e5  # nodes, and nodes times rows, which is a few seconds
 LIMITED_PATIENCE = 10  # times as much with a time limit, as HiGHS would use it less well
@@ -43,7 +45,7 @@ REFERENCE_PATIENCE = 50  # times as much for the papers' methods, which are ther
 
 # Shapes
 LONG_RUN = 1200  # steps, from which Benders beats the whole LP
-BULKY_ROWS = 40_000  # from which the days of a shorter run are solved apart too
+BULKY_ROWS = 40_000  # from which the days of a shorter run are decomposed too
 ERROR_ROWS = 5000  # the same, for the rows that a treatment of forecast errors is likely to add
 MOST_BRANCHED_ROWS = 100_000  # a root takes minutes beyond, so it needs a time limit
 MOST_CONFIGURATIONS = 400  # of a step
@@ -53,16 +55,24 @@ WINDOW, LOOK_AHEAD = 48, 12  # steps of a long period that are committed togethe
 FIRST_GUESS_DAYS = 16  # whose LP takes a fraction of a second
 PREDICTION_H = 6.0  # of the rolling horizon, as in Chalil Madathil et al.
 
-TRUST_REGION = TrustRegion(first=0.4, near=0.1, grow=1.5, shrink=0.6, probe=0.1, most_cuts=400)
+# Each field has its meaning where its class is defined.
+BENDERS = BendersRules(
+    first_radius=0.4, near_radius=0.1, radii=(1e-4, 1e6), good_step=0.6, grow=1.5, shrink=0.6,
+    exhausted=0.3, probe=0.1, master_share=0.1, missed=1e-4, most_cuts=400, most_duals=4_000_000,
+)  # fmt: skip
 
 
 def tree_rules(gap: float) -> TreeRules:
-    return TreeRules(tailing_off=0.1, edge=0.1, resolution=0.1 * gap, dive_growth=2.0, completion=4)
+    return TreeRules(
+        tailing_off=0.1, edge=0.1, resolution=NEGLIGIBLE_SHARE * gap, free_price=0.01,
+        most_gain=0.1, dive_growth=2.0, completion=4,
+    )  # fmt: skip
 
 
 def milp_stall(rows: int, patience: float) -> Stall:
     """Small problems have quick nodes, but not in proportion."""
-    return Stall(patience * min(max(MILP_PATIENCE / max(rows, 1), 100), 5000), STALL_PROGRESS)
+    least, most = MILP_NODES
+    return Stall(patience * min(max(MILP_PATIENCE / max(rows, 1), least), most), STALL_PROGRESS)
 
 
 def negligible(gap: float, cost: float) -> float:

@@ -32,6 +32,7 @@ class Strategy:
     phases: tuple[Phase, ...]  # each runs only while the gap is open
     long: bool = False  # whether the LP is too slow with free sizes
     daily: bool = False  # and falls apart into days without them
+    stretched: bool = False  # or else is redispatched in stretches of steps
 
 
 def choose_strategy(master: Assembly) -> Strategy:
@@ -50,7 +51,9 @@ def choose_strategy(master: Assembly) -> Strategy:
     daily = bulky and len(timeline.periods) > 1 and len(timeline) < settings.LONG_RUN
     if daily or len(timeline) >= settings.LONG_RUN:
         benders = Phase(Method.BENDERS, Integers.DESIGN)
-        return Strategy(benders, (periods, benders, tree, whole), True, daily)
+        # Stretches leave a little cost unclaimed, which a design that is only evaluated must not.
+        stretched = not daily and master.builds_anything and not len(master.linking_rows())
+        return Strategy(benders, (periods, benders, tree, whole), True, daily, stretched)
     builds = Phase(Method.BRANCH_AND_BOUND, Integers.DESIGN)
     return Strategy(
         Phase(Method.BRANCH_AND_BOUND, Integers.TOPOLOGY), (periods, builds, tree, whole)

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import time
+from unittest.mock import Mock
 
 import numpy as np
 import pandapower as pp
@@ -9,8 +11,12 @@ import pytest
 from pytest import approx
 
 import pp_mgplan as mg
+from pp_mgplan.physics import ac
+from pp_mgplan.physics.response import respond
 from pp_mgplan.requirements.base import Check, Verdict
+from pp_mgplan.requirements.n1 import check
 from pp_mgplan.solve import loop
+from pp_mgplan.study import deadline
 from pp_mgplan.study.errors import Violation
 
 from helpers import audit, feeder, gen, one_bus, year
@@ -58,6 +64,25 @@ def test_a_time_limit_gives_a_verified_plan_with_its_gap():
     assert plan.status == "time_limit"
     assert 0 < plan.gap < 0.5
     audit(net, plan, steps=[0, 70])
+
+
+def test_past_the_grace_no_outage_is_put_through_power_flow(monkeypatch):
+    net, late, flows, solve = island(1), [], [], ac._System.solve
+
+    def time_runs_out(*given):
+        late.append(1e6)
+        return respond(*given)
+
+    def counted(*given):
+        flows.extend(late)
+        return solve(*given)
+
+    monkeypatch.setattr(check, "respond", time_runs_out)
+    monkeypatch.setattr(ac._System, "solve", counted)
+    monkeypatch.setattr(deadline, "time", Mock(monotonic=lambda: time.monotonic() + sum(late)))
+    with pytest.raises(mg.SolverError, match="Allow more time"):
+        mg.run_plan(net, require=[mg.N1()], time_limit_s=1000)
+    assert late and not flows
 
 
 def interrupter(times):

@@ -6,17 +6,29 @@ import pytest
 from pytest import approx
 
 import pp_mgplan as mg
-from pp_mgplan.solve import relaxation, settings
+from pp_mgplan.milp.benders import Benders
+from pp_mgplan.solve import settings
 
-from helpers import EXACT, audit, feeder, one_bus, year
+from helpers import EXACT, audit, feeder, need, one_bus, year
 from random_studies import random_study
 
 
-def agree(first, second, more=2e-3):
-    """Neither may be cheaper than the other's bound, but for the AC corrections."""
-    for a, b in ((first, second), (second, first)):
-        assert a.verified
-        assert a.annual_cost - (a.gap + more) * abs(a.annual_cost) <= b.annual_cost
+def agree(first, second, gap=1e-3):
+    """Both have closed the gap that was asked for, so they are no further apart."""
+    for plan in (first, second):
+        assert (plan.verified, plan.status) == (True, "optimal")
+    assert first.annual_cost == approx(second.annual_cost, rel=gap)
+
+
+@pytest.mark.parametrize("solver", ["scip", "cbc"])
+@pytest.mark.parametrize("seed", range(30, 32))
+def test_another_solver_agrees_with_highs(seed, solver, monkeypatch):
+    need(solver)
+    net, n1 = random_study(seed, steps=3)
+    highs = mg.run_plan(net, require=[n1], gap=1e-3)
+    monkeypatch.setattr("pp_mgplan.milp.effort.solve_mip", None)
+    monkeypatch.setattr("pp_mgplan.solve.relaxation.BranchAndCut", None)
+    agree(highs, mg.run_plan(net, require=[n1], gap=1e-3, solver=solver))
 
 
 @pytest.mark.parametrize("seed", range(20, 23))
@@ -24,22 +36,6 @@ def test_lazy_rows_and_staged_search_equal_everything_at_once(seed):
     net, n1 = random_study(seed, steps=3)
     lazy = mg.run_plan(net, require=[n1], gap=1e-3)
     agree(lazy, mg.run_plan(net, require=[n1], gap=1e-3, method="extensive"))
-
-
-@pytest.mark.parametrize("seed", range(30, 32))
-def test_scip_agrees_with_highs(seed, monkeypatch):
-    net, n1 = random_study(seed, steps=3)
-    highs = mg.run_plan(net, require=[n1], gap=1e-3)
-    monkeypatch.setattr("pp_mgplan.milp.effort.solve_mip", None)
-    monkeypatch.setattr(relaxation, "BranchAndCut", None)
-    agree(highs, mg.run_plan(net, require=[n1], gap=1e-3, solver="scip"))
-
-
-def test_another_solver_names_infeasibility_too_and_an_unknown_one_is_refused():
-    with pytest.raises(mg.InfeasibleError, match="loading of line 0"):
-        mg.run_plan(feeder(5, mva=1), solver="scip")
-    with pytest.raises(mg.InputError, match="no solver 'abacus'"):
-        mg.run_plan(feeder(), solver="abacus")
 
 
 def long_study(seed):
@@ -66,17 +62,14 @@ def long_study(seed):
 
 @pytest.mark.parametrize("seed", [0, 1, 4])
 def test_benders_equals_the_plain_model(seed, monkeypatch):
-    plain, calls, benders = mg.run_plan(long_study(seed)), [], relaxation.benders
+    plain, calls, benders = mg.run_plan(long_study(seed)), [], Benders.solve
     monkeypatch.setattr(settings, "LONG_RUN", 100)
     monkeypatch.setattr(settings, "STRETCH", 30)
-    monkeypatch.setattr(
-        relaxation, "benders", lambda *given: calls.append(benders(*given)) or calls[-1]
-    )
+    monkeypatch.setattr(Benders, "solve", lambda *given: calls.append(benders(*given)) or calls[-1])
     net = long_study(seed)
     decomposed = mg.run_plan(net)
     assert calls[-1].x is not None
-    assert decomposed.gap <= 3e-3
-    agree(plain, decomposed, 5e-4)
+    agree(plain, decomposed)
     audit(net, decomposed, steps=[0, 60])
 
 

@@ -31,7 +31,7 @@ class _State:
     duals: Floats
 
 
-class Apart:
+class Decomposed:
     """Stands in for a `Simplex` in Benders' subproblem."""
 
     def __init__(self, mapper: Mapper) -> None:

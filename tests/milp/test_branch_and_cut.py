@@ -1,0 +1,57 @@
+"""The tree and its cuts against HiGHS, on masters with commitment and free sizes."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pp_mgplan as mg
+from pp_mgplan.analysis.job import Job
+from pp_mgplan.milp.branch_and_cut import BranchAndCut
+from pp_mgplan.milp.highs import Simplex, solve_mip
+from pp_mgplan.milp.hull import Hull
+from pp_mgplan.milp.matrices import Matrices
+from pp_mgplan.net.inputs.options import resolve_options
+from pp_mgplan.solve import settings
+from pp_mgplan.solve.assembly import Assembly, Integers
+
+from helpers import one_bus
+
+
+def master(seed):
+    rng = np.random.default_rng(seed)
+    net = one_bus(rng.uniform(0.2, 1, 12), sun=rng.uniform(-0.5, 1, 12).clip(0))
+    for size_mw in rng.uniform(0.3, 0.8, 2):
+        mg.create_candidate_gens(
+            net, 0, count=3, size_mw=size_mw, capex_per_mw=6e5, cost_per_mwh=rng.uniform(200, 300),
+            no_load_cost_per_h=90 * size_mw, min_load=0.4, start_cost=8,
+        )  # fmt: skip
+    mg.create_candidate_sgens(net, 0, profile="sun", max_size_mw=3, capex_per_mw=3e6)
+    mg.create_candidate_storages(
+        net, 0, max_size_mw=1, max_size_mwh=3, capex_per_mw=2e6, capex_per_mwh=2e6
+    )
+    job = Job(net, resolve_options(net, {"days": None}), [mg.N1()] * (seed % 2))
+    return Assembly(job.read(job.options), job.requirements)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_hull_raises_the_bound_and_never_past_the_optimum(seed):
+    own = master(seed)
+    problem = Matrices.of(own.program)
+    optimum = problem.objective(solve_mip(problem, 1e-7, lambda *_: False).x)
+    relaxed = problem.relaxed(own.relaxed_at(Integers.DESIGN))
+
+    def bound(hull):
+        simplex, tree = Simplex(), BranchAndCut(relaxed, [], settings.tree_rules(1e-3), hull, never)
+        root = simplex.solve(relaxed).x
+        return tree.solve(simplex, root, math.inf, until_100_nodes).bound
+
+    def never(_):
+        return None
+
+    def until_100_nodes(_cost, _bound, nodes):
+        return math.inf if nodes < 100 else -math.inf
+
+    compact = bound(None)
+    tight = bound(Hull(problem, own.program.when, own.modes, own.balance_sums()))
+    assert compact + 0.3 * (optimum - compact) < tight <= optimum * (1 + 1e-7)
