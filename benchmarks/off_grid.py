@@ -6,6 +6,7 @@ import pandas as pd
 
 import pp_mgplan as mg
 
+HELD_OUT = range(100, 130)  # tune on other seeds, never on these
 OVERHEAD = "48-AL1/8-ST1A 10.0"
 
 

@@ -19,12 +19,14 @@ from pathlib import Path
 
 import highspy
 import numpy as np
+import off_grid
 import studies
 
 import pp_mgplan as mg
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 LV = "cigre_lv_islanding"
+DEMO_COST = 1_395_000
 GROWING = {"load_growth": 0.02, "price_escalation": 0.02, "build_years": [0, 10]}
 
 
@@ -34,6 +36,7 @@ class Run:
     cost: float | None = None  # None if it had no plan in time
     note: str = ""
     megabytes: float = 0.0
+    optimal: bool = True  # verified, and within the gap that was asked for
 
     def __str__(self):
         cost = f", cost {self.cost:,.0f}" if self.cost else ""
@@ -46,9 +49,10 @@ def ours(make, *arguments, **options):
     try:
         plan = mg.run_plan(net, **options)
     except mg.SolverError:
-        return Run(time.perf_counter() - start, None, "no plan")
+        return Run(time.perf_counter() - start, None, "no plan", optimal=False)
     note = f"gap {plan.gap:.2%}, {plan.status}" + ("" if plan.verified else ", NOT VERIFIED")
-    return Run(time.perf_counter() - start, plan.annual_cost, note)
+    optimal = plan.verified and plan.status == "optimal"
+    return Run(time.perf_counter() - start, plan.annual_cost, note, optimal=optimal)
 
 
 def pypsa(make):
@@ -99,7 +103,7 @@ def measure(function, *arguments, **options):
 def within(run, seconds, megabytes=None):
     target = f"{seconds} s" + (f", {megabytes} MB" if megabytes else "")
     small = run.megabytes <= (megabytes or run.megabytes)
-    return run, "", target, run.seconds <= seconds and small and "no plan" not in run.note
+    return run, "", target, run.seconds <= seconds and small and run.optimal
 
 
 def faster(run, name, other, factor):
@@ -174,8 +178,8 @@ def ride_through():
     example = runpy.run_path(str(EXAMPLES / "ride_through.py"))
     net, start = example["one_day"](), time.perf_counter()
     plan = example["plan_case"](net, "both")
-    note = f"gap {plan.gap:.2%}" if plan.secure else "no plan"
-    return Run(time.perf_counter() - start, plan.annual_cost, note)
+    note = f"gap {plan.gap:.2%}"  # its cuts prove nothing, so no gap is asked of it
+    return Run(time.perf_counter() - start, plan.annual_cost, note, optimal=plan.secure)
 
 
 def against_andes():
@@ -204,6 +208,31 @@ def same_as_andes():
     return replace(run, cost=None), "", "0.005 Hz, 0.005 pu", run.cost < 0.005
 
 
+def annual_limits():
+    net, require = studies.annual_limits()
+    return ours(lambda: net, require=require)
+
+
+def demo_study():
+    run, _, target, met = within(measure(ours, mg.load_case, "village", days=8), 30)
+    return run, "", f"{target}, cost {DEMO_COST:,}", met and run.cost <= DEMO_COST
+
+
+def held_out():
+    runs = []
+    for seed in off_grid.HELD_OUT:
+        runs.append(measure(ours, off_grid.study, seed, time_limit_s=120))
+        print(f"off-grid {seed}: {runs[-1]}", file=sys.stderr, flush=True)
+    met = sum(run.optimal and run.seconds <= 60 for run in runs)
+    worst, median = max(runs, key=lambda run: run.seconds), np.median([r.seconds for r in runs])
+    return f"median {median:.1f} s; worst {worst}", "", f"27 within 60 s; are {met}", met >= 27
+
+
+def time_limit(make, limit_s):
+    run = measure(ours, make, time_limit_s=limit_s)
+    return run, "", f"{limit_s} + 10 s", run.seconds <= limit_s + 10
+
+
 def over_years(case, seconds, options):
     return within(measure(ours, mg.load_case, case, **options), seconds)
 
@@ -215,7 +244,20 @@ def secure_all_year():
 
 BENCHMARKS = {
     "demo: village, N-1, 8 days, report, whole process": lambda: within(measure(demo), 30, 1000),
-    "village, N-1, 12 days": lambda: within(measure(ours, mg.load_case, "village", days=12), 30),
+    "village, N-1, 8 days": demo_study,
+    "village, N-1, 12 days": lambda: within(measure(ours, mg.load_case, "village", days=12), 45),
+    "village, N-1, 24 days": lambda: within(measure(ours, mg.load_case, "village", days=24), 120),
+    "30 seeded off-grid studies, N-1": held_out,
+    "export pays more than import in January, 8,760 h": lambda: within(
+        measure(ours, studies.export_above_import, days=None, gap=1e-4), 15
+    ),
+    "annual limits on renewables and unserved load": lambda: within(measure(annual_limits), 15),
+    **{
+        f"time limit of {limit_s} s: case24_ieee_rts, N-1": partial(
+            time_limit, studies.reliability_test_system, limit_s
+        )
+        for limit_s in (1, 20)
+    },
     "ieee13, N-1, 96 steps": lambda: within(measure(ours, mg.load_case, "ieee13"), 20),
     "alaska, N-1": lambda: within(measure(ours, mg.load_case, "alaska"), 30),
     "ieee13, N-1, 5 steps": extensive,

@@ -1,10 +1,12 @@
-"""The benchmark studies, all made from the shipped profiles."""
+"""The benchmark studies, most of them made from the shipped profiles."""
 
 import copy
 
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
+import pyomo.environ as pyo
 
 import pp_mgplan as mg
 
@@ -110,6 +112,65 @@ def feeders(buses):
     pp.create_lines(net, starts, ends, 25 / each, "NA2XS2Y 1x95 RM/25 12/20 kV")
     pp.create_loads(net, ends, 4 / each, 1 / each)
     return _offer(_with_profiles(net), ends[each - 1 :: each].tolist(), 2.0, "size_mw")
+
+
+def _sunny_site(peak_mw, demand, clearness):
+    """One bus for a year. `demand` is by hour and `clearness` by day."""
+    times = pd.date_range("2025", periods=8760, freq="h")
+    sun = np.sin((times.hour.values - 6) / 12 * np.pi).clip(0) * clearness.repeat(24)
+    net = pp.create_empty_network()
+    pp.create_load(net, pp.create_bus(net, 0.4), peak_mw, profile="demand")
+    mg.set_profiles(net, pd.DataFrame({"demand": demand, "pv": sun}, index=times))
+    return net
+
+
+def export_above_import():
+    """So in January the grid needs a binary direction at every step."""
+    demand = np.tile(0.7 + 0.3 * np.sin(np.arange(24) / 12 * np.pi + 3), 365)
+    net = _sunny_site(0.04, demand, np.random.default_rng(1).uniform(0.3, 0.8, 365))
+    pp.create_ext_grid(net, 0)
+    mg.set_tariff(net, price_per_mwh=180, export_price_per_mwh={"default": 0, "jan": 260})
+    mg.create_candidate_sgens(net, 0, profile="pv", max_size_mw=0.2, capex_per_mw=1.2e6)
+    return net
+
+
+def annual_limits():
+    """A hamlet that must be 90 % renewable and may leave 1 % unserved, with its requirements."""
+    rng, hour, peak_mw = np.random.default_rng(2), np.arange(24), 0.025
+    clearness = 0.85 * rng.beta(14, 2, 365)
+    day = 0.25 + 0.2 * (hour > 7) + 0.5 * np.exp(-((hour - 20) ** 2) / 4)
+    demand = np.outer(rng.uniform(0.9, 1.1, 365), day).ravel()
+    net = _sunny_site(peak_mw, demand, clearness)
+    mg.create_candidate_sgens(net, 0, profile="pv", max_size_mw=0.5, capex_per_mw=9e5)
+    mg.create_candidate_storages(
+        net, 0, max_size_mw=0.3, duration_h=5, capex_per_mw=0, capex_per_mwh=1.5e5, min_soc=0.2,
+        cost_per_mwh=20,
+    )  # fmt: skip
+    mg.create_candidate_gens(
+        net, 0, count=5, size_mw=0.005, capex_per_mw=4e5, min_load=0.3, cost_per_mwh=330,
+        no_load_cost_per_h=0.4,
+    )  # fmt: skip
+    mg.set_options(net, discount_rate=0.15, voll_per_mwh=1e-3)
+
+    def served(model):
+        def supply(t):
+            engines = sum(model.p_mw("gen", k, t) for k in net.gen.index)
+            return engines + model.p_mw("sgen", 0, t) - model.p_mw("storage", 0, t)
+
+        energy = sum(model.weight_h[t] * supply(t) for t in model.steps)
+        model.block.served = pyo.Constraint(expr=energy >= 0.99 * peak_mw * demand.sum())
+
+    return net, [mg.RenewableShare(0.9), mg.Constraints(served)]
+
+
+def reliability_test_system():
+    """Meshed and heavily loaded, so that the search takes far longer than any limit here."""
+    net = _with_profiles(pn.case24_ieee_rts(), 8)
+    net.poly_cost = net.poly_cost.iloc[:0]
+    net.gen["cost_per_mwh"] = np.random.default_rng(6).uniform(40, 150, len(net.gen))
+    largest = net.load.groupby("bus").p_mw.sum().nlargest(10).index.tolist()
+    mg.set_options(_offer(net, largest, 300, "size_mw"), require=[mg.N1(grid=False)])
+    return net
 
 
 def first_steps(case, count):

@@ -54,11 +54,11 @@ class Counting(ProcessPoolExecutor):
         super().__init__(1, multiprocessing.get_context("spawn"))
         self.tasks, self.fatal = [], fatal
 
-    def submit(self, wrapper, function, *arguments):
+    def submit(self, wrapper, seconds, function, *arguments):
         self.tasks.append(function.__name__)
         if len(self.tasks) == self.fatal:
             return super().submit(os._exit, 1)
-        return super().submit(wrapper, function, *arguments)
+        return super().submit(wrapper, seconds, function, *arguments)
 
 
 def test_a_process_pool_runs_days_outages_and_the_year(serial):

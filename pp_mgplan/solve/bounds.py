@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..milp.program import Program
 from . import settings
+from .assembly import Integers
 from .checking import Examined
 from .clock import Clock
 
@@ -24,6 +25,12 @@ class Round(NamedTuple):
     bound: float
 
 
+class _Proof(NamedTuple):
+    bound: float
+    integers: Integers  # of the relaxation
+    heuristic: bool  # it had rows that may cut off good plans, so it only says when to stop
+
+
 class Bounds:
     """The upper bound is a plan that passed every check. The lower one is a solver's bound on a
     relaxation, which is never adjusted: it stands as it was found, or it is withdrawn."""
@@ -32,7 +39,7 @@ class Bounds:
         self._program, self._target, self._clock = program, target, clock
         self.best: Examined | None = None
         self.rounds: list[Round] = []
-        self._found: list[tuple[float, bool]] = []  # with whether heuristic rows were in it
+        self._proofs: list[_Proof] = []
         self._phase, self._withdrawals = "", 0
 
     @property
@@ -42,7 +49,7 @@ class Bounds:
 
     @property
     def lower(self) -> float:
-        return max((b for b, _ in self._found if b < self.refuting), default=-math.inf)
+        return max((p.bound for p in self._proofs if p.bound < self.refuting), default=-math.inf)
 
     @property
     def refuting(self) -> float:
@@ -75,20 +82,24 @@ class Bounds:
         if self.best is None or plan.cost < self.best.cost:
             self.best = plan
 
-    def prove(self, bound: float, heuristic: bool) -> None:
-        """A bound with `heuristic` rows tells the search when to stop, and is then dropped."""
-        self._found.append((bound, heuristic))
+    def prove(self, bound: float, integers: Integers, heuristic: bool) -> None:
+        self._proofs.append(_Proof(bound, integers, heuristic))
         self._tell(f"relaxation {bound:,.2f}")
+
+    def refute(self, cost: float, integers: Integers) -> None:
+        """The master has loosened if it now has such a solution below an earlier bound."""
+        cost += settings.AC_NOISE * abs(cost) if math.isfinite(cost) else 0
+        self._proofs = [p for p in self._proofs if p.bound <= cost or p.integers > integers]
 
     def withdraw(self) -> bool:
         """Drop the latest bound, as its corrections proved too strict; whether that was allowed."""
         self._withdrawals += 1
         if allowed := self._withdrawals <= settings.MOST_WITHDRAWALS and not self._clock.past_limit:
-            del self._found[-1:]
+            del self._proofs[-1:]
         return allowed
 
     def drop_heuristic(self) -> None:
-        self._found = [entry for entry in self._found if not entry[1]]
+        self._proofs = [proof for proof in self._proofs if not proof.heuristic]
 
     def enter(self, phase: str) -> None:
         self._phase = phase

@@ -3,39 +3,43 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..milp.matrices import FEASIBLE, Matrices
+from ..study.arrays import Floats
 from ..study.errors import COLLAPSE, MISMATCH, InfeasibleError, SolverError, Violation
 from . import settings
 from .assembly import Integers
 from .checking import Examined
 from .context import Context
+from .dispatch import Dispatch
 from .evaluation import Evaluation
 from .relaxation import Relaxation
 
-_IMBALANCES = {"shortage", "surplus", "reactive"}  # which a slack must make up for
+_IMBALANCES = {"shortage", "surplus", "reactive", "set-point"}  # which a slack must make up for
 
 
 class Feasibility:
-    def __init__(self, context: Context, relaxation: Relaxation, evaluation: Evaluation) -> None:
+    def __init__(
+        self, context: Context, dispatch: Dispatch, relaxation: Relaxation, evaluation: Evaluation
+    ) -> None:
         self._context, self._relaxation, self._evaluation = context, relaxation, evaluation
-        self._master, self._program = context.master, context.program
+        self._master, self._program, self._dispatch = context.master, context.program, dispatch
         self.broken: list[Violation] = []  # at every step, by the nearest design
         self._flows = False  # whether AC power flow has a solution at the net's own set-points
 
     def restore(self, integers: Integers) -> None:
         """Returns once the master is worth solving again, or there is a plan; else raises."""
-        if self._concede(integers) or not (nearest := self._nearest(integers)):
+        if self.concede(integers) is not None or not (nearest := self._nearest(integers)):
             return
         self.broken, examined = nearest
         if self.from_set_points():
             return
         error = InfeasibleError(self._master.timeline.summarise(self.broken))
-        if examined is None or (
-            self._flows and any(v.kind == COLLAPSE for v in examined.violations)
-        ):
+        collapses = examined and any(v.kind == COLLAPSE for v in examined.violations)
+        if examined is None or (collapses and self._flows):
             listed = "; ".join(v.text for v in error.violations[:3])
             raise SolverError(
                 "No plan was found, but none is ruled out: the corrections from AC power flow did "
@@ -63,27 +67,43 @@ class Feasibility:
                 return near is not None and self._evaluation.plan(near) is not None
         return False
 
-    def _concede(self, integers: Integers) -> bool:
-        """Allow as little as possible of what comes before cost; whether that is feasible."""
+    def concede(self, integers: Integers) -> Floats | None:
+        """Allow as little as possible of what comes before cost. Gives a solution that needs it."""
         program = self._program
         if not (first := program.priority > 0).any():
-            return False
-        problem = Matrices.of_priorities(program).relaxed(self._master.relaxed_at(integers))
-        if (x := self._relaxation.least(problem, settings.ROUNDING).x) is not None:
+            return None
+        problem = Matrices.of_priorities(program)
+        x = self._by_periods(problem) if integers == Integers.ALL else None
+        if x is None:
+            problem = problem.relaxed(self._master.relaxed_at(integers))
+            x = self._relaxation.least(problem, settings.ROUNDING).x
+        if x is not None:
             # With some headroom, or each correction would make it infeasible again.
             more = settings.negligible(settings.MASTER_SHARE * self._context.options.gap, 1)
             allowed = np.where(x > FEASIBLE, x * (1 + more) + FEASIBLE, 0)
             program.upper[first] = (allowed * program.scale)[first]
-        return x is not None
+        return x
+
+    def _by_periods(self, problem: Matrices) -> Floats | None:
+        """Where the whole MILP is too large: each period is committed for the largest design."""
+        master, relaxed = self._master, self._master.relaxed_at(Integers.DESIGN)
+        if self._program.rows < settings.SMALL_ROWS or not relaxed.any():
+            return None
+        sized = master.free_design(problem) & np.isfinite(problem.upper) & (self._program.cost > 0)
+        largest = replace(problem, cost=problem.cost - settings.GENEROSITY * sized)
+        x = self._relaxation.least(largest.relaxed(relaxed), settings.ROUNDING).x
+        return None if x is None else self._dispatch.commit(problem, x)
 
     def _nearest(self, integers: Integers) -> tuple[list[Violation], Examined | None] | None:
         """Correct the master at the design that breaks the soft rows least, until that is steady.
-        Gives what it breaks, with the trial that is the evidence; None if it breaks nothing."""
+        Gives what it breaks, or None if nothing. The trial is evidence, and is given too, if AC
+        power flow agrees with the model there."""
         context, program, distance = self._context, self._program, math.inf
         context.bounds.enter("finding the cause")
         self._master.reopen()
         gap = max(settings.MASTER_SHARE * context.options.gap, settings.DIAGNOSIS_GAP)
-        evidence: Examined | None = None
+        evidence: tuple[list[Violation], Examined] | None = None
+        settled = False  # the last trial was evidence, and had been through every check
         for _ in range(settings.MOST_DIAGNOSES):
             problem = Matrices.of(program, damped=True, elastic=True)
             x = self._relaxation.least(problem.relaxed(self._master.relaxed_at(integers)), gap).x
@@ -93,12 +113,13 @@ class Feasibility:
             found = program.broken(x * program.scale)
             before, distance = distance, float(program.penalty @ (x * program.scale))
             steady = bool(found) and abs(distance - before) <= settings.DIAGNOSIS_GAP * distance
-            if steady and evidence:
-                return found, evidence
+            if steady and settled and evidence:
+                return found, evidence[1]
             examined = context.examine(x, final=False, thorough=steady)
             if not found:
                 return None
             explained = any(v.kind in _IMBALANCES for v in found)
-            converged = explained or not any(v.kind == MISMATCH for v in examined.violations)
-            evidence = examined if steady and converged else None
-        return found, None
+            if converged := explained or not any(v.kind == MISMATCH for v in examined.violations):
+                evidence = found, examined
+            settled = steady and converged
+        return evidence or (found, None)

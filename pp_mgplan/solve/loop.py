@@ -54,7 +54,7 @@ class Loop:
         self._bounds, dispatch = context.bounds, Dispatch(context)
         self._relaxation = Relaxation(context, dispatch)
         self._evaluation = Evaluation(context, dispatch)
-        self.feasibility = Feasibility(context, self._relaxation, self._evaluation)
+        self.feasibility = Feasibility(context, dispatch, self._relaxation, self._evaluation)
 
     def run(self) -> Outcome:
         bounds, strategy = self._bounds, self._context.strategy
@@ -93,11 +93,17 @@ class Loop:
         for _ in range(settings.MOST_DESIGNS):
             self._bounds.enter(name)
             self._master.reopen()
-            found = self._relaxation.solve(phase, Matrices.of(self._program))
+            problem = Matrices.of(self._program)
+            found = self._relaxation.solve(phase, problem)
+            if found.x is not None:
+                integers = Integers.ALL if problem.integral(found.x) else phase.integers
+                self._bounds.refute(self._program.objective(found.x), integers)
             if not found.infeasible or self._bounds.best:
                 if found.bound > -math.inf:
-                    self._bounds.prove(found.bound, bool(self._master.needs.heuristic_rows))
+                    heuristic = bool(self._master.needs.heuristic_rows)
+                    self._bounds.prove(found.bound, phase.proves, heuristic)
                 return found
+            self._bounds.refute(-math.inf, Integers.ALL)  # what follows loosens the master
             self.feasibility.restore(phase.integers)
             if self._bounds.best:
                 break
@@ -156,9 +162,15 @@ class Loop:
         bounds = self._bounds
         if found.x is None:  # if the master has cut off the best plan, it is corrected there again
             return bounds.best.x if bounds.best and found.bound >= bounds.refuting else None
-        if bounds.closed and self._program.objective(found.x) > bounds.upper - bounds.negligible:
+        cheaper = self._program.objective(found.x) < bounds.upper - bounds.negligible
+        if bounds.closed and (self._context.strategy.long or not cheaper):
             return None
-        return self._evaluation.committed(found.x)
+        x = self._evaluation.committed(found.x)
+        if x is None and not bounds.best and self._program.upper[self._program.priority > 0].any():
+            # Load is lost anyway, and fractions of units may have saved more than integers can.
+            bounds.refute(-math.inf, Integers.ALL)
+            return self.feasibility.concede(Integers.ALL)
+        return x
 
     def _try_other_feeder_types(self) -> None:
         """The master knows a feeder's line losses only for the type, AC or DC, that it last had.
@@ -187,4 +199,5 @@ class Loop:
             problem.row_upper[rows] = np.inf
             by_design = (phase for phase in phases if phase.integers == Integers.DESIGN)
             phase = next(by_design, Phase(Method.MILP, Integers.ALL))
-            self._bounds.prove(self._relaxation.solve(phase, problem).bound, heuristic=False)
+            bound = self._relaxation.solve(phase, problem).bound
+            self._bounds.prove(bound, phase.proves, heuristic=False)

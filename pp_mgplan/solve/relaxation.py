@@ -47,7 +47,8 @@ class Relaxation:
                 found = self._dispatch.by_periods(problem) or _NOT_APPLICABLE
             case Method.BENDERS:
                 stop = partial(self._stop, True)
-                decomposed = self._decomposition.solve(relaxed, self._gap, stop)
+                gap = self._gap * (settings.SECOND_PASS if self._bounds.best else 1)
+                decomposed = self._decomposition.solve(relaxed, gap, stop)
                 found = decomposed or self.least(relaxed, self._gap)
             case Method.BRANCH_AND_BOUND:
                 found = self._branch_and_bound(relaxed, phase.integers == Integers.TOPOLOGY)

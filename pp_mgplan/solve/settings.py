@@ -6,6 +6,7 @@ from ..milp.effort import Stall
 
 # Tolerances
 MASTER_SHARE = 0.7  # the master is solved to this; the rest is for what the checks correct
+SECOND_PASS = 0.5  # of that, for Benders once the corrections have proved larger than the rest
 FINE_SHARE = 0.1  # or to this while nodes are cheap, as a user pays for what the gap allows
 COMMITMENT_SHARE = 0.1  # a design's dispatch, which is quick and goes straight into the cost
 REFUTING_SHARE = 0.3  # a bound this far above a plan is more than the corrections explain
@@ -18,6 +19,7 @@ DIAGNOSIS_GAP = 1e-3  # the nearest design is for a message with three digits
 SIZE_PREMIUM = 30  # times the costliest size: a long run's design grows only if it must
 SHORTFALL_PRICES = (5, 150)  # times a year of a typical price, for soft rows in Benders
 SHORTFALL_SLACK = 1.3  # times the gap: what a shortfall may cost before it is priced higher
+GENEROSITY = 1e-4  # reward for a size where only lost load counts, whose typical value costs 1e3
 LINKING_MARKUPS = (1, 4, 40)  # times its dual, until an annual row is met by integer units
 LEAST_LINKING_PRICE = 0.02  # of the cost, for a row's whole activity where its dual is 0
 
@@ -44,6 +46,7 @@ LIMITED_PATIENCE = 10  # times as much with a time limit, as HiGHS would use it 
 REFERENCE_PATIENCE = 50  # times as much for the papers' methods, which are there to compare
 
 # Shapes
+SMALL_ROWS = 3000  # up to which the least loss of load is proven by the whole MILP
 LONG_RUN = 1200  # steps, from which Benders beats the whole LP
 BULKY_ROWS = 40_000  # from which the days of a shorter run are decomposed too
 ERROR_ROWS = 5000  # the same, for the rows that a treatment of forecast errors is likely to add

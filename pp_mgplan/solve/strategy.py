@@ -25,6 +25,11 @@ class Phase:
     method: Method
     integers: Integers
 
+    @property
+    def proves(self) -> Integers:
+        """Those that its bound takes as integer; the hull's cuts stand for commitment."""
+        return Integers.ALL if self.method is Method.BRANCH_AND_CUT else self.integers
+
 
 @dataclass(frozen=True)
 class Strategy:

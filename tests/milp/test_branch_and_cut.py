@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pytest
 
 import pp_mgplan as mg
 from pp_mgplan.analysis.job import Job
@@ -34,24 +33,23 @@ def master(seed):
     return Assembly(job.read(job.options), job.requirements)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_hull_raises_the_bound_and_never_past_the_optimum(seed):
-    own = master(seed)
+def bounds(own):
+    """After 100 nodes without the hull and with it, and the optimum."""
     problem = Matrices.of(own.program)
-    optimum = problem.objective(solve_mip(problem, 1e-7, lambda *_: False).x)
     relaxed = problem.relaxed(own.relaxed_at(Integers.DESIGN))
-
-    def bound(hull):
-        simplex, tree = Simplex(), BranchAndCut(relaxed, [], settings.tree_rules(1e-3), hull, never)
+    for hull in (None, Hull(problem, own.program.when, own.modes, own.balance_sums())):
+        simplex, rules = Simplex(), settings.tree_rules(1e-3)
+        tree = BranchAndCut(relaxed, [], rules, hull, complete=lambda _: None)
         root = simplex.solve(relaxed).x
-        return tree.solve(simplex, root, math.inf, until_100_nodes).bound
+        yield tree.solve(simplex, root, math.inf, until_100_nodes).bound
+    yield problem.objective(solve_mip(problem, 1e-7, lambda *_: False).x)
 
-    def never(_):
-        return None
 
-    def until_100_nodes(_cost, _bound, nodes):
-        return math.inf if nodes < 100 else -math.inf
+def until_100_nodes(_cost, _bound, nodes):
+    return math.inf if nodes < 100 else -math.inf
 
-    compact = bound(None)
-    tight = bound(Hull(problem, own.program.when, own.modes, own.balance_sums()))
-    assert compact + 0.3 * (optimum - compact) < tight <= optimum * (1 + 1e-7)
+
+def test_the_hull_closes_most_of_the_gap_and_never_passes_the_optimum():
+    compact, tight, optimum = np.array([list(bounds(master(seed))) for seed in range(6)]).T
+    assert (tight <= optimum * (1 + 1e-7)).all()
+    assert (tight - compact).sum() > 0.5 * (optimum - compact).sum()

@@ -7,6 +7,7 @@ import pytest
 
 import pp_mgplan as mg
 from pp_mgplan.physics import ac
+from pp_mgplan.solve import settings
 
 from helpers import audit, empty, feeder, gen, profiles
 
@@ -37,6 +38,7 @@ def test_a_net_whose_own_state_meets_every_limit_gets_a_verified_plan(name):
 
 def test_a_power_flow_that_never_converges_is_no_evidence(monkeypatch):
     monkeypatch.setattr(ac, "_TOLERANCE", -1)
+    monkeypatch.setattr(settings, "MOST_CORRECTIONS", 2)
     net = feeder()
     gen(net, 2, 50, bus=1)
     with pytest.warns(mg.PlanWarning, match="does not converge"):
