@@ -20,7 +20,8 @@ from ..solve.loop import Loop
 from ..study import dynamics
 from ..study.arrays import Ints
 from ..study.costs import demand_charges
-from ..study.errors import InfeasibleError
+from ..study.deadline import OutOfTimeError
+from ..study.errors import InfeasibleError, SolverError, Violation
 from ..study.outages import Security
 from ..study.risk import WorstCase
 from ..study.study import Study
@@ -199,7 +200,12 @@ def _dispatch(
     try:
         outcome = loop.run()
     except InfeasibleError as error:
-        return _around_the_infeasible(study, steps, requirements, known, loop, error)
+        broken = loop.feasibility.broken or error.violations
+        return _around_the_infeasible(study, steps, requirements, known, broken)
+    except SolverError as error:  # a day whose corrections do not converge is not shown to hold
+        if isinstance(error, OutOfTimeError) or not loop.feasibility.broken:
+            raise
+        return _around_the_infeasible(study, steps, requirements, known, loop.feasibility.broken)
 
     tables = year_tables(
         study, outcome.plan.years[0]
@@ -252,12 +258,11 @@ def _around_the_infeasible(
     steps: Ints,
     requirements: Sequence[Requirement],
     known: dict[tuple[str, int], float],
-    loop: Loop,
-    error: InfeasibleError,
+    broken: Sequence[Violation],
 ) -> list[_Part]:
     """Days that no shedding mends are named and have no dispatch; the others are solved anew."""
     timeline, cause = study.timeline, np.full(len(steps), "", dtype=object)
-    for violation in loop.feasibility.broken or error.violations:
+    for violation in broken:
         cause[slice(None) if violation.step is None else violation.step] = violation.text
     good = [period for period in timeline.periods if not any(cause[period])]
     rest = np.concatenate([np.empty(0, dtype=np.int64), *good])

@@ -27,7 +27,7 @@ class Cutter:
     def __init__(self, problem: Matrices, design: Flags, parts: tuple[Ints, Ints] | None) -> None:
         self._problem, self._design = problem, design
         height, width = problem.matrix.shape
-        one = np.zeros(height, np.int64), np.zeros(width, np.int64)
+        one: tuple[Ints, Ints] = np.zeros(height, np.int64), np.zeros(width, np.int64)
         self._of_row, self._of_column = parts or one
         self._free = ~design & (problem.lower < problem.upper)
         held = np.where(design | self._free, 0, problem.lower)

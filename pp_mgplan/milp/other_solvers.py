@@ -103,11 +103,12 @@ def solve_with(name: str, problem: Matrices, gap: float, time_limit_s: float) ->
     x = np.array([unused[k] if v.value is None else v.value for k, v in model.x.items()])
     # Stopped early, some return the LP's solution as if it were one.
     found = found and np.abs(x - x.round())[problem.integer].max(initial=0) < _ROUNDED
-    if found and name == "glpk":  # it gives no bound, but ends by itself only within the gap
-        proven = ending == "optimal" or _GLPK_WITHIN_GAP in solver._log
-        bound = problem.objective(x) - gap * abs(problem.objective(x)) if proven else None
-    known = bound is not None and math.isfinite(bound)
-    return Result(x if found else None, float(bound) if known else -math.inf)
+    bound = float(bound) if bound is not None and math.isfinite(bound) else -math.inf
+    if name == "glpk":  # what Pyomo reads as its bound is none
+        bound, ending = -math.inf, "optimal" if _GLPK_WITHIN_GAP in solver._log else ending
+    if found and ending == "optimal" and name in ("glpk", "cbc"):  # whose last bound goes unread
+        bound = max(bound, problem.objective(x) - gap * abs(problem.objective(x)))
+    return Result(x if found else None, bound)
 
 
 def _older_interface(name: str, solver: Any, model: Any, gap: float, seconds: float) -> _Ending:

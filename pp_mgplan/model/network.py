@@ -15,7 +15,7 @@ from ..physics.dc import solve_flow
 from ..physics.set_points import within_reactive_limits
 from ..physics.states import absorbed, ac_case, allowed_mismatch, bus_power, leading_units
 from ..study.arrays import Complexes, Flags, Floats, Ints
-from ..study.errors import COLLAPSE, MISMATCH, Violation
+from ..study.errors import COLLAPSE, MISMATCH, NETWORK_LIMITS, Violation
 from ..study.grid import Grid
 from ..study.solution import Design, Operation
 from .balance import Balance
@@ -29,7 +29,6 @@ from .injections import Source
 from .limits import Flows, Limits
 from .states import States
 
-_LIMITS = ("voltage", "loading")
 _SURPRISE = 0.04  # pu between the linear voltage and AC's
 
 
@@ -157,7 +156,7 @@ class Network:
             teaching = (
                 v for v in found.violations if v.kind != COLLAPSE or self._model.keeps_limits
             )
-            changed |= any(v.amount > tolerance or v.kind not in _LIMITS for v in teaching)
+            changed |= any(v.amount > tolerance or v.kind not in NETWORK_LIMITS for v in teaching)
         return replace(
             found,
             changed=changed or refined or pinned,
@@ -220,7 +219,7 @@ class Network:
     def _judge(self, seen: _Seen, operation: Operation, gap: float) -> Comparison:
         study, ac, allowed = self._study, seen.ac, seen.allowed
         found = ac_limits.violations(seen.grid, ac, self._states.steps)
-        waived = [v for v in found if v.kind in _LIMITS and not self._model.keeps_limits]
+        waived = [v for v in found if v.kind in NETWORK_LIMITS and not self._model.keeps_limits]
         most = max(0.02 * gap * study.power_scale, allowed)
         operation, left = absorbed(study, self._topology, operation, ac.residual, most)
         dark = np.abs(seen.case.generation + seen.case.passive) * (

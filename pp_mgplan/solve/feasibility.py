@@ -9,7 +9,14 @@ import numpy as np
 
 from ..milp.matrices import FEASIBLE, Matrices
 from ..study.arrays import Floats
-from ..study.errors import COLLAPSE, MISMATCH, InfeasibleError, SolverError, Violation
+from ..study.errors import (
+    COLLAPSE,
+    MISMATCH,
+    NETWORK_LIMITS,
+    InfeasibleError,
+    SolverError,
+    Violation,
+)
 from . import settings
 from .assembly import Integers
 from .checking import Examined
@@ -17,8 +24,6 @@ from .context import Context
 from .dispatch import Dispatch
 from .evaluation import Evaluation
 from .relaxation import Relaxation
-
-_IMBALANCES = {"shortage", "surplus", "reactive", "set-point"}  # which a slack must make up for
 
 
 class Feasibility:
@@ -118,7 +123,8 @@ class Feasibility:
             examined = context.examine(x, final=False, thorough=steady)
             if not found:
                 return None
-            explained = any(v.kind in _IMBALANCES for v in found)
+            # Other broken rows unbalance the trial by themselves, and owe nothing to AC.
+            explained = any(v.kind not in NETWORK_LIMITS for v in found)
             if converged := explained or not any(v.kind == MISMATCH for v in examined.violations):
                 evidence = found, examined
             settled = steady and converged

@@ -10,6 +10,7 @@ from .arrays import Ints
 _SHOWN = 40
 # Kinds of violation: AC power flow has no solution, or its slack does not give what was planned.
 COLLAPSE, MISMATCH = "collapse", "mismatch"
+NETWORK_LIMITS = ("voltage", "loading")
 
 
 class PlanError(Exception):
