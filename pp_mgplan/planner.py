@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import overload
@@ -92,6 +93,8 @@ def run_plan(
     with threadpool_limits(1, "blas"), job.clock.catching_interrupts():
         with job.clock.searching():
             assembly, outcome, tables, year = job.solve()
+        if job.unchecked:
+            outcome = replace(outcome, status=job.clock.reason or outcome.status)
         job.clock.report("confirming with runpp", outcome.plan.cost, outcome.gap)
         planned, whole = working_copy(net), with_empty(tables)
         last = assembly.years[-1]

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import logging
 import math
+import signal
 import threading
+import time
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,7 @@ _OPTIONS = {  # for the gap and the time, which Pyomo's own `timelimit` does not
 _STOPPED = ("time", "intermediate", "interrupt")
 _GLPK_WITHIN_GAP = "RELATIVE MIP GAP TOLERANCE REACHED"
 _HANDOVER_S = 2  # to write the model and read the solution
+_HANDOVER_BUILDS = 2  # and so many times as long as Pyomo took to build it
 _ROUNDED = 1e-4  # the loosest of these solvers' tolerances on integers
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo's temporary files and captured output are global
 
@@ -69,6 +72,7 @@ def as_pyomo(problem: Matrices, cones: bool = False) -> Any:
     model.rows = pyo.ConstraintList()
     bounded = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
     for row in np.flatnonzero(bounded & (np.diff(matrix.indptr) > 0)):
+        deadline.check()
         span = slice(*matrix.indptr[row : row + 2])
         terms = zip(matrix.data[span].tolist(), matrix.indices[span].tolist(), strict=True)
         body = LinearExpression([factor * x[column] for factor, column in terms])
@@ -86,8 +90,11 @@ def solve_with(name: str, problem: Matrices, gap: float, time_limit_s: float) ->
     if not problem.only(empty).holds(np.zeros(len(problem.cost))):
         return INFEASIBLE
     with _ONE_AT_A_TIME:
+        start = time.monotonic()
         solver, model = find_solver(name), as_pyomo(problem, takes_cones(name))
-        seconds = max(min(time_limit_s, deadline.seconds_left() - _HANDOVER_S), 1)
+        handover = _HANDOVER_S + _HANDOVER_BUILDS * (time.monotonic() - start)
+        if (seconds := min(time_limit_s, deadline.seconds_left() - handover)) <= 0:
+            raise deadline.OutOfTimeError
         call = _older_interface if hasattr(solver, "options") else _current_interface
         try:
             with capture_output(LogStream(logging.DEBUG, _log)), LoggingIntercept(module="pyomo"):
@@ -134,6 +141,8 @@ def _current_interface(name: str, solver: Any, model: Any, gap: float, seconds: 
         model, rel_gap=gap, time_limit=seconds, load_solutions=False,
         tee=_log.isEnabledFor(logging.DEBUG), raise_exception_on_nonoptimal_result=False,
     )  # fmt: skip
+    if results.termination_condition.name == "interrupted":  # it has kept a Ctrl-C to itself
+        signal.raise_signal(signal.SIGINT)
     if found := results.incumbent_objective is not None:
         results.solution_loader.load_vars()
     return results.termination_condition.name, found, results.objective_bound

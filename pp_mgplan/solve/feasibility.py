@@ -6,9 +6,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ..milp.matrices import FEASIBLE, Matrices
-from ..study.arrays import Floats
+from ..study.arrays import Flags, Floats
+from ..study.deadline import OutOfTimeError
 from ..study.errors import (
     COLLAPSE,
     MISMATCH,
@@ -24,6 +26,8 @@ from .context import Context
 from .dispatch import Dispatch
 from .evaluation import Evaluation
 from .relaxation import Relaxation
+
+NO_PLAN = "No plan was found, though none was ruled out. Try fewer days or candidates."
 
 
 class Feasibility:
@@ -80,14 +84,33 @@ class Feasibility:
         problem = Matrices.of_priorities(program)
         x = self._by_periods(problem) if integers == Integers.ALL else None
         if x is None:
-            problem = problem.relaxed(self._master.relaxed_at(integers))
-            x = self._relaxation.least(problem, settings.ROUNDING).x
+            relaxed = self._master.relaxed_at(integers)
+            x = self._least(problem.relaxed(relaxed), settings.ROUNDING)
+            if x is not None and (x[first] > FEASIBLE).any():
+                x = self._cheapest_as_good(x, relaxed)
         if x is not None:
             # With some headroom, or each correction would make it infeasible again.
             more = settings.negligible(settings.MASTER_SHARE * self._context.options.gap, 1)
             allowed = np.where(x > FEASIBLE, x * (1 + more) + FEASIBLE, 0)
             program.upper[first] = (allowed * program.scale)[first]
         return x
+
+    def _cheapest_as_good(self, x: Floats, relaxed: Flags) -> Floats:
+        """Many designs may lose equally little, in different outages and at different steps."""
+        program, least = self._program, Matrices.of_priorities(self._program)
+        weights = sparse.csr_array(least.cost[None] / least.cost.max())
+        most = (weights @ x) * (1 + settings.ROUNDING) + FEASIBLE
+        problem = replace(Matrices.of(program), upper=least.upper).with_rows(weights, -np.inf, most)
+        effort = self._context.effort(settings.MASTER_SHARE * self._context.options.gap)
+        found = effort.solve(problem.relaxed(relaxed), x, self._context.stop).x
+        return x if found is None else found
+
+    def _least(self, problem: Matrices, gap: float) -> Floats | None:
+        """None only if the problem is proven infeasible."""
+        found = self._relaxation.least(problem, gap)
+        if found.x is None and not found.infeasible:
+            raise OutOfTimeError if self._context.clock.past_limit else SolverError(NO_PLAN)
+        return found.x
 
     def _by_periods(self, problem: Matrices) -> Floats | None:
         """Where the whole MILP is too large: each period is committed for the largest design."""
@@ -111,7 +134,7 @@ class Feasibility:
         settled = False  # the last trial was evidence, and had been through every check
         for _ in range(settings.MOST_DIAGNOSES):
             problem = Matrices.of(program, damped=True, elastic=True)
-            x = self._relaxation.least(problem.relaxed(self._master.relaxed_at(integers)), gap).x
+            x = self._least(problem.relaxed(self._master.relaxed_at(integers)), gap)
             if x is None:
                 text = "the limits of the units contradict each other"
                 raise InfeasibleError([Violation("units", "net", None, None, 0.0, text)])

@@ -34,7 +34,7 @@ from .clock import Clock
 from .context import Context
 from .dispatch import Dispatch
 from .evaluation import Evaluation
-from .feasibility import Feasibility
+from .feasibility import NO_PLAN, Feasibility
 from .relaxation import Relaxation
 from .strategy import Method, Phase
 
@@ -73,9 +73,7 @@ class Loop:
             if not (bounds.best or self._evaluation.last):
                 raise
         if (plan := bounds.best or self._evaluation.last) is None:
-            raise SolverError(
-                "No plan was found, though none was ruled out. Try fewer days or candidates."
-            )
+            raise SolverError(NO_PLAN)
         bounds.drop_heuristic()
         bounds.enter("done")
         bounds.record("done", plan.cost, {})

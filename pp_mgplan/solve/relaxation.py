@@ -92,14 +92,19 @@ class Relaxation:
         large = self._program.rows > settings.MOST_BRANCHED_ROWS
         return large and self._bounds.best is not None and not self._context.clock.limited
 
+    @property
+    def _cutoff(self) -> float:
+        """Clear of rounding, so that a tree that is cut off whole is seen to refute its master."""
+        return self._bounds.refuting / self._program.cost_scale + FEASIBLE
+
     def _branch_and_bound(self, problem: Matrices, screening: bool) -> Result:
-        cutoff = self._bounds.refuting / self._program.cost_scale
+        cutoff = self._cutoff
         return self._search(problem, cutoff, self._goal(cutoff, settings.TREE_PATIENCE, screening))
 
     def _branch_and_cut(self, relaxed: Matrices, problem: Matrices) -> Result:
         if self.too_large or (problem.integer == relaxed.integer).all():
             return _NOT_APPLICABLE
-        cutoff = self._bounds.refuting / self._program.cost_scale
+        cutoff = self._cutoff
         times = settings.LIMITED_PATIENCE if self._context.clock.limited else 1
         goal = self._goal(cutoff, times * settings.TREE_PATIENCE)
         return self._search(

@@ -6,10 +6,12 @@ import pandapower.networks as pn
 import pytest
 
 import pp_mgplan as mg
+from pp_mgplan.milp.highs import Result
 from pp_mgplan.physics import ac
 from pp_mgplan.solve import settings
+from pp_mgplan.solve.relaxation import Relaxation
 
-from helpers import audit, empty, feeder, gen, profiles
+from helpers import audit, empty, feeder, gen, line, profiles
 
 
 def with_a_witness(name):
@@ -43,6 +45,26 @@ def test_a_power_flow_that_never_converges_is_no_evidence(monkeypatch):
     gen(net, 2, 50, bus=1)
     with pytest.warns(mg.PlanWarning, match="does not converge"):
         assert not mg.run_plan(net).verified
+
+
+def test_a_solver_that_gives_up_is_no_evidence(monkeypatch):
+    monkeypatch.setattr(Relaxation, "least", lambda *_: Result(None))
+    with pytest.raises(mg.SolverError, match="none was ruled out"):
+        mg.run_plan(feeder(5, mva=1))
+
+
+@pytest.mark.parametrize("capex", [(1e5, 9e5), (9e5, 1e5)])
+def test_of_designs_that_lose_equally_little_the_cheapest_is_taken(capex):
+    net = feeder(0.1)
+    line(net, 0, pp.create_bus(net, 20))
+    pp.create_load(net, 2, 0.1)
+    for bus, price in zip((1, 2), capex, strict=True):
+        mg.create_candidate_gens(
+            net, bus, size_mw=0.2, capex_per_mw=price, cost_per_mwh=300, exclusive_group="one"
+        )
+    plan = mg.run_plan(net, require=[mg.N1(units=False)])
+    assert plan.builds.capex.tolist() == pytest.approx([0.2 * 1e5])
+    assert plan.contingencies.shed_mw.sum() == pytest.approx(0.1)
 
 
 def test_a_state_without_an_ac_solution_gives_no_losses():
