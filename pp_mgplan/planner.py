@@ -28,7 +28,7 @@ from .net.inputs.options import (
     store_options,
 )
 from .net.inputs.rows import Net
-from .net.results.plan import Plan, read_plan, stored_tables, with_empty
+from .net.results.plan import NO_BOUND, Plan, read_plan, stored_tables, with_empty
 from .net.results.promises import promises
 from .net.results.tables import Tables, violation_table
 from .net.write.confirm import confirm
@@ -234,7 +234,7 @@ def _verdict(
     losing = "contingency" in tables and tables["contingency"]["shed_mw"].any()
     summary = {
         "annual_cost": float(tables["cost"]["annual_cost"].sum()),
-        "gap": min(outcome.gap, 1e9),  # JSON has no infinity
+        "gap": min(outcome.gap, NO_BOUND),
         "status": outcome.status,
         "verified": not violations,
         "secure": not violations and not losing,

@@ -180,6 +180,16 @@ def _annual(steps: pd.DataFrame, column: str) -> float:
     return float(np.average(known[column], weights=known["weight_h"]) * HOURS_PER_YEAR)
 
 
+def _with_all_load_priced(study: Study, price: float) -> Study:
+    loads = tuple(replace(load, voll_per_mwh=load.voll_per_mwh or price) for load in study.loads)
+    # Cheaper than the electricity that it would take, so that it is the one to go.
+    thermal = tuple(
+        replace(own, voll_per_mwh=own.voll_per_mwh or price / 10) for own in study.thermal_loads
+    )
+    options = replace(study.options, method="auto", time_limit_s=None)
+    return replace(study, loads=loads, thermal_loads=thermal, options=options)
+
+
 def _dispatch(
     study: Study,
     steps: Ints,
@@ -189,13 +199,7 @@ def _dispatch(
     price = _FIRM_PRICE * max(
         [study.price_scale, *((load.voll_per_mwh or 0) / 30 for load in study.loads)]
     )
-    loads = tuple(replace(load, voll_per_mwh=load.voll_per_mwh or price) for load in study.loads)
-    # Cheaper than the electricity that it would take, so that it is the one to go.
-    thermal = tuple(
-        replace(own, voll_per_mwh=own.voll_per_mwh or price / 10) for own in study.thermal_loads
-    )
-    options = replace(study.options, method="auto", time_limit_s=None)
-    lenient = replace(study, loads=loads, thermal_loads=thermal, options=options)
+    lenient = _with_all_load_priced(study, price)
     loop = Loop(Assembly(lenient, requirements), Clock(None, None, logging.DEBUG), True)
     try:
         outcome = loop.run()

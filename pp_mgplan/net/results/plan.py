@@ -21,6 +21,7 @@ from .annual import known_total
 from .promises import promises
 from .tables import LAYOUTS, PREFIX, Tables, table
 
+NO_BOUND = 1e9  # stands for an infinite gap, which JSON cannot hold
 _ENDINGS = {
     "optimal": "",
     "stalled": "; the search had stopped making progress",
@@ -64,7 +65,8 @@ class Plan:
     _names: dict[tuple[str, int], str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        gap = f"gap {self.gap:.2%}{_ENDINGS.get(self.status, '')}"
+        gap = f"gap {self.gap:.2%}" if self.gap < NO_BOUND else "no bound"
+        gap += _ENDINGS.get(self.status, "")
         levelled = f", levelled over {len(self.years)} years" * bool(len(self.years))
         lines = [f"Annual cost {money(self.annual_cost)}{levelled} ({gap})"]
         lines += [
