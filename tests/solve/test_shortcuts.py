@@ -13,11 +13,13 @@ from helpers import EXACT, audit, feeder, need, one_bus, year
 from random_studies import random_study
 
 
-def agree(first, second, gap=1e-3):
-    """Both have closed the gap that was asked for, so they are no further apart."""
-    for plan in (first, second):
-        assert (plan.verified, plan.status) == (True, "optimal")
-    assert first.annual_cost == approx(second.annual_cost, rel=gap)
+def agree(first, second, more=2e-3):
+    """Both have closed the gap that was asked for, so they are no further apart than that.
+    Neither may be cheaper than the other's bound, but for the AC corrections."""
+    assert first.annual_cost == approx(second.annual_cost, rel=1e-3)
+    for a, b in ((first, second), (second, first)):
+        assert (a.verified, a.status) == (True, "optimal")
+        assert a.annual_cost - (a.gap + more) * abs(a.annual_cost) <= b.annual_cost
 
 
 @pytest.mark.parametrize("solver", ["scip", "cbc"])
@@ -69,7 +71,7 @@ def test_benders_equals_the_plain_model(seed, monkeypatch):
     net = long_study(seed)
     decomposed = mg.run_plan(net)
     assert calls[-1].x is not None
-    agree(plain, decomposed)
+    agree(plain, decomposed, 5e-4)
     audit(net, decomposed, steps=[0, 60])
 
 
