@@ -36,7 +36,6 @@ from .net.write.design import CHANGED_TABLES, store_results, write_design
 from .requirements.base import Requirement
 from .requirements.catalogue import from_stored, listed, to_stored
 from .solve.loop import Outcome
-from .study import deadline
 from .study.errors import InputError, PlanWarning, Problem, Violation
 from .study.timeline import Timeline
 
@@ -103,7 +102,7 @@ def run_plan(
             violations = (
                 outcome.plan.violations
                 or waived(assembly, outcome)
-                or confirm(planned, whole, last.master.study.power_scale, deadline.passed)
+                or confirm(planned, whole, last.master.study.power_scale)
             )
     tables |= _verdict(assembly.timeline, outcome, tables, violations + job.unchecked, year)
     if export is not None:

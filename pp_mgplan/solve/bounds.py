@@ -88,7 +88,7 @@ class Bounds:
 
     def refute(self, cost: float, integers: Integers) -> None:
         """The master has loosened if it now has such a solution below an earlier bound."""
-        cost += settings.AC_NOISE * abs(cost) if math.isfinite(cost) else 0
+        cost += settings.AC_NOISE * abs(cost)
         self._proofs = [p for p in self._proofs if p.bound <= cost or p.integers > integers]
 
     def withdraw(self) -> bool:
@@ -97,6 +97,10 @@ class Bounds:
         if allowed := self._withdrawals <= settings.MOST_WITHDRAWALS and not self._clock.past_limit:
             del self._proofs[-1:]
         return allowed
+
+    def drop_all(self) -> None:
+        """Before the master is loosened."""
+        self._proofs = []
 
     def drop_heuristic(self) -> None:
         self._proofs = [proof for proof in self._proofs if not proof.heuristic]

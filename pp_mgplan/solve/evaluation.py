@@ -82,8 +82,8 @@ class Evaluation:
         return None
 
     def _redispatch(self, x: Floats, integers: Integers, keep_sizes: bool) -> Floats | None:
-        """On the corrected master, with the integers of `x`. If its commitment no longer does, or
-        the checks have added integers, its design is committed again."""
+        """On the corrected master, with the integers of `x`. If its commitment is infeasible there,
+        or the checks have added integers, its design is committed again."""
         problem = Matrices.of(self._program, damped=True).relaxed(self._master.relaxed_at(integers))
         known, old = self._program.padded(x), np.arange(self._program.columns) < len(x)
         held = problem.fixed(problem.integer & old, known)

@@ -87,7 +87,7 @@ class Feasibility:
             relaxed = self._master.relaxed_at(integers)
             x = self._least(problem.relaxed(relaxed), settings.ROUNDING)
             if x is not None and (x[first] > FEASIBLE).any():
-                x = self._cheapest_as_good(x, relaxed)
+                x = self._cheapest_as_good(problem, x, relaxed)
         if x is not None:
             # With some headroom, or each correction would make it infeasible again.
             more = settings.negligible(settings.MASTER_SHARE * self._context.options.gap, 1)
@@ -95,9 +95,9 @@ class Feasibility:
             program.upper[first] = (allowed * program.scale)[first]
         return x
 
-    def _cheapest_as_good(self, x: Floats, relaxed: Flags) -> Floats:
+    def _cheapest_as_good(self, least: Matrices, x: Floats, relaxed: Flags) -> Floats:
         """Many designs may lose equally little, in different outages and at different steps."""
-        program, least = self._program, Matrices.of_priorities(self._program)
+        program = self._program
         weights = sparse.csr_array(least.cost[None] / least.cost.max())
         most = (weights @ x) * (1 + settings.ROUNDING) + FEASIBLE
         problem = replace(Matrices.of(program), upper=least.upper).with_rows(weights, -np.inf, most)

@@ -101,7 +101,7 @@ class Loop:
                     heuristic = bool(self._master.needs.heuristic_rows)
                     self._bounds.prove(found.bound, phase.proves, heuristic)
                 return found
-            self._bounds.refute(-math.inf, Integers.ALL)  # what follows loosens the master
+            self._bounds.drop_all()
             self.feasibility.restore(phase.integers)
             if self._bounds.best:
                 break
@@ -166,7 +166,7 @@ class Loop:
         x = self._evaluation.committed(found.x)
         if x is None and not bounds.best and self._program.upper[self._program.priority > 0].any():
             # Load is lost anyway, and fractions of units may have saved more than integers can.
-            bounds.refute(-math.inf, Integers.ALL)
+            bounds.drop_all()
             return self.feasibility.concede(Integers.ALL)
         return x
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from ...study import deadline
 from ...study.errors import Violation
 from ..inputs.compiled import working_copy
 from ..inputs.restoring import CONVERTED, restore
@@ -20,9 +19,7 @@ _HOLDERS = ("ext_grid", "gen")
 _VOLTAGE, _LOADING, _POWER = 2e-5, 5e-2, 1e-5  # pu, per cent, share of the typical power
 
 
-def confirm(
-    net: Net, tables: Tables, power_scale: float, out_of_time: Callable[[], bool]
-) -> list[Violation]:
+def confirm(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
     """Run the steps of the highest and lowest load and voltage and of the highest loading, and the
     worst step of each outage; of a long island, only the first, the last and the worst."""
     steps, found = tables["step"], list[Violation]()
@@ -39,7 +36,7 @@ def confirm(
     base = working_copy(net)
     restore(base)
     for done, (step, outage, promised) in enumerate(states):
-        if out_of_time():
+        if deadline.passed():
             text = f"the time ran out when runpp had confirmed {done} of {len(states)} states"
             return [*found, Violation("unchecked", "net", None, None, 0.0, text)]
         state = working_copy(base)

@@ -87,15 +87,17 @@ class Reserves:
     def add_apparent(self, ledger: Ledger, areas: Ints, failing: Ints, x: Floats) -> bool:
         """Rows along each direction in which `x` is furthest short at a failing step. They go in at
         all steps, or the next design would fail at others. Returns whether there are any."""
-        study, aftermath, steps = self._study, ledger.aftermath, self._study.timeline.steps
-        loads, load, _ = _needs(aftermath, areas)
+        study, contingency, steps = self._study, ledger.aftermath, self._study.timeline.steps
+        loads, load, _ = _needs(contingency, areas)
         known = self._rows.get((ledger, tuple(areas.tolist())), {})
         if not (new := [own for own in directions(study) if own not in known]) or not loads.any():
             return False
-        topology = aftermath.topology
-        left = [own.capacity if own else None for own in self._envelopes.after(aftermath)]
+        topology = contingency.topology
+        left = [own.capacity if own else None for own in self._envelopes.after(contingency)]
         inside = np.isin(topology.area, areas)
-        part = Part(study, topology, inside, loads, left, aftermath.fixed_lost, aftermath.connected)
+        part = Part(
+            study, topology, inside, loads, left, contingency.fixed_lost, contingency.connected
+        )
         x = np.pad(x, (0, self._algebra.program.columns - len(x)))
         short = np.array([part.need(own) - part.supply(own).values(x) for own in new])[:, failing]
         if not (broken := short.max(axis=0) > 0).any():
