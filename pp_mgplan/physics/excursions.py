@@ -105,13 +105,15 @@ class Excursions:
         beyond = np.abs(power) - capacity * min(limits.apparent, 1e9)
         yield "sn_mva", beyond * (power.real >= 0)
         yield "sn_mva, charging", beyond * (power.real < 0)
-        if (reach := unit.ramp_per_h * hours) < math.inf:
-            running = (capacity > 0) & (capacity[timeline.previous] > 0)
-            yield (
-                "ramp",
-                (np.abs(power.real - power.real[:, timeline.previous]) - reach * capacity)
-                * running,
-            )
+        running = (capacity > 0) & (capacity[timeline.previous] > 0)
+        rise = power.real - power.real[:, timeline.previous]
+        beyond_ramps = [
+            change - per_h * hours * capacity
+            for change, per_h in ((rise, unit.ramp.up), (-rise, unit.ramp.down))
+            if per_h < math.inf
+        ]
+        if beyond_ramps:
+            yield "ramp", np.max(beyond_ramps, axis=0) * running
         if unit.max_mwh_per_day < math.inf:
             over = np.zeros(self._shape)
             for day in timeline.days:

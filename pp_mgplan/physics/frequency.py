@@ -22,8 +22,8 @@ from typing import Any
 import numpy as np
 
 from ..study.arrays import Flags, Floats, Ints
-from ..study.assets import Support
 from ..study.outages import Limits
+from ..study.support import Support
 
 # Time steps that grow geometrically up to 200 s in all. A nadir is accurate to 0.05 %.
 _STEPS_S = 1e-3 * 1.02 ** np.arange(420)

@@ -115,7 +115,7 @@ def _beyond_opf(study: Study) -> Iterator[str]:
         yield "heat, converters, a horizon or a carbon price"
     for unit in study.units:
         limits, name = unit.reactive, f"{unit.et} {unit.elements[0]}"
-        if unit.store or unit.committed or min(unit.ramp_per_h, unit.max_mwh_per_day) < math.inf:
+        if unit.store or unit.committed or min(unit.ramp.slowest, unit.max_mwh_per_day) < math.inf:
             yield f"{name}, which is switched or links the steps"
         if len(unit.cost.pieces) > 1 or unit.cost.quadratic or unit.cost.idle:
             yield f"the cost curve of {name}"

@@ -13,6 +13,7 @@ import numpy as np
 
 from .arrays import Floats
 from .dynamics import Composition, Dynamics
+from .support import Support
 
 
 @dataclass(frozen=True)
@@ -104,26 +105,6 @@ class Reactive:
 
 
 @dataclass(frozen=True)
-class Support:
-    """A unit's frequency response, per MW of capacity online and per unit of frequency.
-
-    The response of a rotor needs no headroom. Every other part does.
-    """
-
-    rotor_inertia: float = 0.0  # 2H, in seconds
-    rotor_damping: float = 0.0
-    inertia: float = 0.0  # a converter's virtual inertia, as 2H
-    prompt: float = 0.0  # the droop gain that acts at once
-    delayed: float = 0.0  # the droop gain that acts through the turbine
-    delay_s: float = 1.0  # the turbine's time constant
-
-    @property
-    def controlled(self) -> bool:
-        """Whether any part of the response needs headroom."""
-        return bool(self.inertia or self.prompt or self.delayed)
-
-
-@dataclass(frozen=True)
 class Store:
     """The energy side of a storage unit."""
 
@@ -140,6 +121,18 @@ class Store:
     max_soc: float
     cost_per_mwh: float  # for each MWh discharged
     min_duration_h: float = 0.0  # the least ratio of a free energy size to the power size
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """The largest rise and fall of a unit's output in one hour, as shares of its size."""
+
+    up: float = math.inf
+    down: float = math.inf
+
+    @property
+    def slowest(self) -> float:
+        return min(self.up, self.down)
 
 
 @dataclass(frozen=True)
@@ -187,14 +180,19 @@ class Unit(Asset):
     start_cost: float = 0.0
     min_up_h: float = 0.0
     min_down_h: float = 0.0
-    ramp_per_h: float = math.inf
+    ramp: Ramp = Ramp()
     max_mwh_per_day: float = math.inf
     footprint: Footprint = Footprint()
-    support: Support = Support()
+    support: Support = field(default_factory=Support)
     heat_per_mwh: float = 0.0
     dc_share: float = 0.0
     dynamics: Dynamics = field(default_factory=Dynamics)
     present_mw: float = field(default=0.0, compare=False)  # its total output in the net
+
+    @property
+    def full_range(self) -> int:
+        """The span of its output, in sizes: a storage can go from charging to discharging."""
+        return 2 if self.store else 1
 
     @property
     def committed(self) -> bool:
@@ -221,7 +219,7 @@ class FixedUnit:
     size_mw: float = 0.0
     om_per_mw_year: float = 0.0
     footprint: Footprint = Footprint()
-    support: Support = Support()
+    support: Support = field(default_factory=Support)
     heat_per_mwh: float = 0.0
     ageing: Ageing = Ageing()
     dc_share: float = 0.0

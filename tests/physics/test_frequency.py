@@ -7,8 +7,8 @@ from scipy import signal
 from scipy.integrate import solve_ivp
 
 from pp_mgplan.physics import frequency
-from pp_mgplan.study.assets import Support
 from pp_mgplan.study.outages import Limits
+from pp_mgplan.study.support import Support
 
 ONE = np.ones(1)
 

@@ -96,22 +96,24 @@ def limit_ramps(
 ) -> None:
     """With r the share of its size by which a unit can move in a step, and S the size built:
 
-    p[t] - p[t - 1] <= r * C[t - 1] + (S - C[t - 1])
-    p[t - 1] - p[t] <= r * C[t] + (S - C[t])
+    p[t] - p[t - 1] <= r_up * C[t - 1] + (S - C[t - 1])
+    p[t - 1] - p[t] <= r_down * C[t] + (S - C[t])
 
     So a start may go to any output, and a stop come from any. `p` is the highest and the lowest
     output, which differ where headroom is kept.
     """
-    reach = unit.ramp_per_h * study.timeline.duration_h
-    if reach >= (2 if unit.store else 1):
-        return
 
     def too_fast(step: int, amount: float) -> Violation:
-        text = f"{unit.label} would have to ramp {amount:.4g} MW more than ramp_per_h allows"
+        text = f"{unit.label} would have to ramp {amount:.4g} MW more than its ramp limit allows"
         return Violation("ramp", unit.et, unit.elements[0], step, amount, text)
 
     now, before = study.timeline.steps, study.timeline.previous
-    for name, high, low in (("ramp_up", now, before), ("ramp_down", before, now)):
+    for name, per_h, high, low in (
+        ("ramp_up", unit.ramp.up, now, before),
+        ("ramp_down", unit.ramp.down, before, now),
+    ):
+        if (reach := per_h * study.timeline.duration_h) >= unit.full_range:
+            continue
         allowed = (size - capacity * (1 - reach)).at(low)
         soft = Soft(_RAMP_PENALTY / study.power_scale, too_fast)
         require(builder, name, p[0].at(high) - p[1].at(low) - allowed, upper=0, soft=soft)

@@ -154,6 +154,12 @@ COLUMNS = (
     _operating("ramp_per_h", UNITS, "number", math.inf, "share of size/h", _LIMIT,
                "The ramp limit: the largest change of output in one hour, up or down. If it is "
                "empty, there is no limit."),
+    _operating("ramp_up_per_h", UNITS, "number", None, "share of size/h", _LIMIT,
+               "The largest rise of output in one hour. For a storage, a rise is a move towards "
+               "discharging. If it is empty, `ramp_per_h` holds."),
+    _operating("ramp_down_per_h", UNITS, "number", None, "share of size/h", _LIMIT,
+               "The largest fall of output in one hour. For a storage, a fall is a move towards "
+               "charging. If it is empty, `ramp_per_h` holds."),
     _operating("max_mwh_per_day", GENERATORS, "number", math.inf, "MWh", _LIMIT,
                "The most energy that the unit may produce in one day. If it is empty, there is no "
                "limit."),
@@ -161,6 +167,10 @@ COLUMNS = (
                "The efficiency at part load, as pairs of output (a share of the size) and "
                "efficiency, such as `0.25:0.28 0.5:0.33 1:0.35`. The fuel input must be convex: "
                "each further MW needs at least as much fuel as the one before."),
+    _operating("efficiency_curve", STORAGE, "curve", None, "", "",
+               "The efficiency of the converter at part load, in either direction, as pairs of "
+               "power (a share of the size) and efficiency, such as `0.1:0.9 0.5:0.97 1:0.95`. It "
+               "multiplies `charge_efficiency` and `discharge_efficiency`."),
     _operating("standby_loss", UNITS, "number", None, "share of size", _ZERO_UP,
                "For a generator, the fuel input while it is online at zero output. For a storage, "
                "a constant power that drains the stored energy."),
@@ -220,6 +230,12 @@ COLUMNS = (
            "How the converter responds to the frequency: not at all, by `droop_pu`, or as a "
            "virtual synchronous machine with `inertia_h_s`. If it is empty, it follows from "
            "`inertia_h_s`, `damping_pu` and `droop_pu`."),
+    Column("dc_link_s", ("sgen",), "number", 0.0, "s", _ZERO_UP,
+           "The energy that the converter may take from its DC-link capacitor to support the "
+           "frequency, as seconds at its rating. This support needs no headroom of the source."),
+    Column("deloading", ("sgen",), "number", 0.0, "share", "[0, 1)",
+           "The share of its available power that the unit always holds back, as headroom for "
+           "frequency support."),
     # Ride-through, in per unit of the rating
     _native("xdss_pu", GEN, "number", None, "pu", _ZERO_UP,
             "The subtransient reactance of the direct axis, on the machine's rating. If it is "
@@ -330,6 +346,9 @@ COLUMNS = (
     Column("dc_converters", LINE, "integer", 1, "", "[1, inf)",
            "The number of equal converters that link the DC feeder to the AC network. `N1` "
            "studies the loss of one of them."),
+    Column("dc_frequency_support", LINE, "flag", False, "", "",
+           "Whether the link of the DC feeder passes on the frequency response of the units on "
+           "that feeder. If not, the link holds its power when the frequency changes."),
     Column("dc_r_ohm_per_km", LINE, "number", None, "ohm/km", _POSITIVE,
            "The resistance of this line when it carries DC, for both conductors together. If it "
            "is empty, it is twice `r_ohm_per_km`."),
@@ -407,6 +426,8 @@ OWN_TABLE_COLUMNS = (
     Column("voll_per_mwh", THERMAL_LOADS, "number", None, "money/MWh", _POSITIVE,
            "The value of lost load: the cost of each MWh of this load that is not served. If it "
            "is empty, the option of this name holds; with neither, the load must be served."),
+    Column("critical", THERMAL_LOADS, "flag", False, "", "",
+           "Whether this load must be served after the failure of a source or of a pipe."),
     Column("kind", CONVERTER, "text", None, "", "|".join(KINDS),
            "The kind of converter. It decides which form of energy goes in, and whether heat or "
            "cold comes out."),

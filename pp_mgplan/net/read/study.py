@@ -254,7 +254,7 @@ def _merged(
             or (unit.store and unit.store.sized)
             or (unit.investment and unit.investment.group)
             or max(unit.min_up_h, unit.min_down_h) > duration_h
-            or unit.ramp_per_h * duration_h < 1
+            or unit.ramp.slowest * duration_h < 1
             or unit.max_mwh_per_day < math.inf
         )
         key = unit if alone else replace(unit, elements=())

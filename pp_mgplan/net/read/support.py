@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...study.assets import Support
+from ...study.support import Support
 from ..inputs.rows import Row
 
 _BARRED = {

@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import replace
 
-from ...study.assets import Ageing, CostCurve, FixedUnit, Investment, Reactive, Store, Unit
+from ...study.assets import Ageing, CostCurve, FixedUnit, Investment, Ramp, Reactive, Store, Unit
 from ..inputs import schema
 from ..inputs.labels import NO_TECHNOLOGY
 from ..inputs.rows import Row
@@ -89,7 +89,7 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
         reactive=reactive,
         grid_forming=row["grid_forming"],
         vm_pu=row["vm_pu"] if row.table == "gen" and not candidate else 1.0,
-        ramp_per_h=row["ramp_per_h"],
+        ramp=Ramp(*(row.first(f"ramp_{way}_per_h", row["ramp_per_h"]) for way in ("up", "down"))),
         footprint=read_footprint(row),
         dc_share=dc_share_of(row),
         ageing=read_ageing(row),

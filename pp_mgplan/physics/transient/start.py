@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ...study.arrays import Complexes, Flags, Floats, Ints
-from ...study.assets import FixedUnit, Support, Unit
+from ...study.assets import FixedUnit, Unit
 from ...study.dynamics import Dynamics
 from ...study.solution import Operation, Solution
 from ...study.study import Study
+from ...study.support import Support
 from ..ac import bus_admittance, solve_ac
 from ..states import ac_case, nodal_power
 from ..topology import Topology

@@ -8,9 +8,9 @@ from dataclasses import KW_ONLY, dataclass
 
 from ....model.master import Master
 from ....study.arguments import check_numbers, refuse
-from ....study.assets import Support
 from ....study.errors import PlanWarning
 from ....study.outages import Limits, Outage
+from ....study.support import Support
 from ...base import Check, Requirement
 from ...needs import Grouping, Needs
 from ...security.n1 import N1

@@ -14,8 +14,8 @@ from ....model.master import Master
 from ....model.owners import owner_of
 from ....physics.frequency import System
 from ....study.arrays import Floats
-from ....study.assets import Support
 from ....study.outages import Outage
+from ....study.support import Support
 from ...security.n1.arguments import Settings
 from ...security.n1.headroom import Envelopes
 

@@ -208,11 +208,10 @@ class IslandUnit:
     def limit_ramps(self, deenergised: LinearExpression) -> None:
         """Limit ramps from the pre-outage output on, unless the unit's island is de-energised."""
         unit = self._unit
-        ramp = unit.ramp_per_h * self._windows.hours
-        if ramp.min() < (2 if unit.store else 1):
-            change = self.p - self._windows.previous(self.p, self._before.p)
-            allowed = self._size_mw * ramp + deenergised * (unit.size_mw * unit.count)
-            for sign in (1, -1):
+        change = self.p - self._windows.previous(self.p, self._before.p)
+        for sign, per_h in ((1, unit.ramp.up), (-1, unit.ramp.down)):
+            if (ramp := per_h * self._windows.hours).min() < unit.full_range:
+                allowed = self._size_mw * ramp + deenergised * (unit.size_mw * unit.count)
                 require(self._builder, "island_ramp", change * sign - allowed, upper=0)
 
     def forbid_both_directions(self, x: Floats, tolerance: float) -> bool:

@@ -24,11 +24,13 @@ _INSTANT_H = 1e-12
 _FORMING_SLACK = 1 + 1e-6  # so that rounding does not leave an island without a grid-forming unit
 
 
-def ramp_share(unit: Unit, settings: Settings) -> float:
-    """The share of its size by which a unit can move within the response time."""
-    if unit.ramp_per_h < np.inf:
-        return min(unit.ramp_per_h * settings.response_s / 3600, _FULL_RANGE)
-    return _FULL_RANGE
+def ramp_shares(unit: Unit, settings: Settings) -> tuple[float, float]:
+    """The shares of its size by which a unit can rise and fall within the response time."""
+    up, down = (
+        min(per_h * settings.response_s / 3600, _FULL_RANGE) if per_h < np.inf else _FULL_RANGE
+        for per_h in (unit.ramp.up, unit.ramp.down)
+    )
+    return up, down
 
 
 def headroom_of(study: Study, settings: Settings, solution: Solution, offered: Floats) -> Headroom:
@@ -37,10 +39,8 @@ def headroom_of(study: Study, settings: Settings, solution: Solution, offered: F
     capacity, p = operation.online * design.size_mw[:, None], operation.power.real
     low, high, forming = np.zeros((3, *p.shape))
     for k, unit in enumerate(study.units):
-        ramp, most = (
-            ramp_share(unit, settings) * capacity[k],
-            min(unit.reactive.apparent, 1) * capacity[k],
-        )
+        up, down = (share * capacity[k] for share in ramp_shares(unit, settings))
+        most = min(unit.reactive.apparent, 1) * capacity[k]
         available = timeline.values(unit.profile)
         if store := unit.store:
             # The outage may come at any moment of the step, so use the worse of its two ends.
@@ -51,19 +51,19 @@ def headroom_of(study: Study, settings: Settings, solution: Solution, offered: F
             out = [
                 most,
                 store.discharge_share * capacity[k],
-                p[k].clip(0) + ramp,
+                p[k].clip(0) + up,
                 lasting[0] * store.discharge_efficiency,
             ]
             into = [
                 most,
                 store.charge_share * capacity[k],
-                ramp - p[k].clip(None, 0),
+                down - p[k].clip(None, 0),
                 lasting[1] / store.charge_efficiency,
             ]
             low[k], high[k] = -np.min(into, axis=0), np.min(out, axis=0)
         else:
-            high[k] = np.min([most, available * capacity[k], p[k] + ramp], axis=0)
-            low[k] = (p[k] - ramp).clip(0, high[k])
+            high[k] = np.min([most, available * capacity[k], p[k] + up], axis=0)
+            low[k] = (p[k] - down).clip(0, high[k])
         strength = forming_strength(study, unit, design.size_mw[k], left if store else None)
         forming[k] = unit.grid_forming * strength * operation.online[k] * (available > 0)
     return Headroom(
@@ -136,9 +136,9 @@ class Envelopes:
 
     At each step, for a generator and for storage:
 
-        p - r * C <= p' <= min(a * C, p + r * C)
-        discharge' <= min(discharge rating, discharge + r * C, eta_out * E / hold_h)
-        charge'    <= min(charge rating, charge + r * C, (E_max - E) / (eta_in * hold_h))
+        p - r_down * C <= p' <= min(a * C, p + r_up * C)
+        discharge' <= min(discharge rating, discharge + r_up * C, eta_out * E / hold_h)
+        charge'    <= min(charge rating, charge + r_down * C, (E_max - E) / (eta_in * hold_h))
 
     A prime marks the value after the outage. p is the output, C the capacity online, a the
     available share, and r the share of C that the ramp covers in `response_s`. E is the usable
@@ -189,15 +189,16 @@ class Envelopes:
 
     def _make(self, k: int, fails: bool) -> Envelope:
         model, timeline = self._master.units[k], self._master.study.timeline
-        unit, ramp = model.unit, ramp_share(model.unit, self._settings)
+        unit, (up, down) = model.unit, ramp_shares(model.unit, self._settings)
         p, capacity, forming = model.p, model.capacity, model.forming_after_outage
         share = np.minimum(timeline.values(unit.profile), unit.reactive.apparent)
         if (storage := model.storage) and (store := unit.store):
             out = [capacity * np.minimum(share, store.discharge_share)]
             into = [capacity * np.minimum(share, store.charge_share)]
-            if ramp < 1:
-                out.append(storage.discharge + capacity * ramp)
-                into.append(storage.charge + capacity * ramp)
+            if up < 1:
+                out.append(storage.discharge + capacity * up)
+            if down < 1:
+                into.append(storage.charge + capacity * down)
             for left in (storage.usable, storage.usable_before) if self._settings.hold_h else ():
                 window = model.sizing.size_mwh * (store.max_soc - store.min_soc)
                 free, rate = window - left - storage.spread, 1 / self._settings.hold_h
@@ -207,12 +208,11 @@ class Envelopes:
         if fails:
             lost = self._any_online(k)
             capacity, forming = capacity - lost * unit.size_mw, forming and forming - lost
-            if ramp < 1:
+            if min(up, down) < 1:
                 p = p - _output_of_each(self._builder_of(k), unit, timeline.steps, model.online, p)
-        if ramp >= 1:
-            return Envelope(p, capacity, forming, (capacity * share,))
-        limits = capacity * share, p + capacity * ramp
-        return Envelope(p, capacity, forming, limits, least=p - capacity * ramp)
+        limits = (capacity * share, *([p + capacity * up] if up < 1 else []))
+        least = p - capacity * down if down < 1 else None
+        return Envelope(p, capacity, forming, limits, least=least)
 
     def any_built(self, k: int) -> LinearExpression:
         """Of a group with N of at most K units built: a binary b with b <= N <= K * b."""

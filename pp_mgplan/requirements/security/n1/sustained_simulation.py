@@ -62,7 +62,7 @@ class Simulation:
 
     def _coupled(self, unit: Unit) -> bool:
         """Whether a ramp or a daily energy limit couples the unit's states."""
-        slow = unit.ramp_per_h * self._rules.hours.min() < (2 if unit.store else 1)
+        slow = unit.ramp.slowest * self._rules.hours.min() < unit.full_range
         return bool(slow or unit.max_mwh_per_day < math.inf)
 
     def _with_storage(self, starts: Ints) -> Floats:

@@ -80,7 +80,7 @@ class Robust(Treatment):
         timeline = study.timeline
         if len(timeline.days) == len(timeline.periods) or not self._matters(study):
             return study
-        if any(u.store or u.committed or u.ramp_per_h < math.inf for u in study.units):
+        if any(u.store or u.committed or u.ramp.slowest < math.inf for u in study.units):
             text = "With Robust, each day ends with the charge and commitment that it began with."
             warnings.warn(text, PlanWarning, stacklevel=2)
         period = np.cumsum(timeline.place_in_day == 0) - 1

@@ -151,7 +151,7 @@ class WorstCaseSubproblem:
         supply[errors.of_imports] = -1
         helps, odd = supply[:-1, None] > 0, study.timeline.steps % 2 == 1
         turns = [helps, ~helps]
-        if any(np.isfinite(unit.ramp_per_h) for unit in study.units):
+        if any(np.isfinite(unit.ramp.slowest) for unit in study.units):
             turns += [helps ^ odd, helps ^ ~odd]
         if study.grid.branches and len(errors) > 1:  # a line may be worst off between two sources
             turns += [helps ^ (np.arange(len(errors))[:, None] == k) for k in range(len(errors))]
