@@ -39,6 +39,7 @@ def evaluate(
     *,
     samples: int,
     seed: int = ...,
+    outages: bool | None = ...,
     year: int | None = ...,
     executor: Executor | None = ...,
     progress: Reporter = ...,
@@ -50,6 +51,7 @@ def evaluate(
     in_order: bool | None = None,
     samples: int | None = None,
     seed: int | None = None,
+    outages: bool | None = None,
     year: int | None = None,
     executor: Executor | None = None,
     progress: Reporter = None,
@@ -76,6 +78,10 @@ def evaluate(
         `set_uncertainty`, or the plan must have scenarios. By default none are drawn.
     seed : int, default 0
         The same seed gives the same samples. Only with `samples`.
+    outages : bool, optional
+        Whether every outage of the plan's `N1` and `Islanding` is tried at every step of every
+        sample, which takes far longer. By default, those with ``under_errors=True`` are. Only with
+        `samples`.
     year : int, optional
         For a plan over many years, the one modelled year to test, counted from 0. By default all
         are tested, but `samples` needs one.
@@ -102,19 +108,21 @@ def evaluate(
     """
     tables = stored_tables(net)
     check_builds(net, tables)
-    if (seed is not None) if samples is None else (require is not STORED or in_order is not None):
-        cause = "seed goes with samples, and require and in_order go without"
+    of_samples = seed is not None or outages is not None
+    if of_samples if samples is None else (require is not STORED or in_order is not None):
+        cause = "seed goes with samples, as outages does, and require and in_order go without"
         raise InputError(Problem("evaluate", None, None, cause, "Make one call for each"))
     with reporting(progress) as tell, threadpool_limits(1, "blas"):
         if samples is not None:
-            return sample(net, tables, samples, 0 if seed is None else seed, executor, tell, year)
+            seed = 0 if seed is None else seed
+            return sample(net, tables, samples, seed, executor, tell, year, outages)
         options, stored = planned_with(net, tables)
         require = from_stored(stored) if require is STORED else require
         found = Job(net, options, require, executor, tell).evaluate(tables, in_order, year)
-    outages = tables["contingency"][tables["contingency"]["et"] != "island"]
+    of_elements = tables["contingency"][tables["contingency"]["et"] != "island"]
     return replace(
         found,
         _wording=plan_wording(net, tables),
-        _outages=len(outages),
-        _losing_outages=int(loses_load(outages).sum()),
+        _outages=len(of_elements),
+        _losing_outages=int(loses_load(of_elements).sum()),
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,6 +22,9 @@ from ..net.results.years import modelled_years, of_year
 from ..physics.excursions import Excursions, Limit
 from ..physics.recourse import Recourse
 from ..physics.topology import Topology
+from ..requirements.base import Requirement
+from ..requirements.security.islanding import Islanding
+from ..requirements.security.n1 import N1
 from ..run.fixed_design import with_builds
 from ..run.job import read_as_planned
 from ..run.workers import Workers
@@ -35,6 +38,7 @@ from ..study.errors import InputError, Problem
 from ..study.forecast import Errors
 from ..study.solution import Solution
 from ..study.study import Study
+from .sampled_outages import SampledOutages
 from .stored_plan import planned_policy, planned_solution
 
 _NUMBERS = 400_000  # the most nodes times states in one task
@@ -66,7 +70,9 @@ class Risk:
         which it is broken.
     violations : pandas.DataFrame
         Each limit and step at which a sample breaks it: `et, element, limit, step, rate`, and the
-        95 % confidence interval `low, high` of the rate.
+        95 % confidence interval `low, high` of the rate. If outages are sampled, the limit
+        "outage" of an element is broken where its outage is not survived, and the limit
+        "islanding" where that of the grid is not. "islanding after 2 h" is a later state of it.
     samples : pandas.DataFrame
         One row a sample: `annual_cost, unserved_mwh, violation_h`, and its `scenario` if the plan
         has scenarios.
@@ -118,6 +124,7 @@ def sample(
     executor: Any,
     progress: ProgressCallback,
     year: int | None = None,
+    outages: Any = False,
 ) -> Risk:
     """Monte Carlo on the modelled steps. The errors may differ from those that were planned for."""
     for name, value, least in (("samples", samples, 2), ("seed", seed, 0)):
@@ -143,8 +150,21 @@ def sample(
             f"Give a year, such as {known[-1]}",
         )
         raise InputError(Problem("evaluate", None, "year", cause, remedy))
-    found = simulate(study, plan, int(samples), int(seed), job.workers, job.tell)
+    survived = _with_outages(job.requirements, outages)
+    found = simulate(study, plan, int(samples), int(seed), job.workers, job.tell, survived)
     return replace(found, _wording=words)
+
+
+def _with_outages(requirements: Sequence[Requirement], outages: Any) -> list[Requirement]:
+    """The requirements whose outages are sampled, by the argument `outages` of `evaluate`."""
+    if not (outages is None or isinstance(outages, bool | np.bool_)):
+        cause = f"{outages!r} is neither True nor False"
+        raise InputError(Problem("evaluate", None, "outages", cause, "Correct it"))
+    known = [own for own in requirements if isinstance(own, N1 | Islanding)]
+    if outages and not known:
+        cause = "the plan was made without N1 and without Islanding"
+        raise InputError(Problem("evaluate", None, "outages", cause, "Leave it out"))
+    return [own for own in known if (own.under_errors if outages is None else outages)]
 
 
 def simulate(
@@ -154,7 +174,9 @@ def simulate(
     seed: int,
     workers: Workers,
     tell: Callable[[str], None],
+    survived: Sequence[Requirement] = (),
 ) -> Risk:
+    """Sample the errors, and in each sample every outage of the requirements in `survived`."""
     study, timeline = with_builds(study, plan["build"]), study.timeline
     planned, vm_pu = planned_solution(study, plan)
     policy = planned_policy(Errors(study), plan, planned)
@@ -164,7 +186,8 @@ def simulate(
     choosing, *seeds = np.random.SeedSequence(seed).spawn(len(counts) + 1)
     topology = Topology(study.grid, study.connections, study.fixed_units, study.units)
     recourse = Recourse(topology, planned.design, planned.operation, vm_pu, policy)
-    tasks = [(planned, recourse, *task) for task in zip(counts, seeds, strict=True)]
+    outages = SampledOutages(study, plan, survived, planned, recourse.voltage) if survived else None
+    tasks = [(planned, recourse, outages, *task) for task in zip(counts, seeds, strict=True)]
     broken: dict[Limit, Floats] = defaultdict(lambda: np.zeros(len(timeline)))
     parts = []
     for done, (found, figures) in enumerate(workers.map(_sample, tasks)):
@@ -200,7 +223,11 @@ def _worst_steps(violations: pd.DataFrame, weight_h: Floats) -> pd.DataFrame:
 
 
 def _sample(
-    planned: Solution, recourse: Recourse, count: int, seed: np.random.SeedSequence
+    planned: Solution,
+    recourse: Recourse,
+    outages: SampledOutages | None,
+    count: int,
+    seed: np.random.SeedSequence,
 ) -> tuple[dict[Limit, Floats], Floats]:
     """Draw `count` samples, and count how often each limit is broken at each step.
 
@@ -214,7 +241,11 @@ def _sample(
     for limit, broken in excursions.broken():
         if broken.any():
             flags[limit] = flags.get(limit, False) | broken
-    power, short, lacking = excursions.settled()
+    in_the_intact_net = list(flags.values())
+    for limit, broken in outages.failures(*excursions.as_one_run()) if outages else ():
+        flags[limit] = flags.get(limit, False) | broken.reshape(count, -1)
+    power, short, drift = excursions.settled
+    lacking = -drift.sum(axis=0) * np.isin(timeline.steps, [day[-1] for day in timeline.days])
     usual = np.vstack([operation.power, operation.exchange]).real[:, None]
     planned_cost = _hourly(errors, planned, usual, 0 * drawn[:, :1])
     hourly = _hourly(errors, planned, power, drawn) - planned_cost
@@ -227,7 +258,7 @@ def _sample(
         price = max(planned_cost[0, day].sum(), 0) / max(study.total_load_mw[day].sum(), 1e-9)
         hourly[:, day] += lacking[:, day] * price / timeline.duration_h
     unserved = short.sum(axis=0) + excursions.shed_mw.sum(axis=0)
-    failing = np.any([0 * unserved, *flags.values()], axis=0)
+    failing = np.any([0 * unserved, *in_the_intact_net], axis=0)
     weighted = np.array([hourly, unserved, failing]) * timeline.weight_h
     return {k: v.sum(axis=0) for k, v in flags.items()}, np.add.reduceat(
         weighted, [y[0] for y in timeline.years], axis=2

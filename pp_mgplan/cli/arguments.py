@@ -67,6 +67,9 @@ def parser() -> argparse.ArgumentParser:
         "--samples", type=int, metavar="N", help="draw N samples of forecast errors instead"
     )
     year.add_argument("--seed", type=int, help="the seed of those samples")
+    year.add_argument(
+        "--outages", action="store_true", default=None, help="try every outage in each sample"
+    )
     year.add_argument("--year", type=int, help="in a plan over many years, only this year")
     _sweep_flags(sweep)
     for entry in (demo, plan, sweep):

@@ -66,7 +66,7 @@ def check(arguments: Namespace) -> int:
 def evaluate(arguments: Namespace) -> int:
     net = read_net(arguments.planned)
     with executor(arguments.scheduler) as pool:
-        drawn = _named(arguments, "samples", "seed")
+        drawn = _named(arguments, "samples", "seed", "outages")
         found = full_year.evaluate(
             net, executor=pool, progress=_progress(arguments), year=arguments.year, **drawn
         )

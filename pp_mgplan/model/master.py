@@ -37,6 +37,7 @@ from ..study.arrays import Floats, Ints
 from ..study.study import Study
 from .assets.dc_feeders import Feeders
 from .assets.investment import Builds
+from .error_cover import ErrorCover
 from .operation import NormalOperation
 
 _COST_SCALE = 100  # a typical step costs this much in the solver's units
@@ -54,6 +55,7 @@ class Master(NormalOperation):
     ) -> None:
         self.workers, builder = workers or Workers(), builder or new_builder(study)
         super().__init__(builder, study, Builds(builder, study))
+        self.error_cover: ErrorCover | None = None  # a treatment of forecast errors sets it
         self.feeders = feeders = Feeders(builder, study, self.builds)
         self.topology_columns = [
             *self.built.values(),

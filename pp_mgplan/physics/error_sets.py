@@ -13,6 +13,9 @@ import numpy as np
 from ..study.arrays import Floats, Ints
 from ..study.forecast import Errors
 
+_MOST_STRETCH, _BISECTIONS = 1e3, 30  # of a point whose other errors are at their limits
+_TINY = 1e-300
+
 
 class ErrorSet(ABC):
     """A *point* has an error for each source, at one step and at the `lags - 1` before it."""
@@ -28,6 +31,15 @@ class ErrorSet(ABC):
 
         Both are (count, lags, sources).
         """
+
+    def worst_at_each_step(self, gradient: Floats, margin: float = 0.0) -> Floats:
+        """Return the present errors that maximise the product with a (sources, steps) gradient.
+
+        If the set is smooth, they lie this share beyond it, as far as that is physically possible.
+        """
+        slopes = np.zeros((gradient.shape[1], self.lags, len(gradient)))
+        slopes[:, 0] = gradient.T
+        return self.worst(slopes, self.errors.study.timeline.steps)[:, 0].T * (gradient != 0)
 
     def earlier(self, table: Floats, steps: Ints) -> Floats:
         """Turn (sources, all steps) into (steps, lags, sources), with 0 before the day began."""
@@ -50,8 +62,27 @@ class Ellipsoid(ErrorSet):
     def worst(self, slopes: Floats, steps: Ints) -> Floats:
         reach = self.earlier(self.up, steps)
         correlated = (slopes * reach) @ self.errors.correlation
-        norm = np.sqrt((correlated * slopes * reach).sum(axis=-1, keepdims=True).clip(1e-300))
+        norm = np.sqrt((correlated * slopes * reach).sum(axis=-1, keepdims=True).clip(_TINY))
         return reach * correlated / norm
+
+    def worst_at_each_step(self, gradient: Floats, margin: float = 0.0) -> Floats:
+        """An error that meets its physical limit leaves the rest of the radius to the others."""
+        errors, radius = self.errors, 1 + margin
+        worst = self.worst(gradient.T[:, None], errors.study.timeline.steps)[:, 0].T * radius
+        at = np.flatnonzero(((worst < -errors.floor) | (worst > errors.ceiling)).any(axis=0))
+        if not len(at):
+            return worst
+        inverse, reach = np.linalg.pinv(errors.correlation), self.up[:, at].clip(_TINY)
+        low, high = np.zeros(len(at)), np.full(len(at), np.log(_MOST_STRETCH))
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            point = (worst[:, at] * np.exp(middle)).clip(
+                -errors.floor[:, at], errors.ceiling[:, at]
+            )
+            inside = (point / reach * (inverse @ (point / reach))).sum(axis=0) <= radius**2
+            low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+        worst[:, at] *= np.exp(low)
+        return worst.clip(-errors.floor, errors.ceiling)
 
 
 class Budgeted(ErrorSet):

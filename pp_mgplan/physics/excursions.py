@@ -7,6 +7,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from ..study.arrays import Complexes, Flags, Floats
 from ..study.assets import Store
 from ..study.forecast import Errors
 from ..study.solution import Solution
+from ..study.study import Study
 from .limits import thermal_excess, voltage_excess
 from .recourse import Reaction, Recourse
 
@@ -23,12 +27,21 @@ _VOLTAGE_TOLERANCE = 1e-6  # pu
 _LOADING_TOLERANCE = 1e-5  # share of the rating
 
 
+class Settled(NamedTuple):
+    """The response after those with headroom have taken over what the others cannot give."""
+
+    power_mw: Floats  # by responder
+    short_mw: Floats  # by island
+    drift_mwh: Floats  # by unit: its stored energy at the step's end, less the planned one
+
+
 class Excursions:
     """The plan's response to the sampled errors `drawn`, by AC power flow."""
 
     def __init__(self, recourse: Recourse, planned: Solution, drawn: Floats) -> None:
         self._errors: Errors = recourse.policy.errors
         self._study = study = self._errors.study
+        self._drawn = drawn
         self._recourse, self._planned, self._shape = recourse, planned, drawn.shape[1:]
         timeline, lags = study.timeline, np.arange(recourse.policy.rule.shape[1])
         known = timeline.place_in_day[:, None] >= lags
@@ -131,12 +144,9 @@ class Excursions:
             yield "min_soc", store.min_soc * size_mwh - energy
             yield "max_soc", energy - store.max_soc * size_mwh
 
-    def settled(self) -> tuple[Floats, Floats, Floats]:
-        """Redistribute what a responder cannot supply to those with headroom.
-
-        Return the responders' MW, the MW that are still missing in each island, and the MWh that
-        storage lacks at the end of each day.
-        """
+    @cached_property
+    def settled(self) -> Settled:
+        """Redistribute what a responder cannot supply to those with headroom."""
         study, planned, timeline = self._study, self._planned, self._study.timeline
         home, hours = self._recourse.island[self._recourse.nodes], timeline.duration_h
         within = 1.0 * (np.arange(self._recourse.island.max() + 1)[:, None] == home)
@@ -164,8 +174,31 @@ class Excursions:
             short[..., at] = missing - np.tensordot(within, headroom * used[home], 1)
             for k, store in stores:
                 drift[k][:, at] += _stored(store, power[k][:, at], hours)
-        last = np.isin(timeline.steps, [day[-1] for day in timeline.days])
-        return power, short * (short > _NEGLIGIBLE * study.power_scale), -drift.sum(axis=0) * last
+        return Settled(power, short * (short > _NEGLIGIBLE * study.power_scale), drift)
+
+    def as_one_run(self) -> tuple[Study, Solution, Complexes]:
+        """The samples one after another: their study, its settled operation, and its voltages."""
+        timeline, planned, count = self._study.timeline, self._planned, self._shape[0]
+        study = self._study.variant(timeline=timeline.on(timeline.periods * count))
+        study = Errors(study).realised(self._drawn.reshape(len(self._drawn), -1))
+        asked, drift = self._reaction.operation, self.settled.drift_mwh
+        power = (self.settled.power_mw + 1j * self._power.imag).reshape(len(self._power), -1)
+        operation = replace(
+            asked, power=power[: len(study.units)], exchange=power[len(study.units) :]
+        )
+        before = drift[..., timeline.previous] * (timeline.place_in_day > 0)
+        ends = np.array(
+            [planned.opening_mwh[:, None] + before, planned.energy_mwh[:, None] + drift]
+        )
+        ends = ends.reshape(2, len(study.units), len(study.timeline))
+        solution = replace(
+            planned,
+            operation=operation,
+            opening_mwh=ends[0],
+            energy_mwh=ends[1],
+            energy_range=np.sort(ends, axis=0),
+        )
+        return study, solution, self._reaction.ac.voltage
 
     @property
     def shed_mw(self) -> Floats:

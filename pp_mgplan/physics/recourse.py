@@ -60,7 +60,8 @@ class Recourse:
             [1 + 1j * unit.reactive.tied_ratio for unit in study.units] + [1 + 0j] * len(grids)
         )
         self._forecast = self._flow(steps, planned)
-        self.alive: Flags = np.isfinite(self._forecast.voltage)  # (nodes, steps)
+        self.voltage = self._forecast.voltage  # (nodes, steps), at the forecast
+        self.alive: Flags = np.isfinite(self.voltage)
 
     def _normalised(self, weights: Floats) -> Floats:
         """Scale participation factors to sum to 1 in each island; by default the slack has all."""

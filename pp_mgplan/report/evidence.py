@@ -193,6 +193,10 @@ def security(subject: Subject) -> Iterator[Block]:
         "Voltage, pu",
         "Loading",
     ]
+    if "error_shed_mw" in outages and outages["error_shed_mw"].notna().any():
+        head.insert(3, "Under forecast errors")
+        for cells, mw in zip(rows, outages["error_shed_mw"], strict=False):
+            cells.insert(3, subject.words.power(mw) if mw else "none")
     yield Table(head, rows)
     if len(outages) > count:
         yield Text(f"The other {len(outages) - count:,} are milder.", "note")

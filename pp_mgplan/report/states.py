@@ -59,7 +59,7 @@ def of_elements(outages: pd.DataFrame) -> pd.DataFrame:
 def by_severity(outages: pd.DataFrame) -> pd.DataFrame:
     off = np.fmax(1 - outages["min_vm_pu"], outages["max_vm_pu"] - 1) / 0.05
     stress = np.fmax(off, outages["max_loading_percent"] / 100)
-    keys = ["shed_mw", *outages.filter(["sustain_shed_mwh"]), "stress"]
+    keys = ["shed_mw", *outages.filter(["sustain_shed_mwh", "error_shed_mw"]), "stress"]
     ranked = outages.assign(stress=stress).sort_values(keys, ascending=False)
     return ranked.drop(columns="stress")
 

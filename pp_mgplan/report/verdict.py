@@ -137,11 +137,12 @@ def _secure(subject: Subject) -> Finding:
         text = f"At those steps, none of {counted(len(outages), 'outage')} loses any load."
         return Finding("good", "Secure" if subject.plan.secure else "N-1 secure", text + scope)
     worst, name = losing.iloc[0], outage_name(subject.net, subject.tables, losing.index[0])
-    lost = (
-        words.power(worst["shed_mw"])
-        if worst["shed_mw"]
-        else words.energy(worst["sustain_shed_mwh"])
-    )
+    if worst["shed_mw"]:
+        lost = words.power(worst["shed_mw"])
+    elif worst["sustain_shed_mwh"] > 0:
+        lost = words.energy(worst["sustain_shed_mwh"])
+    else:
+        lost = f"{words.power(worst['error_shed_mw'])} under the forecast errors"
     text = f"Load is lost in {len(losing)} of {counted(len(outages), 'outage')}."
     return Finding("bad", "Not secure", f"{text} The worst is {name}: {lost}.{scope}")
 

@@ -86,11 +86,20 @@ class Check(ABC):
 
 
 def combined(requirements: Sequence[Requirement]) -> list[Requirement]:
-    """Each as it is beside the others. Raises an InputError if two cannot be combined."""
+    """Each as it is beside the others, and after those that it builds on.
+
+    Raises an InputError if two cannot be combined.
+    """
     for entry, other in permutations(requirements, 2):
         if found := conflict(entry.needs, (type(other).__name__, other.needs)):
             refuse(entry, None, found.cause, found.remedy)
-    return [entry.among(requirements) for entry in requirements]
+    for entry in (entry for entry in requirements if entry.needs.under_errors):
+        if not any(other.needs.errors for other in requirements):
+            cause = "no requirement says which forecast errors to cover"
+            remedy = "Add ChanceConstraints, DistributionallyRobust or Robust"
+            refuse(entry, "under_errors", cause, remedy)
+    in_order = sorted(requirements, key=lambda entry: entry.needs.under_errors)
+    return [entry.among(requirements) for entry in in_order]
 
 
 def check_needs(requirement: Requirement, study: Study) -> None:

@@ -20,7 +20,7 @@ from ..study import deadline, dynamics
 from ..study.arrays import Floats, Ints
 from ..study.deadline import OutOfTimeError
 from ..study.errors import InfeasibleError, SolverError, Violation
-from ..study.outages import Security, Sustained
+from ..study.outages import LostUnderErrors, Security, Sustained
 from ..study.risk import WorstCase
 from ..study.study import Study
 from .fixed_design import on_periods
@@ -35,8 +35,9 @@ _EVIDENCE = {
     "frequency": {name: name for name in METRICS},
     "ride_through": {name: f"ride_{name}" for name in dynamics.METRICS},
 }
-# by outage: the MW at once, and the MWh in all
-AcceptedLoss = dict[tuple[str, int], tuple[float, float]]
+# by outage: the MW at once, the MWh in all, and the MW at once under forecast errors
+AcceptedLoss = dict[tuple[str, int], tuple[float, float, float]]
+_NO_LOSS = 0.0, 0.0, 0.0
 _FIRM_PRICE = 300  # times the typical price, so that firm load is shed only as a last resort
 _NEGLIGIBLE = 1e-4  # share of the typical power below which a shortfall is ignored
 _VOLL_DIVISOR = 30  # keeps firm load's price at least ten times any value of lost load
@@ -138,12 +139,19 @@ def _outage_losses(outcome: Outcome, accepted: AcceptedLoss) -> Iterator[tuple[F
     """Yield each outage's loss by step, its accepted loss, and a template for the message."""
     for evidence in (verdict.evidence for verdict in outcome.plan.years[0].verdicts):
         for survival in evidence.survivals if isinstance(evidence, Security) else ():
-            allowed = accepted.get((survival.outage.et, survival.outage.element), (0, 0))[0]
+            allowed = accepted.get((survival.outage.et, survival.outage.element), _NO_LOSS)[0]
             yield survival.forced_mw, allowed, survival.outage.setting + ", {:.4g} MW are lost"
+        if isinstance(evidence, LostUnderErrors):
+            for outage, mw in evidence.forced_mw.items():
+                template = f"{outage.setting} with forecast errors" + ", {:.4g} MW are lost"
+                yield mw, accepted.get((outage.et, outage.element), _NO_LOSS)[2], template
+            for outage, mwh in evidence.sustained_mwh.items():
+                template = f"{outage.setting} with forecast errors" + ", {:.4g} MWh are lost"
+                yield mwh, accepted.get((outage.et, outage.element), _NO_LOSS)[1], template
         if isinstance(evidence, Sustained):
             for outage, mwh in evidence.shed_mwh.items():
                 template = f"within {evidence.hours:g} h {outage.setting}" + ", {:.4g} MWh are lost"
-                yield mwh, accepted.get((outage.et, outage.element), (0, 0))[1], template
+                yield mwh, accepted.get((outage.et, outage.element), _NO_LOSS)[1], template
 
 
 def _part(

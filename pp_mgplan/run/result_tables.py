@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import TypeVar
 
 import pandas as pd
 
@@ -19,10 +20,19 @@ from ..solve.checking import CheckedYear
 from ..solve.loop import Outcome
 from ..study.dynamics import RideThroughResult
 from ..study.errors import Violation
-from ..study.outages import ContingencyResult, Endurance, Frequency, Security, Sustained
+from ..study.outages import (
+    ContingencyResult,
+    Endurance,
+    Frequency,
+    LostUnderErrors,
+    Security,
+    Sustained,
+)
 from ..study.risk import Policy, WorstCase
 from ..study.study import Study
 from .staged_tables import staged_tables
+
+Evidence = TypeVar("Evidence")
 
 
 def outcome_tables(assembly: Assembly, outcome: Outcome) -> Tables:
@@ -43,6 +53,10 @@ def waived(assembly: Assembly, outcome: Outcome) -> list[Violation]:
 
 def _flow(year: CheckedYear) -> Comparison:
     return next(v.evidence for v in year.verdicts if isinstance(v.evidence, Comparison))
+
+
+def _first(year: CheckedYear, kind: type[Evidence]) -> Evidence | None:
+    return next((v.evidence for v in year.verdicts if isinstance(v.evidence, kind)), None)
 
 
 def year_tables(study: Study, year: CheckedYear) -> Tables:
@@ -76,9 +90,9 @@ def year_tables(study: Study, year: CheckedYear) -> Tables:
     if study.timeline.scenario_names:
         tables["scenario"] = scenario_table(study, solution)
     if survivals:
-        sustained = (v.evidence for v in verdicts if isinstance(v.evidence, Sustained))
+        sustained, under_errors = _first(year, Sustained), _first(year, LostUnderErrors)
         security = Security(tuple(survivals))
-        tables |= security_tables(study, solution, security, tables, next(sustained, None))
+        tables |= security_tables(study, solution, security, tables, sustained, under_errors)
     tables |= {
         "source": source_table(study, solution),
         "bus": bus_table(flow.grid, flow.ac, flow.linear_vm_pu),

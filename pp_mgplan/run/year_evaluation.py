@@ -165,6 +165,7 @@ def evaluate_design(
         (row["et"], row["element"]): (
             row["forced_mw"],
             np.nan_to_num(row.get("sustain_shed_mwh", 0)),
+            np.fmax(row.get("error_shed_mw", 0), row["forced_mw"]),
         )
         for row in outages
     }

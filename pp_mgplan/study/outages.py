@@ -96,6 +96,14 @@ class Sustained:
 
 
 @dataclass(frozen=True, eq=False)
+class LostUnderErrors:
+    """The most load that each outage loses under the forecast errors, by step."""
+
+    forced_mw: dict[Outage, Floats]  # at once
+    sustained_mwh: dict[Outage, Floats]  # while it lasts
+
+
+@dataclass(frozen=True, eq=False)
 class Endurance:
     """The results of islanding from every step. The states are in order of start, then time."""
 

@@ -8,6 +8,7 @@ discharge less charge.
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -72,6 +73,19 @@ class UnitModel:
             self._generator_forming = generator_forming(
                 builder, study, unit, self.online, self.capacity
             )
+
+    def changed(
+        self, study: Study, unit: Unit, p: LinearExpression, storage: Storage | None
+    ) -> UnitModel:
+        """A view of this model with other profiles, output and charge, but the same commitment."""
+        other = copy(self)
+        other._study, other.unit, other.p, other.storage = study, unit, p, storage
+        for name in ("forming", "forming_after_outage"):
+            vars(other).pop(name, None)
+        if self._generator_forming:
+            available = np.sign(study.timeline.values(unit.profile).clip(0))
+            other._generator_forming = self._generator_forming * available
+        return other
 
     @cached_property
     def forming(self) -> LinearExpression | None:

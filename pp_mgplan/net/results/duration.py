@@ -64,8 +64,8 @@ def _by_balance(
 
 
 def loses_load(outages: pd.DataFrame) -> pd.Series:
-    """For each outage, whether it loses load at once or within `sustain_h`."""
-    return (outages["shed_mw"] > 0) | (outages.get("sustain_shed_mwh", 0) > 0)
+    """For each outage, whether it loses load at once, within `sustain_h`, or under errors."""
+    return (outages.filter(["shed_mw", "sustain_shed_mwh", "error_shed_mw"]) > 0).any(axis=1)
 
 
 def span(hours: float) -> str:

@@ -88,7 +88,8 @@ class Plan:
         Why the plan is not verified: `kind, et, element, step, text`.
     contingencies : pandas.DataFrame
         One row an outage: `et, element, worst_step, shed_mw, min_vm_pu, max_loading_percent,
-        max_vm_pu, mean_shed_mw, forced_mw, sustained_h, sustain_shed_mwh`. See docs/security.md.
+        max_vm_pu, mean_shed_mw, forced_mw, sustained_h, sustain_shed_mwh, error_shed_mw`. See
+        docs/security.md.
     reserve : pandas.DataFrame
         With `N1`, the largest source that could fail at each step and what the others could add:
         `step, et, element, largest_loss_mw, reserve_mw`.
@@ -236,6 +237,9 @@ class Plan:
     def _loss(self, outage: dict[Any, Any]) -> str:
         words, later_mwh = self._wording, np.nan_to_num(outage.get("sustain_shed_mwh", 0))
         name = words.element(outage["et"], outage["element"])
+        error_mw = np.nan_to_num(outage.get("error_shed_mw", 0))
+        if error_mw > max(outage["shed_mw"], _BESIDE_LATER_LOSS * later_mwh):
+            return f"{name}: up to {words.power(error_mw)} under the forecast errors"
         if outage["shed_mw"] > _BESIDE_LATER_LOSS * later_mwh:
             return f"{name}: up to {words.power(outage['shed_mw'])}, at step {outage['worst_step']}"
         return f"{name}: up to {words.energy(later_mwh)} within {span(self._sustain_h)}"

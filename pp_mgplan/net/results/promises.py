@@ -14,6 +14,11 @@ from .terms import term
 from .wording import Wording, plan_units
 
 _MISSED = 1e-3  # a smaller share of the worst case's cost does not count as missed
+_OWN_RISKS = {
+    "epsilon_thermal": "loading",
+    "epsilon_p": "active power",
+    "epsilon_q": "reactive power",
+}
 
 
 class Promise(NamedTuple):
@@ -27,10 +32,8 @@ def promises(tables: Tables, words: Wording | None = None) -> list[Promise]:
     words = words or plan_units(tables)
     required = {entry["type"]: entry for entry in option_values(tables["setting"])["require"]}
     found = list(_scenarios(tables)) + list(_errors(tables, required))
-    outages = any(len(tables[name]) for name in ("contingency", "frequency", "ride_through"))
-    if len(found) > bool(len(tables["scenario"])) and outages:
-        text = "They are checked at the forecast, and not together with its errors."
-        found.append(Promise("Outages", text, kept=False))
+    if len(found) > bool(len(tables["scenario"])):
+        found += _outages_with_errors(tables, required)
     return [
         *_duration(tables, required, words),
         *_years(tables),
@@ -41,6 +44,28 @@ def promises(tables: Tables, words: Wording | None = None) -> list[Promise]:
         *_emissions(tables, required, words),
         *_thermal(tables),
     ]
+
+
+def _outages_with_errors(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterator[Promise]:
+    kinds = {
+        "N1": ("N-1 security", (tables["contingency"]["et"] != "island").any()),
+        "Islanding": ("islanding", len(tables["island"])),
+        "FrequencyLimits": ("frequency", len(tables["frequency"])),
+        "RideThrough": ("ride-through", len(tables["ride_through"])),
+    }
+    checked = {name: words for name, (words, any_) in kinds.items() if any_}
+    jointly = [name for name in checked if required.get(name, {}).get("under_errors")]
+    if jointly:
+        text = f"The check of {' and '.join(checked[name] for name in jointly)} includes them"
+        if chance := required.get("ChanceConstraints"):
+            odds = 100 * (1 - (chance.get("epsilon_p") or chance["epsilon"]))
+            text += f", with a probability of {odds:.9g} % for each outage, limit and step"
+        yield Promise("Outages under errors", f"{text}.")
+    if others := [words for name, words in checked.items() if name not in jointly]:
+        text = "They are checked at the forecast, and not together with its errors."
+        if jointly:
+            text = f"The check of {' and '.join(others)} is at the forecast, without its errors."
+        yield Promise("Outages", text, kept=False)
 
 
 def _duration(
@@ -147,6 +172,9 @@ def _errors(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterator[Pro
         shape = "any distribution" if chance["distribution_free"] else "a Gaussian distribution"
         odds = f"{100 * (1 - chance['epsilon']):.9g} %"
         text = f"Each limit holds at each step with a probability of {odds}, for errors of {shape}."
+        for name, words in _OWN_RISKS.items():
+            if own := chance.get(name):
+                text += f" For {words} it is {100 * (1 - own):.9g} %."
         yield Promise("Chance constraints", text)
     if rules := required.get("DistributionallyRobust"):
         text = (

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...study.arrays import Flags
 from ...study.hybrid import FEEDER
-from ...study.outages import ContingencyResult, Element, Security, Sustained
+from ...study.outages import ContingencyResult, Element, LostUnderErrors, Security, Sustained
 from ...study.solution import Solution
 from ...study.study import Study
 from ...study.timeline import HOURS_PER_YEAR
@@ -25,6 +25,7 @@ def security_tables(
     security: Security,
     normal: Tables,
     sustained: Sustained | None,
+    under_errors: LostUnderErrors | None,
 ) -> Tables:
     """The tables on outages, in which an outage's number is its row in `contingency`.
 
@@ -34,10 +35,17 @@ def security_tables(
     members, responses, shed = [], [], []
     for survival in security.survivals:
         lasts_h, later_mwh = duration(study, solution, survival, sustained)
+        error_mw = np.full(len(study.timeline), np.nan)
+        if under_errors and survival.outage in under_errors.forced_mw:
+            error_mw = under_errors.forced_mw[survival.outage]
+            error_mw = np.where(error_mw > SHED_TOLERANCE * study.power_scale, error_mw, 0)
+            if survival.outage in under_errors.sustained_mwh:
+                later_mwh = max(later_mwh, under_errors.sustained_mwh[survival.outage].max())
         for name, lost, active in _instances(study, solution, survival):
             number = len(rows)
             *worst, forced_mw = _worst(study, solution, survival, active, normal["step"])
-            rows.append((*name, *worst, forced_mw, 0.0 if forced_mw else lasts_h, later_mwh))
+            lasting = 0.0 if forced_mw else lasts_h, later_mwh
+            rows.append((*name, *worst, forced_mw, *lasting, (error_mw * active).max()))
             members += [(number, *member, "out") for member in lost]
             members += [(number, "switch", study.grid.element[k], "close") for k in survival.closed]
             responses.append(

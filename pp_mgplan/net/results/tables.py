@@ -63,7 +63,7 @@ LAYOUTS: dict[str, dict[str, type]] = {
         ("shed_mw", "min_vm_pu", "max_loading_percent", "max_vm_pu", "mean_shed_mw", "forced_mw"),
         float,
     )
-    | {"sustained_h": float, "sustain_shed_mwh": float},
+    | {"sustained_h": float, "sustain_shed_mwh": float, "error_shed_mw": float},
     "outage": {"outage": np.int64, **_ELEMENT, "action": object},
     "response": {"outage": np.int64, "step": np.int64, **_ELEMENT}
     | {"p_mw": float, "q_mvar": float, "on": bool, "vm_pu": float, "slack": bool, "e_mwh": float},

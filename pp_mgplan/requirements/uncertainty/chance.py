@@ -12,11 +12,13 @@ from ...physics.error_sets import Ellipsoid
 from ...study.arguments import check_flags, check_numbers, refuse
 from ..base import Check
 from .affine_policy.error_check import ErrorCheck
+from .affine_policy.monitored_quantities import Reach
 from .affine_policy.participation_factors import DriftCheck, hold_shares
 from .affine_policy.reserve_headroom import ErrorReserves
 from .treatment import Treatment
 
 _LEAST_EPSILON, _MOST_EPSILON = 1e-9, 0.5
+_OWN_RISKS = "epsilon_thermal", "epsilon_p", "epsilon_q"
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,13 @@ class ChanceConstraints(Treatment):
     distribution_free : bool, default False
         If False, the errors are Gaussian. If True, they may have any distribution with the same
         standard deviations, which takes more reserve.
+    epsilon_thermal : float or None, default None
+        A probability of its own for the loading of lines and transformers. None means `epsilon`.
+    epsilon_p : float or None, default None
+        The same for limits on active power: output, ramps, energy and exchange with a grid. It is
+        also the risk of losing load in an outage with ``under_errors=True``.
+    epsilon_q : float or None, default None
+        The same for limits on reactive power. Voltage limits always have `epsilon`.
 
     Notes
     -----
@@ -43,8 +52,8 @@ class ChanceConstraints(Treatment):
         y at the forecast + k * standard deviation of y <= y_max
 
     k is the standard normal quantile at 1 - epsilon. With `distribution_free` it is
-    sqrt(1 / epsilon - 1), by Cantelli's inequality. Source: chapter 4 of Chalil Madathil's
-    dissertation. docs/uncertainty.md has the details.
+    sqrt(1 / epsilon - 1), by Cantelli's inequality. Source: Chalil Madathil's dissertation,
+    equations (4.6). docs/uncertainty.md has the details.
 
     Examples
     --------
@@ -57,20 +66,33 @@ class ChanceConstraints(Treatment):
     epsilon: float = 0.05
     _: KW_ONLY
     distribution_free: bool = False
+    epsilon_thermal: float | None = None
+    epsilon_p: float | None = None
+    epsilon_q: float | None = None
 
     def __post_init__(self) -> None:
         check_numbers(self, "epsilon")
+        check_numbers(self, *_OWN_RISKS, optional=True)
         check_flags(self, "distribution_free")
-        if not _LEAST_EPSILON <= self.epsilon <= _MOST_EPSILON:
-            refuse(self, "epsilon", "it is not from 1e-9 to 0.5", "Write 0.05 for 5 %")
+        for name in ("epsilon", *_OWN_RISKS):
+            if not _LEAST_EPSILON <= (getattr(self, name) or self.epsilon) <= _MOST_EPSILON:
+                refuse(self, name, "it is not from 1e-9 to 0.5", "Write 0.05 for 5 %")
+
+    def _deviations(self, epsilon: float | None) -> float:
+        """The k for a limit with this risk of its own, or with none."""
+        epsilon = epsilon or self.epsilon
+        if self.distribution_free:  # Cantelli's inequality
+            return math.sqrt(1 / epsilon - 1)
+        return -NormalDist().inv_cdf(epsilon)
 
     def attach(self, master: Master) -> Sequence[Check]:
-        deviations = -NormalDist().inv_cdf(self.epsilon)
-        if self.distribution_free:  # Cantelli's inequality
-            deviations = math.sqrt(1 / self.epsilon - 1)
-        error_set = Ellipsoid(self.errors(master.study, prices=False), deviations)
-        if not error_set.up.any():
+        errors = self.errors(master.study, prices=False)
+        risks = None, self.epsilon_thermal, self.epsilon_p, self.epsilon_q
+        deviations = Reach(*map(self._deviations, risks))
+        widest = Ellipsoid(errors, most := max(deviations))
+        if not widest.up.any():
             return []
-        reserves = ErrorReserves(master, error_set)
+        reserves = ErrorReserves(master, Ellipsoid(errors, deviations.active))
         hold_shares(reserves)
-        return [ErrorCheck(reserves), DriftCheck(reserves, deviations)]
+        checks: list[Check] = [ErrorCheck(reserves, widest, Reach(*(k / most for k in deviations)))]
+        return [*checks, DriftCheck(reserves, deviations.active)]

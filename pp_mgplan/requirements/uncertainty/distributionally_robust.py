@@ -11,6 +11,7 @@ from ...study.arguments import check_numbers, is_integer_value, refuse
 from ..base import Check
 from .affine_policy.decision_rules import DecisionRules
 from .affine_policy.error_check import ErrorCheck
+from .affine_policy.monitored_quantities import Reach
 from .affine_policy.reserve_headroom import ErrorReserves
 from .treatment import PRICES_ERRORS, Treatment
 
@@ -66,4 +67,4 @@ class DistributionallyRobust(Treatment):
         if not (error_set.up + error_set.down).any():
             return []
         reserves = ErrorReserves(master, error_set)
-        return [DecisionRules(reserves, error_set), ErrorCheck(reserves)]
+        return [DecisionRules(reserves, error_set), ErrorCheck(reserves, error_set, Reach())]

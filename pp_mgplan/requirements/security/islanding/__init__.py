@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from ....model.master import Master
-from ....study.arguments import check_numbers, refuse
+from ....study.arguments import check_flags, check_numbers, refuse
 from ....study.size import check_size
 from ...base import Check, Requirement
 from ...needs import Needs, Network
+from ..under_errors.check import StressedStatesCheck, followed_units
 from .island_screening import Islands, IslandStatesCheck, ScreeningCheck
 from .outage_rules import OutageRules
+from .under_errors import IslandsUnderErrors
 
 _LIGHTER = 4  # so many states of an island are as large as one step of the master
 _MOST_HOURS = 24 * 31
@@ -37,6 +39,10 @@ class Islanding(Requirement):
         penalty. With None, it holds the penalty of the worst outage, once.
     fuel_l : float or None, default None
         The fuel in stock, in litres, which all engines share. None means no limit.
+    under_errors : bool, default False
+        Whether the load that must be served is carried under the forecast errors too, in the sense
+        of the `ChanceConstraints`, `DistributionallyRobust` or `Robust` beside it. Each error is
+        taken to last through the outage. The penalty still counts at the forecast.
 
     Notes
     -----
@@ -55,12 +61,17 @@ class Islanding(Requirement):
     price_per_mwh: float | None = None
     outages_per_year: float | None = None
     fuel_l: float | None = None
-    needs = Needs(network=Network.VOLTAGES, outages=True)
+    under_errors: bool = False
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(network=Network.VOLTAGES, outages=True, under_errors=self.under_errors)
 
     def __post_init__(self) -> None:
         check_numbers(self, "hours")
         check_numbers(self, "price_per_mwh", optional=True)
         check_numbers(self, "outages_per_year", "fuel_l", optional=True, zero=True)
+        check_flags(self, "under_errors")
         if self.hours > _MOST_HOURS:
             refuse(self, "hours", "it is more than a month", "Plan off-grid instead")
 
@@ -73,6 +84,15 @@ class Islanding(Requirement):
                 remedy = "Give it a fuel_l_per_mwh, which is 0 if it burns none of this stock"
                 refuse(self, "fuel_l", f"the fuel of {unit.label} is not known", remedy)
         rules = OutageRules.of_island(study, self.hours, self.price_per_mwh, self.fuel_l)
+        if self.under_errors and not rules.critical.any():
+            cause = "it protects the load that must be served, but every load may be shed"
+            refuse(self, "under_errors", cause, "Set critical=True on some load")
         check_size(study, -(-rules.length // _LIGHTER), " with its islands")
         islands = Islands(master, rules, self.outages_per_year)
-        return [IslandStatesCheck(islands), ScreeningCheck(islands)]
+        islands.add_up_front()
+        checks = [IslandStatesCheck(islands), ScreeningCheck(islands)]
+        if self.under_errors and (cover := master.error_cover):
+            followed = followed_units(self, master, cover, study.timeline.duration_h, lasting=True)
+            again = IslandsUnderErrors(islands, cover, followed, tuple(checks))
+            checks += [StressedStatesCheck(again.stresses), again]
+        return checks

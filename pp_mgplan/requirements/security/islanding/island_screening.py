@@ -41,6 +41,7 @@ class Islands:
         self.openings: list[IslandBlock] = []
         self.opened = np.full(len(study.timeline), rules.length == 1)
         self.trajectories: dict[IslandBlock, IslandTrajectory] = {}  # in the trial being examined
+        self.response: Response | None = None  # to the outages from all steps, in that trial
         self.modelled = np.zeros(len(study.timeline), dtype=bool)
         self.integer_columns: set[int] = set()
         self.by_likelihood = per_year is not None
@@ -52,7 +53,11 @@ class Islands:
         )
         if self._likelihood is None and rules.price.any():
             self._worst = Highest(master.builder, "worst_island_penalty", np.ones(1), self._scale)
-        windows = study.total_load_mw[study.timeline.ahead(study.timeline.steps, rules.length)]
+
+    def add_up_front(self) -> None:
+        """Add the outage with the most load, or with method="extensive" all of them."""
+        study, length = self.master.study, self.rules.length
+        windows = study.total_load_mw[study.timeline.ahead(study.timeline.steps, length)]
         everything = study.options.method == "extensive"
         self.add(study.timeline.steps if everything else windows.sum(axis=1).argmax()[None])
 
@@ -106,7 +111,7 @@ class Islands:
         if self._likelihood is not None:
             return penalty * self._likelihood * ~self.modelled
         paid = self._worst.level.values(x)[0] if self.rules.price.any() else 0
-        return (penalty - max(paid, penalty[self.modelled].max())).clip(0)
+        return (penalty - penalty[self.modelled].max(initial=paid)).clip(0)
 
 
 class IslandStatesCheck(Check):
@@ -165,6 +170,7 @@ class ScreeningCheck(Check):
             into = (block.windows.start * self._rules.length + block.windows.offset)[states]
             trajectory.response.fill(into, in_master.response.at(states))
             trajectory.energy_mwh[:, into] = in_master.energy_mwh[:, states]
+        islands.response = trajectory.response
         critical, penalty, ac_feasible = self._judge(trajectory.response, trial)
 
         unpaid = islands.unpaid(penalty, trial.x)

@@ -8,10 +8,12 @@ from ....model.master import Master
 from ....study.outages import Element
 from ...base import Check, Requirement
 from ...needs import Needs, Network
+from ..under_errors.check import StressedStatesCheck, followed_units
 from .arguments import Settings
 from .contingency_screening import OutageStatesCheck, ScreeningCheck
 from .security_model import SecurityModel
 from .sustained_outages import sustain_checks
+from .under_errors import OutagesUnderErrors
 
 
 class N1(Settings, Requirement):
@@ -36,7 +38,7 @@ class N1(Settings, Requirement):
         Further outages, each a list of elements that fail together, such as ``[[("line", 3),
         ("gen", 0)]]``.
     response_s : float, default 60.0
-        In seconds. A unit moves as far as its `ramp_per_h` allows in this time.
+        In seconds. A unit moves as far as its ramp limits allow in this time.
     hold_h : float, default 0.25
         In hours. Storage must be able to hold its new output for this long.
     sustain_h : float or None, default None
@@ -49,6 +51,10 @@ class N1(Settings, Requirement):
         column `min_vm_pu_nminus1` of a bus comes first.
     max_vm_pu : float or None, default None
         In per unit. The same for the upper voltage limit.
+    under_errors : bool, default False
+        Whether each outage is survived under the forecast errors too, in the sense of the
+        `ChanceConstraints`, `DistributionallyRobust` or `Robust` beside it. If False, outages are
+        checked at the forecast, and one reserve may serve for both.
 
     Notes
     -----
@@ -63,10 +69,22 @@ class N1(Settings, Requirement):
     >>> plan = mg.run_plan(net, days=2, require=[security])
     """
 
-    needs = Needs(network=Network.VOLTAGES, outages=True)
+    @property
+    def needs(self) -> Needs:
+        return Needs(network=Network.VOLTAGES, outages=True, under_errors=self.under_errors)
 
     def attach(self, master: Master) -> Sequence[Check]:
         security = SecurityModel(master, self)
+        security.add_up_front()
+        checks = self._checks(security)
+        if self.under_errors and (cover := master.error_cover):
+            response_h, lasting = self.response_s / 3600, bool(self.sustain_h)
+            followed = followed_units(self, master, cover, response_h, lasting)
+            again = OutagesUnderErrors(security, self._checks, cover, followed, tuple(checks))
+            checks += [StressedStatesCheck(again.stresses), again]
+        return checks
+
+    def _checks(self, security: SecurityModel) -> list[Check]:
         checks = [OutageStatesCheck(security), ScreeningCheck(security)]
         return checks + (sustain_checks(security, self.sustain_h) if self.sustain_h else [])
 

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ....study.arguments import check_numbers
+from ....study.arguments import check_flags, check_numbers
 from ....study.errors import InputError, Problem
 from ....study.outages import Element
 
@@ -46,6 +46,7 @@ class Settings:
     switching: bool = False
     min_vm_pu: float | None = None
     max_vm_pu: float | None = None
+    under_errors: bool = False
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {"exclude": _elements("exclude", self.exclude)}
@@ -77,6 +78,7 @@ class Settings:
                 _refuse(
                     name, f"{value!r} is neither True nor False", "Use exclude to leave some out"
                 )
+        check_flags(self, "under_errors")
         check_numbers(self, "sustain_h", optional=True)
         if self.sustain_h and self.sustain_h > _MOST_SUSTAIN_H:
             _refuse("sustain_h", "it is more than a month", "Plan without the element instead")

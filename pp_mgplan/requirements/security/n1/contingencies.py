@@ -139,6 +139,12 @@ class PostContingencyState:
             )
         return self.on(grid)
 
+    def in_study(self, study: Study) -> PostContingencyState:
+        """The same outage in a study that differs only in its profiles and steps."""
+        other = PostContingencyState(study, self._grid, self.outage, self._shared)
+        other.topology = self.topology
+        return other
+
     def _links(self, undecided: bool = False) -> dict[int, int]:
         """By unit: the branch of each converter that has only one circuit, and loses it."""
         study = self.study

@@ -19,7 +19,7 @@ from .contingency_variables import ContingencyVariables
 from .corrective_redispatch import best_response
 from .headroom import headroom_after, headroom_of
 from .response_cache import Responses
-from .security_model import SecurityModel
+from .security_model import Screened, SecurityModel
 
 # With more fixed units than the first number, only the largest few are screened at first.
 _MANY_FIXED_UNITS, _LARGEST_FEW = 12, 2
@@ -151,7 +151,7 @@ class ScreeningCheck(Check):
         )
         possible = [
             variables
-            for variables in security.all_outage_vars
+            for variables in security.watched
             if variables.contingency.happens(trial.solution.design)
         ]
         largest, minor = self._minor(possible)
@@ -167,7 +167,10 @@ class ScreeningCheck(Check):
             changed = self._extend_master(list(more.values()), trial, _LARGEST_FEW)
             cases |= more
         ordered = [cases[outage_vars] for outage_vars in possible if outage_vars in cases]
-        security.screened = {case.outage_vars: (case.design, case.keeps_load) for case in ordered}
+        security.screened = {
+            case.outage_vars: Screened(case.design, case.keeps_load, case.headroom, case.response)
+            for case in ordered
+        }
         for case in ordered:
             passed = (case.excess <= 0) & case.response.ac_feasible & ~case.modelled
             self._responses.keep(case.outage_vars.contingency, case.design, case.response, passed)
@@ -348,7 +351,7 @@ class ScreeningCheck(Check):
             inside = island == label
             areas = np.flatnonzero(inside | (empty & np.isin(topology.zone, topology.zone[inside])))
             steps = np.flatnonzero(short[inside[contingency.load_area]].any(axis=0))
-            wanted = self._study.timeline.steps if self._long else steps
+            wanted = self._study.timeline.steps if self._long or security.under_errors else steps
             new = bool(len(steps)) and security.reserves.add(outage_vars, areas, wanted)
             if len(failing) and not new:
                 new = security.reserves.add_apparent(outage_vars, areas, failing, trial.x)

@@ -14,6 +14,7 @@ from ....model.network.injections import TIE_BREAKING
 from ....model.owners import owner_of
 from ....study.arrays import Floats, Ints
 from ....study.solution import Design
+from ....study.study import Study
 from .contingencies import PostContingencyState
 
 
@@ -67,6 +68,10 @@ class ContingencyVariables:
     contingency: PostContingencyState
     _lost: dict[int, Ints] = field(default_factory=dict)  # columns, by area and step
     switches: dict[int, int] = field(default_factory=dict)  # columns, by branch
+
+    def in_study(self, study: Study) -> ContingencyVariables:
+        """The same variables, for a study that differs only in its profiles."""
+        return replace(self, contingency=self.contingency.in_study(study))
 
     def lost(self, area: int, steps: Ints) -> LinearExpression:
         """The MW lost in an area. Minimising them comes before cost, lexicographically."""

@@ -150,11 +150,15 @@ class Envelopes:
     group needs no binary for each unit. Source: our own.
     """
 
-    def __init__(self, master: Master, settings: Settings) -> None:
+    def __init__(
+        self, master: Master, settings: Settings, forecast: Envelopes | None = None
+    ) -> None:
+        """With `forecast`, it shares the integer variables of those envelopes."""
         self._master, self._settings = master, settings
         self._envelopes: dict[tuple[int, bool], Envelope | None] = {}
         self._most: dict[tuple[int, bool], LinearExpression] = {}
-        self._any_built: dict[int, LinearExpression] = {}
+        self._any_built: dict[int, LinearExpression] = forecast._any_built if forecast else {}
+        self._any_on: dict[int, LinearExpression] = forecast._any_on if forecast else {}
 
     def after(self, contingency: PostContingencyState) -> list[Envelope | None]:
         return [self._of(k, k in contingency.stopped) for k in range(len(self._master.units))]
@@ -206,7 +210,9 @@ class Envelopes:
                 into.append(free * (rate / store.charge_efficiency))
             return Envelope(p, capacity, forming, tuple(out), tuple(into))
         if fails:
-            lost = self._any_online(k)
+            if k not in self._any_on:
+                self._any_on[k] = self._any_online(k)
+            lost = self._any_on[k]
             capacity, forming = capacity - lost * unit.size_mw, forming and forming - lost
             if min(up, down) < 1:
                 p = p - _output_of_each(self._builder_of(k), unit, timeline.steps, model.online, p)

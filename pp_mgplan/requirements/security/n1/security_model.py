@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
 from ....milp.expression import LinearExpression
 from ....model.master import Master
+from ....physics.response import Headroom
 from ....physics.topology import Topology
 from ....study.arrays import Flags, Ints
 from ....study.outages import Response
@@ -20,30 +22,50 @@ from .post_contingency_block import OutageBlock
 from .reserve_constraints import Reserves
 
 
+class Screened(NamedTuple):
+    """One outage in the trial that was last examined."""
+
+    design: Design  # with its switching
+    keeps_load: Flags  # by step: the response keeps all load that counts
+    headroom: Headroom
+    response: Response
+
+
 class SecurityModel:
-    def __init__(self, master: Master, settings: Settings) -> None:
+    """With `forecast`, the `master` is a view of that model's master under forecast errors.
+
+    The two then share the lost load, the offers and the switches.
+    """
+
+    def __init__(
+        self, master: Master, settings: Settings, forecast: SecurityModel | None = None
+    ) -> None:
         self.master, self.settings, self.study = master, settings, master.study
-        study, grid = master.study, emergency_grid(master.study, settings)
-        shared = Topology(grid, study.connections, study.fixed_units, study.units)
-        self.all_outage_vars = [
-            ContingencyVariables(master, PostContingencyState(study, grid, outage, shared))
-            for outage in list_outages(study, settings)
-        ]
+        self.under_errors = forecast is not None
+        self.all_outage_vars: list[ContingencyVariables] = (
+            [outage_vars.in_study(master.study) for outage_vars in forecast.all_outage_vars]
+            if forecast
+            else _outage_variables(master, settings)
+        )
+        self.watched = self.all_outage_vars  # those that the screening examines
         self.blocks: dict[ContingencyVariables, list[OutageBlock]] = defaultdict(list)
         self.responses: dict[OutageBlock, Response] = {}  # in the trial being examined
-        # For each outage in that trial: the design with its switching, and by step whether the
-        # response keeps all load that counts.
-        self.screened: dict[ContingencyVariables, tuple[Design, Flags]] = {}
-        self.envelopes, self.offers = Envelopes(master, settings), Offers(master)
+        self.screened: dict[ContingencyVariables, Screened] = {}
+        self.envelopes: Envelopes = Envelopes(
+            master, settings, forecast.envelopes if forecast else None
+        )
+        self.offers: Offers = forecast.offers if forecast else Offers(master)
         self.reserves = Reserves(master, self.envelopes, self.offers)
-        if study.options.method == "extensive":
+
+    def add_up_front(self) -> None:
+        master, method = self.master, self.study.options.method
+        if method == "extensive":
             master.network.limits.add_all()
             for outage_vars in self.all_outage_vars:
-                self.add_states(outage_vars, study.timeline.steps).add_all_limits()
-        elif study.options.method != "scenario":
-            self.reserves.add_up_front(
-                self.all_outage_vars, bool(master.built) and not settings.switching
-            )
+                self.add_states(outage_vars, self.study.timeline.steps).add_all_limits()
+        elif method != "scenario":
+            for_branches = bool(master.built) and not self.settings.switching
+            self.reserves.add_up_front(self.all_outage_vars, for_branches)
 
     def modelled(self, outage_vars: ContingencyVariables) -> Flags:
         """By step: whether the master has the post-contingency state."""
@@ -79,3 +101,12 @@ class SecurityModel:
         )
         self.blocks[outage_vars].append(block)
         return block
+
+
+def _outage_variables(master: Master, settings: Settings) -> list[ContingencyVariables]:
+    study, grid = master.study, emergency_grid(master.study, settings)
+    shared = Topology(grid, study.connections, study.fixed_units, study.units)
+    return [
+        ContingencyVariables(master, PostContingencyState(study, grid, outage, shared))
+        for outage in list_outages(study, settings)
+    ]

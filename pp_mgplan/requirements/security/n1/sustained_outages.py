@@ -22,6 +22,8 @@ from ...base import Check, SearchHints, Trial, Verdict
 from ..islanding.island_block import IslandBlock, IslandTrajectory
 from ..islanding.island_dispatch import dispatch_outages
 from ..islanding.outage_rules import OutageRules, PreOutageState, PreOutageUnit
+from .arguments import Settings
+from .contingencies import PostContingencyState
 from .contingency_variables import ContingencyVariables
 from .headroom import headroom_after, headroom_of
 from .security_model import SecurityModel
@@ -46,8 +48,10 @@ def sustain_checks(security: SecurityModel, hours: float) -> list[Check]:
     return [SustainedStatesCheck(outages), SustainCheck(security, outages, hours)]
 
 
-def _rules(security: SecurityModel, outage_vars: ContingencyVariables, hours: float) -> OutageRules:
-    study, contingency, hold_h = security.study, outage_vars.contingency, security.settings.hold_h
+def sustained_rules(
+    contingency: PostContingencyState, settings: Settings, hours: float
+) -> OutageRules:
+    study, hold_h = contingency.study, settings.hold_h
     step_ends = study.timeline.duration_h * np.arange(1, study.timeline.steps_in(hours))
     ends_h = np.unique(np.r_[step_ends, min(hold_h, hours), hours].round(9))
     return OutageRules(
@@ -102,12 +106,12 @@ class LastingOutage:
         self, security: SecurityModel, outage_vars: ContingencyVariables, hours: float
     ) -> None:
         self.outage_vars, self._master = outage_vars, security.master
-        self.rules = _rules(security, outage_vars, hours)
+        self.rules = sustained_rules(outage_vars.contingency, security.settings, hours)
         self.normal, steps = _left(security, outage_vars), security.study.timeline.steps
         self.blocks: list[IslandBlock] = []
         self.trajectories: dict[IslandBlock, IslandTrajectory] = {}  # in the trial being examined
         self.modelled = np.zeros(len(steps), dtype=bool)
-        if security.study.options.method == "extensive":
+        if security.study.options.method == "extensive" and not security.under_errors:
             self.add(steps)
 
     def add(self, starts: Ints) -> None:
@@ -180,7 +184,7 @@ class SustainCheck(Check):
             outage for outage in self._outages if outage.outage_vars in security.screened
         ):
             contingency = outage.outage_vars.contingency
-            design, keeps_load = security.screened[outage.outage_vars]
+            design, keeps_load, *_ = security.screened[outage.outage_vars]
             standing = design.count.copy()
             standing[list(contingency.stopped)] -= 1
             left, voltage = headroom_after(headroom, contingency), security.master.network.voltage

@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 
 from ....milp.program import Soft
+from ....physics.error_sets import ErrorSet
 from ....physics.recourse import Recourse
 from ....study.arrays import Floats, Ints
 from ....study.errors import Violation
 from ...base import Check, SearchHints, Trial, Verdict
 from .limit_cuts import Cut
-from .monitored_quantities import CURRENT, VOLTAGE, MonitoredQuantities, Probes
+from .monitored_quantities import CURRENT, VOLTAGE, MonitoredQuantities, Probes, Reach
 from .reserve_headroom import ErrorReserves
 from .sensitivities import Sensitivities
 
@@ -39,7 +40,8 @@ class ErrorCheck(Check):
 
     name = "forecast errors"
 
-    def __init__(self, reserves: ErrorReserves) -> None:
+    def __init__(self, reserves: ErrorReserves, error_set: ErrorSet, reach: Reach) -> None:
+        self._error_set, self._reach = error_set, reach
         self._reserves, self._master = reserves, reserves.master
         margin = _MARGIN_PER_GAP * reserves.study.options.gap
         self._margin = float(np.clip(margin, _LEAST_MARGIN, _MOST_MARGIN))
@@ -93,7 +95,7 @@ class ErrorCheck(Check):
         """The violations at these steps, and the steps at which the master has changed."""
         master, reserves = self._master, self._reserves
         monitored = MonitoredQuantities(
-            recourse, reserves.error_set, master.topology.reference_nodes
+            recourse, self._error_set, self._reach, master.topology.reference_nodes
         )
         probes, excess = monitored.measure(monitored.screen(steps), aim=True)
         allowed = max(_ROUNDING, 0.1 * trial.tolerance) * monitored.scale[probes.quantity]

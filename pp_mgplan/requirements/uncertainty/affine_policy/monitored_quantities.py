@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,18 @@ _WATCHED = 4  # the most limits of one kind that are probed at a step
 _NEAR = 0.25  # a limit is probed if errors come within this share of their swing of it
 _PERTURBATION = 0.1  # of an error's range, for finite differences
 _NO_SWING = 1e-10
+_LEAST_REACH = 0.1
 _TURNS = 3  # iterations for the direction of a current, which turns as it grows
 _LOSS_SWING = 5  # times the swing of the load, for the margin of cuts on losses
+
+
+class Reach(NamedTuple):
+    """How far into the error set each kind of limit must hold, as a share of its radius."""
+
+    voltage: float = 1.0
+    thermal: float = 1.0
+    active: float = 1.0
+    reactive: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +66,9 @@ class MonitoredQuantities:
     unit that holds a voltage.
     """
 
-    def __init__(self, recourse: Recourse, error_set: ErrorSet, reference_nodes: Ints) -> None:
+    def __init__(
+        self, recourse: Recourse, error_set: ErrorSet, reach: Reach, reference_nodes: Ints
+    ) -> None:
         self._recourse, self._error_set, self._study = recourse, error_set, error_set.errors.study
         study, grid, self._homes = self._study, self._study.grid, recourse.island[reference_nodes]
         self.holders = [k for k, unit in enumerate(study.fixed_units) if unit.vm_pu]
@@ -67,6 +80,13 @@ class MonitoredQuantities:
         )
         self.kind = np.repeat(np.arange(4), sizes)
         self.number = np.concatenate([np.arange(size) for size in sizes])
+        powers = [reach.active, reach.reactive]
+        # By quantity, for its real and its imaginary part.
+        self._reach = np.array([powers, [reach.voltage] * 2, [reach.thermal] * 2, powers])[
+            self.kind
+        ]
+        # How many times their reserves the responders may be asked for, at the errors of a probe.
+        self.most_used = max(reach) / max(reach.active, _LEAST_REACH)
         self.scale = np.where(self.kind == VOLTAGE, 1, study.power_scale)
         self.standing = np.arange(grid.branches)  # the branch that carries each corridor's current
         upgrades = np.flatnonzero(recourse.closed & (grid.replaces >= 0))
@@ -155,8 +175,9 @@ class MonitoredQuantities:
                 ((bound > 0) & (most > _NO_SWING)) | (balanced & far.any(axis=(1, 2)))
             )
             weight, gradient = (facing * turn)[quantity, at], sensitivities[quantity, at]
+            reach = self._reach[quantity, side % 2, None, None]
             for _ in range(_TURNS):
-                point = error_set.worst((weight[:, None, None] * gradient).real, steps[at])
+                point = error_set.worst((weight[:, None, None] * gradient).real, steps[at]) * reach
                 moved = (gradient * point).sum(axis=(1, 2))
                 value = base[quantity, at] + moved
                 weight = np.where(

@@ -78,7 +78,7 @@ class DriftCheck(Check):
             drawn = drift * per_mwh
             # Errors that cancel still cause round-trip losses. The mean move in one direction is at
             # most half a standard deviation.
-            if lost := 1 / store.discharge_efficiency - store.charge_efficiency:
+            if deviations and (lost := 1 / store.discharge_efficiency - store.charge_efficiency):
                 names = "round_trip_loss_mwh", "round_trip_loss_sum"
                 loss = energy * (lost / 2 / deviations)
                 drawn += reserves.summed(k, *names, loss, later.astype(float))
@@ -116,6 +116,7 @@ class DriftCheck(Check):
                 )
                 true[at] = np.hypot(true[self._before[at]] * self._follows[at], energy[at])
             headroom = np.minimum(*(side.values(x) for side in store.headroom))
+            headroom *= not self._reserves.drift_is_counted_on
             short = (true / (1 + self._margin) - store.drift.values(x)) * store.per_mwh - headroom
             failing = short > _TOLERANCES * trial.tolerance * study.power_scale
             if not failing.any():

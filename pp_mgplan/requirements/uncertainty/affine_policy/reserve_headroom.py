@@ -12,15 +12,19 @@ from ....model.assets.commitment import limit_daily_energy, limit_ramps
 from ....model.assets.grid_exchange import Exchange
 from ....model.assets.reactive_power import circle
 from ....model.assets.units import UnitModel
+from ....model.error_cover import ErrorCover
 from ....model.master import Master
 from ....model.network.injections import penalise
 from ....model.owners import owner_of
 from ....physics.error_sets import ErrorSet
 from ....study.arrays import Floats
 from ....study.risk import Policy
+from ....study.solution import Solution
+
+_NONE = 1e-9  # of the typical power: a smaller reserve counts as none
 
 
-class ErrorReserves:
+class ErrorReserves(ErrorCover):
     """The MW and Mvar that each responder holds, in both directions, for its share of the errors.
 
     The responders are the dispatchable units, and then the external grids.
@@ -31,7 +35,10 @@ class ErrorReserves:
         self.responders: list[UnitModel | Exchange] = [*master.units, *master.exchanges]
         self.none = LinearExpression(np.zeros(len(self.study.timeline)))
         self.rule: dict[tuple[int, int, int], LinearExpression] = {}  # by responder, lag and source
+        self._drift: dict[int, tuple[LinearExpression, LinearExpression]] = {}  # by storage
+        self.drift_is_counted_on = False  # by another requirement, so it must be exact
         self.active, self.reactive = [], []
+        master.error_cover = self
         for k, responder in enumerate(self.responders):
             unit = responder.unit if isinstance(responder, UnitModel) else None
             # Of equal choices the grid comes first, then engines, storage and renewables.
@@ -139,7 +146,48 @@ class ErrorReserves:
         below, above = model.storage.usable, span - model.storage.usable - model.storage.spread
         require(self.builder_of(k), "energy_headroom_below", below - drawn, lower=0)
         require(self.builder_of(k), "energy_headroom_above", above - added, lower=0)
+        self._drift[k] = drawn * -1, added
         return below - drawn, above - added
+
+    def charge_shift(self, k: int, upwards: bool) -> tuple[LinearExpression, LinearExpression]:
+        self.drift_is_counted_on, timeline = True, self.study.timeline
+        at_end = self._drift[k][upwards]
+        return at_end.at(timeline.previous) * (1.0 * (timeline.place_in_day > 0)), at_end
+
+    def unknown_output(self) -> str:
+        return "with memory, its output depends on earlier errors" * (self.error_set.lags > 1)
+
+    def moves(self, errors: Floats, x: Floats, solution: Solution) -> list[LinearExpression]:
+        """Each unit follows its rule, and takes its share of the imbalance D that is left.
+
+            share = R * D / sum of R, which is about  theta * R + alpha * (D - theta * sum of R)
+
+        R is its reserve. theta = D / sum of R and alpha = R / sum of R have their values at `x`.
+        """
+        study, sources, steps = self.study, self.error_set.errors, len(self.none)
+        moves = [self.none] * len(self.responders)
+        for (k, _, source), coefficient in self.rule.items():
+            moves[k] += coefficient * errors[source]
+        island = study.grid.islands(study.grid.closed(solution.design.built))
+        served = sources.at(sources.of_loads, errors) * sources.per_load.real
+        served *= 1 - solution.operation.shed
+        given = sources.at(sources.of_fixed, errors) * sources.per_fixed.real[:, None]
+        homes = island[study.responder_nodes]
+        for home in np.unique(homes):
+            members = np.flatnonzero(homes == home).tolist()
+            load, output = (
+                mw[island[[own.node for own in owners]] == home].sum(axis=0)
+                for mw, owners in ((served, study.loads), (given, study.fixed_units))
+            )
+            due = LinearExpression(load - output)
+            due -= LinearExpression.total([moves[k] for k in members], steps)
+            held = LinearExpression.total([self.active[k] for k in members], steps)
+            per_mw = 1 / np.where((mw := held.values(x)) > _NONE * study.power_scale, mw, np.inf)
+            used: Floats = (due.values(x) * per_mw).clip(-1, 1)
+            for k in members:
+                share: Floats = self.active[k].values(x) * per_mw
+                moves[k] += self.active[k] * used + (due - held * used) * share
+        return moves[: len(study.units)]
 
     def policy(self, x: Floats) -> Policy:
         errors, steps = self.error_set.errors, len(self.none)

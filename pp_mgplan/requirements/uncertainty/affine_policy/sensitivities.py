@@ -121,7 +121,8 @@ class Sensitivities:
             # Relative to the best responder, so that more reserve than needed never seems to help.
             least = np.where(able.any(axis=1), np.where(able, effect, np.inf).min(axis=1), 0)
             best += least * np.sign(due) * np.conj(turn)
-            used = np.abs(due) / np.maximum(total, np.abs(due).clip(_LEAST_MW))
+            least_total = np.abs(due).clip(_LEAST_MW) / self._monitored.most_used
+            used = np.abs(due) / np.maximum(total, least_total)
             for k, reserve in enumerate(held):
                 row += reserve.at(steps) * ((effect[:, k] - least) * used * able[:, k])
         change = _nodal(self._study, reaction.operation) - _nodal(self._study, planned)[:, steps]
