@@ -131,6 +131,13 @@ def _response(
     return respond(after.study, after.topology, design, left, voltage, _TOLERANCE, steps)
 
 
+def _centred(after: PostContingencyState, response: Response, voltage: Complexes) -> Complexes:
+    """Voltages at which the slack units would put the response in the middle of the band."""
+    grid, (lowest, highest, _) = after.topology.grid, response.extremes
+    band = grid.min_vm_pu[grid.named].max() + grid.max_vm_pu[grid.named].min()
+    return voltage * np.nan_to_num(band / (lowest + highest), nan=1, posinf=1)
+
+
 def _fails_at_once(
     after: PostContingencyState, design: Design, left: Headroom, voltage: Complexes
 ) -> Flags:
@@ -140,6 +147,10 @@ def _fails_at_once(
         return mw * (mw > 2 * _TOLERANCE * after.study.power_scale)
 
     response = _response(after, design, left, voltage)
+    if len(at := np.flatnonzero(~response.within_limits)):
+        centred = _centred(after, response.at(at), voltage[:, at])
+        again = respond(after.study, after.topology, design, left.at(at), centred, _TOLERANCE, at)
+        response.fill(at[again.ac_feasible], again.at(np.flatnonzero(again.ac_feasible)))
     mw = lost(response, after.study.timeline.steps)
     fails = (mw > 0) | ~response.ac_feasible
     # The rule sheds load only when every source is at its limit, so no dispatch saves more than

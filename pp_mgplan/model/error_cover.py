@@ -32,3 +32,7 @@ class ErrorCover(ABC):
 
         The expressions are exact at `x`, and linearised there.
         """
+
+    def for_two_limits(self) -> ErrorCover:
+        """The cover under which two limits hold together as surely as one does under this."""
+        return self

@@ -99,7 +99,8 @@ class Sustained:
 class LostUnderErrors:
     """The most load that each outage loses under the forecast errors, by step."""
 
-    forced_mw: dict[Outage, Floats]  # at once
+    shed_mw: dict[Outage, Floats]  # at once
+    forced_mw: dict[Outage, Floats]  # the part of that which is not paid for
     sustained_mwh: dict[Outage, Floats]  # while it lasts
 
 

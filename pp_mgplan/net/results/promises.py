@@ -59,7 +59,7 @@ def _outages_with_errors(tables: Tables, required: dict[str, dict[str, Any]]) ->
         text = f"The check of {' and '.join(checked[name] for name in jointly)} includes them"
         if chance := required.get("ChanceConstraints"):
             odds = 100 * (1 - (chance.get("epsilon_p") or chance["epsilon"]))
-            text += f", with a probability of {odds:.9g} % for each outage, limit and step"
+            text += f", with a probability of {odds:.9g} % for each outage at each step"
         yield Promise("Outages under errors", f"{text}.")
     if others := [words for name, words in checked.items() if name not in jointly]:
         text = "They are checked at the forecast, and not together with its errors."

@@ -36,8 +36,8 @@ def security_tables(
     for survival in security.survivals:
         lasts_h, later_mwh = duration(study, solution, survival, sustained)
         error_mw = np.full(len(study.timeline), np.nan)
-        if under_errors and survival.outage in under_errors.forced_mw:
-            error_mw = under_errors.forced_mw[survival.outage]
+        if under_errors and survival.outage in under_errors.shed_mw:
+            error_mw = under_errors.shed_mw[survival.outage]
             error_mw = np.where(error_mw > SHED_TOLERANCE * study.power_scale, error_mw, 0)
             if survival.outage in under_errors.sustained_mwh:
                 later_mwh = max(later_mwh, under_errors.sustained_mwh[survival.outage].max())

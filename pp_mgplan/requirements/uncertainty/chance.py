@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from statistics import NormalDist
 
+from ...milp.expression import LinearExpression
+from ...model.error_cover import ErrorCover
 from ...model.master import Master
 from ...physics.error_sets import Ellipsoid
 from ...study.arguments import check_flags, check_numbers, refuse
+from ...study.arrays import Floats
+from ...study.solution import Solution
 from ..base import Check
 from .affine_policy.error_check import ErrorCheck
 from .affine_policy.monitored_quantities import Reach
@@ -94,5 +98,35 @@ class ChanceConstraints(Treatment):
             return []
         reserves = ErrorReserves(master, Ellipsoid(errors, deviations.active))
         hold_shares(reserves)
+        master.error_cover = _AtRisk(reserves, self._deviations, self.epsilon_p or self.epsilon)
         checks: list[Check] = [ErrorCheck(reserves, widest, Reach(*(k / most for k in deviations)))]
         return [*checks, DriftCheck(reserves, deviations.active)]
+
+
+class _AtRisk(ErrorCover):
+    """The errors and the drift of stored energy that are exceeded with the probability `risk`."""
+
+    def __init__(
+        self,
+        reserves: ErrorReserves,
+        deviations: Callable[[float], float],
+        risk: float,
+        limits: int = 1,
+    ) -> None:
+        self._reserves, self._deviations, self._risk = reserves, deviations, risk
+        held, wanted = deviations(risk), deviations(risk / limits)  # by Boole's inequality
+        self.error_set = Ellipsoid(reserves.error_set.errors, wanted)
+        self._drift_factor = wanted / held if held else 0.0
+
+    def charge_shift(self, k: int, upwards: bool) -> tuple[LinearExpression, LinearExpression]:
+        at_start, at_end = self._reserves.charge_shift(k, upwards)
+        return at_start * self._drift_factor, at_end * self._drift_factor
+
+    def unknown_output(self) -> str:
+        return self._reserves.unknown_output()
+
+    def moves(self, errors: Floats, x: Floats, solution: Solution) -> list[LinearExpression]:
+        return self._reserves.moves(errors, x, solution)
+
+    def for_two_limits(self) -> ErrorCover:
+        return _AtRisk(self._reserves, self._deviations, self._risk, limits=2)

@@ -66,5 +66,5 @@ class DistributionallyRobust(Treatment):
         error_set = Budgeted(self.errors(master.study, prices=False), self.budget, lags)
         if not (error_set.up + error_set.down).any():
             return []
-        reserves = ErrorReserves(master, error_set)
+        master.error_cover = reserves = ErrorReserves(master, error_set)
         return [DecisionRules(reserves, error_set), ErrorCheck(reserves, error_set, Reach())]

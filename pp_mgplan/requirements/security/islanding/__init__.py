@@ -10,7 +10,7 @@ from ....study.arguments import check_flags, check_numbers, refuse
 from ....study.size import check_size
 from ...base import Check, Requirement
 from ...needs import Needs, Network
-from ..under_errors.check import StressedStatesCheck, followed_units
+from ..under_errors.check import StressedStatesCheck, exposure
 from .island_screening import Islands, IslandStatesCheck, ScreeningCheck
 from .outage_rules import OutageRules
 from .under_errors import IslandsUnderErrors
@@ -92,7 +92,8 @@ class Islanding(Requirement):
         islands.add_up_front()
         checks = [IslandStatesCheck(islands), ScreeningCheck(islands)]
         if self.under_errors and (cover := master.error_cover):
-            followed = followed_units(self, master, cover, study.timeline.duration_h, lasting=True)
-            again = IslandsUnderErrors(islands, cover, followed, tuple(checks))
+            hours = study.timeline.duration_h, self.hours
+            exposed = exposure(self, study, cover, *hours, self.fuel_l is not None)
+            again = IslandsUnderErrors(islands, exposed, tuple(checks))
             checks += [StressedStatesCheck(again.stresses), again]
         return checks

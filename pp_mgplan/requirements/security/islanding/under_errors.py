@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....model.error_cover import ErrorCover
 from ....model.master import Master
 from ....study.arrays import Ints
 from ....study.outages import Response
 from ...base import Check, Trial
-from ..under_errors.check import UnderErrorsCheck
+from ..under_errors.check import Exposure, UnderErrorsCheck
 from ..under_errors.worst_errors import Remains
 from .island_screening import Islands, IslandStatesCheck, ScreeningCheck
 
@@ -25,11 +24,10 @@ class IslandsUnderErrors(UnderErrorsCheck[None, Islands]):
     def __init__(
         self,
         islands: Islands,
-        cover: ErrorCover,
-        followed: Sequence[int],
+        exposed: Exposure,
         forecast: Sequence[Check],
     ) -> None:
-        super().__init__(islands.master, cover, followed, forecast)
+        super().__init__(islands.master, exposed, forecast)
         self._rules = islands.rules
 
     def _remains(self, trial: Trial) -> Mapping[None, Remains]:

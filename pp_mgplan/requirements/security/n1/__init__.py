@@ -8,7 +8,7 @@ from ....model.master import Master
 from ....study.outages import Element
 from ...base import Check, Requirement
 from ...needs import Needs, Network
-from ..under_errors.check import StressedStatesCheck, followed_units
+from ..under_errors.check import StressedStatesCheck, exposure
 from .arguments import Settings
 from .contingency_screening import OutageStatesCheck, ScreeningCheck
 from .security_model import SecurityModel
@@ -78,9 +78,9 @@ class N1(Settings, Requirement):
         security.add_up_front()
         checks = self._checks(security)
         if self.under_errors and (cover := master.error_cover):
-            response_h, lasting = self.response_s / 3600, bool(self.sustain_h)
-            followed = followed_units(self, master, cover, response_h, lasting)
-            again = OutagesUnderErrors(security, self._checks, cover, followed, tuple(checks))
+            hours = self.response_s / 3600, self.sustain_h or 0
+            exposed = exposure(self, master.study, cover, *hours)
+            again = OutagesUnderErrors(security, self._checks, exposed, tuple(checks))
             checks += [StressedStatesCheck(again.stresses), again]
         return checks
 

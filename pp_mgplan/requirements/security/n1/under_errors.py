@@ -6,12 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ....model.error_cover import ErrorCover
 from ....model.master import Master
 from ....study.arrays import Floats, Ints
 from ....study.outages import LostUnderErrors, Outage, Response, Security, Sustained
 from ...base import Check, Trial, Verdict
-from ..under_errors.check import UnderErrorsCheck
+from ..under_errors.check import Exposure, UnderErrorsCheck
 from ..under_errors.worst_errors import Remains
 from .contingency_variables import ContingencyVariables
 from .security_model import SecurityModel
@@ -24,11 +23,10 @@ class OutagesUnderErrors(UnderErrorsCheck[ContingencyVariables, SecurityModel]):
         self,
         security: SecurityModel,
         checks_of: Callable[[SecurityModel], Sequence[Check]],
-        cover: ErrorCover,
-        followed: Sequence[int],
+        exposed: Exposure,
         forecast: Sequence[Check],
     ) -> None:
-        super().__init__(security.master, cover, followed, forecast)
+        super().__init__(security.master, exposed, forecast)
         self._security, self._checks_of = security, checks_of
 
     def _remains(self, trial: Trial) -> Mapping[ContingencyVariables, Remains]:
@@ -70,13 +68,19 @@ class OutagesUnderErrors(UnderErrorsCheck[ContingencyVariables, SecurityModel]):
         return (screened.response, model.study.timeline.steps) if screened else None
 
     def _evidence(self, verdicts: Sequence[Verdict]) -> LostUnderErrors:
-        none = np.zeros(len(self._security.study.timeline))
+        study = self._security.study
+        none = np.zeros(len(study.timeline))
         outages = [outage_vars.contingency.outage for outage_vars in self._security.screened]
-        at_once: dict[Outage, Floats] = dict.fromkeys(outages, none)
-        later: dict[Outage, Floats] = {}
+        lost = LostUnderErrors(dict.fromkeys(outages, none), dict.fromkeys(outages, none), {})
+
+        def note(by_outage: dict[Outage, Floats], outage: Outage, amount: Floats) -> None:
+            by_outage[outage] = np.maximum(by_outage.get(outage, none), amount)
+
         for evidence in (verdict.evidence for verdict in verdicts):
-            for survival in evidence.survivals if isinstance(evidence, Security) else ():
-                at_once[survival.outage] = np.maximum(at_once[survival.outage], survival.forced_mw)
+            for own in evidence.survivals if isinstance(evidence, Security) else ():
+                shed_mw = own.response.operation.unserved_mw[~study.interruptible].sum(axis=0)
+                note(lost.shed_mw, own.outage, shed_mw)
+                note(lost.forced_mw, own.outage, own.forced_mw)
             for outage, mwh in evidence.shed_mwh.items() if isinstance(evidence, Sustained) else ():
-                later[outage] = np.maximum(later.get(outage, none), mwh)
-        return LostUnderErrors(at_once, later)
+                note(lost.sustained_mwh, outage, mwh)
+        return lost

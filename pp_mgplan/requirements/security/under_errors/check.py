@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ....study.arguments import refuse
 from ....study.arrays import Floats, Ints
 from ....study.errors import Violation
 from ....study.outages import Response
+from ....study.study import Study
 from ...base import Check, Requirement, SearchHints, Trial, Verdict
 from .stressed_operation import StressedOperation
 from .worst_errors import Remains, Strain, Strains
@@ -40,22 +41,39 @@ class Stress(Generic[Model]):
     checks: Sequence[Check]
 
 
-def followed_units(
-    requirement: Requirement, master: Master, cover: ErrorCover, response_h: float, lasting: bool
-) -> list[int]:
-    """The units whose output before an outage limits what they can give after it."""
+class Exposure(NamedTuple):
+    """How the errors bear on a requirement's outages."""
+
+    cover: ErrorCover
+    followed: Sequence[int]  # the units whose output before an outage limits their response
+
+
+def exposure(
+    requirement: Requirement,
+    study: Study,
+    cover: ErrorCover,
+    response_h: float,
+    lasting_h: float,
+    fuel_is_limited: bool = False,
+) -> Exposure:
+    """For outages that units answer within `response_h`, and that are followed for `lasting_h`."""
+    daily = [unit.max_mwh_per_day < np.inf for unit in study.units]
     followed = [
         k
-        for k, unit in enumerate(master.study.units)
+        for k, unit in enumerate(study.units)
         if (unit.ramp.slowest < np.inf and unit.ramp.slowest * response_h < unit.full_range)
-        or (lasting and unit.max_mwh_per_day < np.inf)
+        or (lasting_h and daily[k])
     ]
     if followed and (why := cover.unknown_output()):
-        label = master.study.units[followed[0]].label
+        label = study.units[followed[0]].label
         cause = f"the ramp or daily energy of {label} limits its response, but {why}"
         remedy = "Use ChanceConstraints, or DistributionallyRobust without memory"
         refuse(requirement, "under_errors", cause, remedy)
-    return followed
+    # After the first step, power and energy run short for different errors.
+    limited = fuel_is_limited or any(daily) or any(unit.store for unit in study.units)
+    if limited and lasting_h > study.timeline.duration_h:
+        cover = cover.for_two_limits()
+    return Exposure(cover, followed)
 
 
 class UnderErrorsCheck(Check, Generic[Key, Model]):
@@ -71,11 +89,9 @@ class UnderErrorsCheck(Check, Generic[Key, Model]):
 
     expensive = True
 
-    def __init__(
-        self, master: Master, cover: ErrorCover, followed: Sequence[int], forecast: Sequence[Check]
-    ) -> None:
+    def __init__(self, master: Master, exposed: Exposure, forecast: Sequence[Check]) -> None:
         """`forecast` are the requirement's checks at the forecast, which must run first."""
-        self._master, self._cover, self._followed = master, cover, followed
+        self._master, (self._cover, self._followed) = master, exposed
         self._forecast, self.stresses = forecast, list[Stress[Model]]()
         margin = _MARGIN_PER_GAP * master.study.options.gap
         self._margin = float(np.clip(margin, _LEAST_MARGIN, _MOST_MARGIN))
@@ -166,12 +182,12 @@ class UnderErrorsCheck(Check, Generic[Key, Model]):
         for outage, stresses in chosen.items():
             for stress in stresses:
                 outages[stress].append(outage)
-        # A stress may have brought variables, of which this trial has no values.
-        missing = self._master.program.columns - len(trial.x)
-        trial, verdicts = replace(trial, x=np.pad(trial.x, (0, missing))), []
+        verdicts = []
         for stress, own in outages.items():
             self._watch(stress.model, own)
-            stressed = stress.operation.trial(trial)
+            # Stresses and their checks add variables, of which this trial has no values.
+            x = np.pad(trial.x, (0, self._master.program.columns - len(trial.x)))
+            stressed = stress.operation.trial(replace(trial, x=x))
             for check in (check for check in stress.checks if check.expensive):
                 verdicts.append(check.examine(stressed))
                 if verdicts[-1].changed:

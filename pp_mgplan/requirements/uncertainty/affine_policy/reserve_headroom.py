@@ -38,7 +38,6 @@ class ErrorReserves(ErrorCover):
         self._drift: dict[int, tuple[LinearExpression, LinearExpression]] = {}  # by storage
         self.drift_is_counted_on = False  # by another requirement, so it must be exact
         self.active, self.reactive = [], []
-        master.error_cover = self
         for k, responder in enumerate(self.responders):
             unit = responder.unit if isinstance(responder, UnitModel) else None
             # Of equal choices the grid comes first, then engines, storage and renewables.
