@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from ..net.inputs.options import option_values
@@ -122,13 +123,16 @@ def findings(subject: Subject) -> Iterator[Finding]:
         return
     if len(islands := plan.islanding):
         text = f"If the grid fails at any of those steps for {_island_hours(subject.tables):g} h,"
+        moving = ""
+        if moved := _moved_mwh(islands).max():
+            moving = f" Up to {subject.words.energy(moved)} of shiftable load move within the day."
         if most := islands["shed_mwh"].max():
             shed = (
                 f"up to {subject.words.energy(most)} of priced load are shed, but no critical load."
             )
-            yield Finding("open", "Islands with shedding", f"{text} {shed}")
+            yield Finding("open", "Islands with shedding", f"{text} {shed}{moving}")
         else:
-            yield Finding("good", "Survives islanding", f"{text} all load is carried.")
+            yield Finding("good", "Survives islanding", f"{text} all load is carried.{moving}")
     if len(plan.frequency):
         nadir = number(plan.frequency["nadir_hz"].max())
         yield Finding(
@@ -145,6 +149,12 @@ def islanding(subject: Subject) -> Iterator[Block]:
         "with the commitment and charge of that moment, and put through AC power flow. "
         f"Load is shed in {len(shedding) or 'none'} of them."
     )
+    if (moved := _moved_mwh(islands)).any():
+        yield Text(
+            f"In {(moved > 0).sum()} of them, up to {subject.words.energy(moved.max())} of "
+            "shiftable load are moved to other steps of the same day. That does not count as shed, "
+            "but the load must be controlled in the island."
+        )
     caption = f"Beyond {hours:g} h, this is an estimate by energy balance, up to two weeks."
     yield Chart(plot_survival(subject.net), caption)
     times = subject.plan.steps["time"].str[:16].str.replace("T", " ")
@@ -203,6 +213,11 @@ def _tables_with(net: Net, table: str, requirement: str) -> Tables:
 
 def settings_of(tables: Tables, requirement: str) -> dict[str, Any]:
     return next(e for e in option_values(tables["setting"])["require"] if e["type"] == requirement)
+
+
+def _moved_mwh(islands: pd.DataFrame) -> pd.Series:
+    """Plans of earlier releases lack the column, and move nothing."""
+    return islands.get("moved_mwh", 0 * islands["shed_mwh"])
 
 
 def _island_hours(tables: Tables) -> float:

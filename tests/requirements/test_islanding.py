@@ -137,9 +137,10 @@ def test_every_state_passes_plain_runpp_and_the_line_limits_the_island():
             now = (start + later) % 3
             assert within_limits(state) and not state.ext_grid.in_service.any()
             assert abs(state.res_gen.p_mw.sum()) < 1e-5  # the stand-in slack
-            assert state.res_load.p_mw[0] == approx(plan.shifts.p_mw[now])
+            usual = [0.6, 0.3, 0.5][now]
+            assert 0.9 * usual - 1e-6 <= state.res_load.p_mw[0] <= usual + 0.06 + 1e-6
             energy -= max(-state.res_storage.p_mw[0], 0) / 0.95
-            shed += plan.steps.load_mw[now] - state.res_load.p_mw.sum()
+            shed += 1.5 * usual - state.res_load.p_mw[1]
         assert energy >= -1e-6 and shed == approx(plan.islanding.shed_mwh[start], abs=1e-5)
     assert plan.islanding.max_loading_percent.max() == approx(100, abs=0.1)
     assert cost(plan) == approx(100 * plan.islanding.shed_mwh.max(), rel=1e-4) and cost(plan) > 10

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...milp.builder import ModelBuilder
 from ...milp.expression import LinearExpression, require, require_sums
-from ...study.arrays import Ints
+from ...study.arrays import Floats, Ints
 from ...study.study import Study
 from ..network.injections import Source, Term, penalise
 from ..owners import owner_of
@@ -48,15 +48,21 @@ def served_demand(
     return FlexibleDemand(wanted, LinearExpression.of(served), term, firm)
 
 
+def most_gained(study: Study, k: int) -> Floats:
+    """By step: the most MW that may be moved to it, which is a share of the day's peak."""
+    usual = study.demand[k].real
+    peaks = [np.full(len(steps), usual[steps].max()) for steps in study.timeline.days]
+    return study.loads[k].shiftable_share * np.concatenate(peaks)
+
+
 def shifted_demand(builder: ModelBuilder, study: Study, k: int) -> LinearExpression:
     """A share of each step's load may move within its day. No step gains more than that share of
     the day's peak."""
     load, timeline, usual = study.loads[k], study.timeline, study.demand[k].real
     builder = builder.of(owner_of(load))
     day = np.concatenate([np.full(len(steps), n) for n, steps in enumerate(timeline.days)])
-    peak = np.array([usual[steps].max() for steps in timeline.days])[day]
     less = builder.variables("shifted_out_mw", timeline.steps, 0, load.shiftable_share * usual)
-    more = builder.variables("shifted_in_mw", timeline.steps, 0, load.shiftable_share * peak)
+    more = builder.variables("shifted_in_mw", timeline.steps, 0, most_gained(study, k))
     require_sums(
         builder,
         "daily_demand",

@@ -10,7 +10,7 @@ from ...study.arrays import Floats
 from ...study.outages import ContingencyResult, Endurance, Frequency, Outage
 from ...study.solution import Solution
 from ...study.study import Study
-from .security import SHED_TOLERANCE
+from .security import SHED_TOLERANCE, moved_mw
 from .tables import Tables
 
 _HORIZON_H = 336
@@ -37,7 +37,8 @@ def island_table(study: Study, solution: Solution, found: Endurance) -> pd.DataF
     timeline, operation, shape = study.timeline, found.response.operation, (len(study.timeline), -1)
     shed = operation.unserved_mw * (operation.unserved_mw > SHED_TOLERANCE * study.power_scale)
     shed[study.interruptible] = 0
-    hours = len(found.response.ac_feasible) // len(timeline) * timeline.duration_h
+    length = len(found.response.ac_feasible) // len(timeline)
+    hours = length * timeline.duration_h
     served = (operation.demand.real * (1 - operation.shed)).clip(0).sum()
     losses = 1 + max(found.response.loss.real.sum(), 0) / max(served, 1e-12)
     island = study.grid.islands(study.grid.closed(solution.design.built))
@@ -57,6 +58,7 @@ def island_table(study: Study, solution: Solution, found: Endurance) -> pd.DataF
 
     everything = lasting((~study.interruptible).astype(float))
     low, high, loading = (values.reshape(shape) for values in found.response.extremes)
+    moved = moved_mw(study, solution, operation, timeline.ahead(timeline.steps, length).ravel())
     columns = {
         "step": timeline.steps,
         "survived_h": np.maximum(lasting(found.critical.astype(float)), everything)
@@ -68,6 +70,7 @@ def island_table(study: Study, solution: Solution, found: Endurance) -> pd.DataF
         "min_vm_pu": np.fmin.reduce(low, axis=1),
         "max_vm_pu": np.fmax.reduce(high, axis=1),
         "max_loading_percent": np.fmax.reduce(loading, axis=1),
+        "moved_mwh": (-moved).clip(0).sum(axis=0).reshape(shape).sum(axis=1) * timeline.duration_h,
     }
     return pd.DataFrame(columns)
 

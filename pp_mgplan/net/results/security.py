@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...study.arrays import Flags
+from ...study.arrays import Flags, Floats, Ints
 from ...study.hybrid import FEEDER
 from ...study.outages import ContingencyResult, Element, Security, Sustained
-from ...study.solution import Solution
+from ...study.solution import Operation, Solution
 from ...study.study import Study
 from ...study.timeline import HOURS_PER_YEAR
 from .duration import duration
@@ -45,6 +45,8 @@ def security_tables(
                     outage=number
                 )
             )
+            if survival.outage.et == "island":
+                responses.append(_rescheduled(study, solution, survival).assign(outage=number))
             operation = survival.response.operation
             listed = ~survival.response.deenergised | study.interruptible[:, None]
             partly = unserved_table(study, operation.demand, operation.shed * listed * active)
@@ -147,6 +149,25 @@ def _changes(
     changed &= after["vm_pu"].notna() | normal["slack"] | (survival.outage.et == "island")
     changed |= after["et"] == FEEDER
     return after[changed & active[after["step"]]]
+
+
+def moved_mw(study: Study, solution: Solution, island: Operation, steps: Ints) -> Floats:
+    """By (load, state): how much more a load asks for in an island than is planned at `steps`."""
+    more = (island.demand - solution.operation.demand[:, steps]).real
+    shiftable = np.array([load.shiftable_share > 0 for load in study.loads], dtype=bool)
+    return np.asarray(more * shiftable[:, None] * (abs(more) > SHED_TOLERANCE * study.power_scale))
+
+
+def _rescheduled(study: Study, solution: Solution, survival: ContingencyResult) -> pd.DataFrame:
+    """A row for each load that leaves its schedule in an island: its demand before any shedding."""
+    island, timeline = survival.response.operation, study.timeline
+    steps = timeline.ahead(timeline.steps, survival.outage.element + 1)[:, -1]
+    rows = (
+        (0, step, "load", study.loads[k].element, power.real, power.imag, True, None, False, None)
+        for k, step in np.argwhere(moved_mw(study, solution, island, steps))
+        for power in [island.demand[k, step]]
+    )
+    return table(rows, LAYOUTS["response"])
 
 
 def _reserve(study: Study, solution: Solution, security: Security) -> pd.DataFrame:

@@ -76,7 +76,7 @@ LAYOUTS: dict[str, dict[str, type]] = {
     },
     "island": {"step": np.int64}
     | dict.fromkeys(("survived_h", "all_load_h", "shed_mwh", "penalty"), float)
-    | dict.fromkeys(("min_vm_pu", "max_vm_pu", "max_loading_percent"), float),
+    | dict.fromkeys(("min_vm_pu", "max_vm_pu", "max_loading_percent", "moved_mwh"), float),
     "frequency": {"step": np.int64, **_ELEMENT}
     | dict.fromkeys(("lost_mw", "rocof_hz_per_s", "nadir_hz", "steady_hz"), float),
     "ride_through": {"step": np.int64} | dict.fromkeys(METRICS, float),

@@ -13,7 +13,7 @@ from ..inputs.restoring import CONVERTED, restore
 from ..inputs.rows import STAND_IN, Net, flagged
 from ..results.tables import Tables
 from .dc_state import loadings, voltages
-from .state import moment, set_step
+from .state import moment, set_step, shifted_loads
 
 _VOLTAGE_SOURCES = ("ext_grid", "gen")
 # How far runpp may differ from the plan.
@@ -48,10 +48,7 @@ def confirm(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
             return [*violations, Violation("unchecked", "net", None, None, 0.0, text)]
         state = working_copy(base)
         dispatch = set_step(state, tables, step, outage)
-        served = (
-            steps.at[step if outage is None else moment(tables, step, outage), "load_mw"]
-            - promised["shed_mw"]
-        )
+        served = _demand_mw(tables, step, outage) - promised["shed_mw"]
         if cause := disagreement(state, dispatch, promised, served, power_scale):
             setting = (
                 ""
@@ -60,6 +57,13 @@ def confirm(net: Net, tables: Tables, power_scale: float) -> list[Violation]:
             )
             violations.append(Violation("runpp", "net", None, step, 1.0, cause).within(setting))
     return violations
+
+
+def _demand_mw(tables: Tables, step: int, outage: int | None) -> float:
+    """What all loads ask for in a state, after any rescheduling."""
+    now = step if outage is None else moment(tables, step, outage)
+    asked, planned = shifted_loads(tables, step, outage), shifted_loads(tables, now, None)
+    return float(tables["step"].at[now, "load_mw"] + asked["p_mw"].sum() - planned["p_mw"].sum())
 
 
 def run_power_flow(state: Net) -> str:

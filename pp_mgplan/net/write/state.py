@@ -124,18 +124,19 @@ def set_step(net: Net, tables: Tables, step: int, outage: int | None = None) -> 
     )
     if (year := year_of(tables, step)) is not None:
         _set_year(net, tables, year)
+    shifted = shifted_loads(tables, step, outage)
     if outage is not None:
         response, shed = (
             tables[name][(tables[name]["outage"] == outage) & (tables[name]["step"] == step)]
             for name in ("response", "response_unserved")
         )
-        dispatch = _overlaid(dispatch, response)
+        dispatch = _overlaid(dispatch, response[response["et"] != "load"])
         unserved = shed if len(response) or len(shed) else unserved
         for action in actions_of(tables, outage, step).to_dict("records"):
             dispatch = _act(net, dispatch, action["et"], action["element"], action["action"])
         step = moment(tables, step, outage)
     set_loads(net, tables["profile"], step, unserved)
-    _set_shifted(net, tables["shift"][tables["shift"]["step"] == step], unserved)
+    _set_shifted(net, shifted, unserved)
     _set_flexible_demands(net, tables["draw"][tables["draw"]["step"] == step], unserved)
     set_units(net, dispatch)
     show_conversion(net, tables, links_of(tables, dispatch, year))
@@ -181,6 +182,17 @@ def moment(tables: Tables, step: int, outage: int) -> int:
         if et == "island"
         else step
     )
+
+
+def shifted_loads(tables: Tables, step: int, outage: int | None) -> pd.DataFrame:
+    """The demand of the shiftable loads in a state: as planned, or as rescheduled in an island."""
+    now = step if outage is None else moment(tables, step, outage)
+    planned = tables["shift"][tables["shift"]["step"] == now]
+    if outage is None or planned.empty:
+        return planned
+    rows = tables["response"]
+    moved = rows[(rows["outage"] == outage) & (rows["step"] == step) & (rows["et"] == "load")]
+    return _overlaid(planned, moved)
 
 
 def actions_of(tables: Tables, outage: int | None, step: int) -> pd.DataFrame:

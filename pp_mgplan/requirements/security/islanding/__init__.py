@@ -22,8 +22,9 @@ class Islanding(Requirement):
     """The external grids may all fail at any step, and the net then runs as an island.
 
     A load with a price may be shed in the island, and the penalty is the cost item `islanding`. A
-    load without a price, or with ``critical=True``, must be served. AC power flow checks every step
-    of every such outage. `Plan.islanding` gives the result.
+    load without a price, or with ``critical=True``, must be served. A load's `shiftable_share` may
+    be moved within its day, which does not count as shedding. AC power flow checks every step of
+    every such outage. `Plan.islanding` gives the result.
 
     Parameters
     ----------

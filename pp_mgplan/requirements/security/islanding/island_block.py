@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from ....study.outages import Response
 from ....study.solution import Design
 from .island_units import IslandUnit, Windows
 from .outage_rules import OutageRules, PreOutageState
+from .rescheduling import rescheduled
 
 # The strengths of the tie-breaking costs. An area that is energised earns a reward.
 _SHED_TIE_BREAKING, _ENERGISED_TIE_BREAKING = 10, -10
@@ -81,10 +82,10 @@ class IslandBlock:
             for k in np.flatnonzero(rules.connected).tolist():
                 of_grid = builder.of(owner_of(study.connections[k]))
                 injections += remaining_exchange(of_grid, study, k, steps)
-            flexible_demands = {
-                k: served_demand(self._of_load(k), study, k, steps, mw.at(steps), False)
-                for k, mw in normal.wanted.items()
-            }
+            flexible_demands = {}
+            for k, planned in normal.wanted.items():
+                wanted = rescheduled(self._of_load(k), rules, self.windows, k, planned)
+                flexible_demands[k] = served_demand(builder, study, k, steps, wanted, False)
             self.shed_mw: list[LinearExpression] = []  # by load
             # The binary columns of the loads that can only be shed in full.
             self.switches = np.full((len(study.loads), len(steps)), -1)
@@ -210,5 +211,7 @@ class IslandBlock:
             comparison.slack_units,
             ac_feasible,
         )
+        # One row, since the master's block has more areas than a design with its lines built.
+        response = replace(response, loss=response.loss.sum(axis=0, keepdims=True))
         violations = [violation.within(setting) for violation in comparison.violations]
         return IslandTrajectory(response, energy), violations, comparison.changed or any(cut)

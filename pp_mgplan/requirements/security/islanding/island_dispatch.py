@@ -55,6 +55,8 @@ class IslandDispatches:
             moved = np.abs(state - before).max(axis=0, initial=0) > _SAME * min(
                 rules.study.power_scale, 1
             )
+            if rules.spans_the_day:
+                moved = np.concatenate([np.full(len(d), moved[d].any()) for d in timeline.days])
             starts = starts[moved[timeline.ahead(starts, rules.length)].any(axis=1)]
         count = max(_STATES_A_TASK // rules.length, 1)
         tasks = [

@@ -18,6 +18,7 @@ from ....study.arrays import Flags, Floats, Ints
 from ....study.assets import Unit
 from ....study.grid import Grid
 from ....study.study import Study
+from .catch_up import catch_up_steps
 
 _INSTANT_H = 1e-9
 
@@ -37,6 +38,8 @@ class OutageRules:
     critical: Flags  # by load: it must be served
     shed_whole: Flags
     fuel_l: float = math.inf
+    # By (load, step): it may take load that was put off. With None, loads keep their schedule.
+    catch_up: Flags | None = None
 
     @classmethod
     def of_island(
@@ -45,6 +48,7 @@ class OutageRules:
         step_h, loads = study.timeline.duration_h, study.loads
         given = [0 if load.critical else load.island_price_per_mwh or price or 0 for load in loads]
         prices = np.array(given, dtype=float) * ~study.interruptible
+        shiftable = any(load.shiftable_share for load in loads)
         return cls(
             study=study,
             setting="in an island",
@@ -57,11 +61,18 @@ class OutageRules:
             critical=(prices == 0) & ~study.interruptible,
             shed_whole=np.array([load.shed_whole for load in loads], dtype=bool),
             fuel_l=math.inf if fuel_l is None else fuel_l,
+            catch_up=catch_up_steps(study) if shiftable else None,
         )
 
     @property
     def length(self) -> int:
         return len(self.ends_h)
+
+    @property
+    def spans_the_day(self) -> bool:
+        """Whether an outage depends on normal operation at the other steps of its days."""
+        limited = any(unit.max_mwh_per_day < math.inf for unit in self.study.units)
+        return limited or self.catch_up is not None
 
     @cached_property
     def hours(self) -> Floats:
