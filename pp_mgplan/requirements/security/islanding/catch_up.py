@@ -56,8 +56,8 @@ def _extreme_demands(study: Study) -> tuple[Complexes, Complexes]:
 def _on_the_grid(study: Study, topology: Topology, demand: Complexes) -> AcResult:
     """The power flow with every dispatchable unit off. The residual is what the grids supply."""
     count = len(study.timeline)
-    idle, grids = np.zeros((len(study.units), count)), np.zeros((len(study.connections), count))
-    operation = Operation(idle + 0j, idle, study.fixed_output, grids + 0j, demand, 0 * demand.real)
+    idle, grids = (np.zeros((len(own), count), complex) for own in (study.units, study.connections))
+    operation = Operation(idle, idle.real, study.fixed_output, grids, demand, 0 * demand.real)
     start = topology.nominal[topology.area, None] + topology.base.no_load + np.zeros(count)
-    case = ac_case(study, topology, nodal_power(study, operation), idle > 0, start)
+    case = ac_case(study, topology, nodal_power(study, operation), idle.real > 0, start)
     return solve_ac(study.grid, topology.existing, case)
