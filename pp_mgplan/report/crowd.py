@@ -9,6 +9,7 @@ import numpy as np
 
 from ..study.arrays import Floats
 
+AVOIDED_PATHS = 300  # with more branches than this, only the buses are avoided
 _PIXELS = 520  # the width of the drawn net
 _SIDES = {
     "middle right": (1, 0), "middle left": (-1, 0), "top center": (0, 1), "bottom center": (0, -1),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,15 @@ from .layout import branches
 from .scene import dc_lines, unit_table
 
 SUFFIXES = (".gpkg", ".geojson")
+# The columns with the buses at which a layer's features lie, where that is not just "bus".
+_AT = {
+    "line": ("from_bus", "to_bus"),
+    "heat_pipe": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus",),
+    "bus_dc": ("bus_dc",),
+    "line_dc": ("from_bus_dc", "to_bus_dc"),
+    "load_dc": ("bus_dc",),
+}
 
 
 def to_geodataframes(net: Net, *, crs: Crs = None) -> dict[str, Any]:
@@ -42,9 +52,10 @@ def to_geodataframes(net: Net, *, crs: Crs = None) -> dict[str, Any]:
     -------
     dict of str to geopandas.GeoDataFrame
         The layers "bus", "line", "trafo", "unit" and "load", and "heat_pipe" if the net has that
-        table. A plan adds its sizes, capital costs, and worst voltages and loadings, with the
-        column names and units of the result tables (MW). The layers are in the net's own
-        coordinates; schematic ones have no CRS.
+        table. A net with DC buses of its own also has "bus_dc", "line_dc", "vsc" and "load_dc". A
+        plan adds its sizes, capital costs, and worst voltages and loadings, with the column names
+        and units of the result tables (MW). The layers are in the net's own coordinates; schematic
+        ones have no CRS.
 
     Raises
     ------
@@ -61,25 +72,21 @@ def to_geodataframes(net: Net, *, crs: Crs = None) -> dict[str, Any]:
 
     tables, net = planned_tables(net), as_studied(net)
     geography = read_geography(net, crs)
-    if (missing := geography.points["x"].isna()).all():
+    if not len(geography.known):
         raise InputError(
             Problem("bus", None, "geo", "no bus has coordinates", "Give the buses geodata")
         )
-    if missing.any():
-        text = f"{missing.sum()} buses have no coordinates, so what is at them has no geometry."
+    if missing := len(net.bus) + len(net.bus_dc) - len(geography.known):
+        text = f"{missing} buses have no coordinates, so what is at them has no geometry."
         warnings.warn(text, PlanWarning, stacklevel=2)
     layers = {}
     for name, table in _attributes(net, tables).items():
-        if name in ("line", "heat_pipe"):
-            paths = _paths(table, geography)
-            shapes = [
-                shapely.LineString(path) if np.isfinite(path).all() else None for path in paths
-            ]
-        else:
-            places = geography.points.reindex(
-                table["hv_bus" if name == "trafo" else "bus"]
-            ).to_numpy()
-            shapes = [shapely.Point(xy) if np.isfinite(xy).all() else None for xy in places]
+        shapes = [
+            (shapely.Point if len(xy) == 1 else shapely.LineString)(xy)
+            if np.isfinite(xy).all()
+            else None
+            for xy in _coordinates(name, table, geography)
+        ]
         geometry = geopandas.GeoSeries(shapes, crs=geography.crs)
         layers[name] = geopandas.GeoDataFrame(table.reset_index(drop=True), geometry=geometry)
     return layers
@@ -136,19 +143,39 @@ def write_gis(net: Net, path: str | PathLike[str], *, crs: Crs = None) -> None:
             raise OSError(f"{path} could not be written ({error})") from error
 
 
-def _paths(lines: pd.DataFrame, geography: Geography) -> list[np.ndarray]:
-    ends = np.stack([geography.at(lines[side]) for side in ("from_bus", "to_bus")], axis=1)
-    drawn = geography.paths if (lines["et"] == "line").all() else {}
-    return [drawn.get(k, path) for k, path in zip(lines["element"], ends, strict=True)]
+def _coordinates(layer: str, table: pd.DataFrame, geography: Geography) -> list[np.ndarray]:
+    """For each feature: its one point, or its path."""
+    points = geography.dc_points if layer.endswith("_dc") else geography.points
+    at = np.stack([points.reindex(table[side]) for side in _AT.get(layer, ("bus",))], axis=1)
+    if drawn := {"line": geography.paths, "line_dc": geography.dc_paths}.get(layer):
+        return [drawn.get(k, ends) for k, ends in zip(table["element"], at, strict=True)]
+    return list(at)
+
+
+def _rows(net: Net, et: str, *columns: str) -> pd.DataFrame:
+    table = net[et].reindex(columns=list(columns)).assign(in_service=flagged(net[et], "in_service"))
+    return named(net, table.rename_axis("element").reset_index().assign(et=et))
+
+
+def _dc_attributes(net: Net, tables: Tables) -> dict[str, pd.DataFrame]:
+    """The net's own DC parts, with those results that `tables` has."""
+    if net.bus_dc.empty:
+        return {}
+    bus = _rows(net, "bus_dc", "vn_kv").drop(columns="et").rename(columns={"element": "bus_dc"})
+    line = _rows(net, "line_dc", "from_bus_dc", "to_bus_dc", "length_km", "parallel")
+    line["std_type"] = [cell_text(net, "line_dc", k, "std_type") for k in line["element"]]
+    line["status"] = np.where(line["in_service"], "existing", "open")
+    controls = [f"control_{what}_{side}" for side in ("ac", "dc") for what in ("mode", "value")]
+    return {
+        "bus_dc": bus.merge(tables["bus_dc"], how="left") if "bus_dc" in tables else bus,
+        "line_dc": line.merge(tables["branch"], how="left") if tables else line,
+        "vsc": _rows(net, "vsc", "bus", "bus_dc", *controls),
+        "load_dc": _rows(net, "load_dc", "bus_dc", "p_dc_mw", "scaling"),
+    }
 
 
 def _attributes(net: Net, tables: Tables | None) -> dict[str, pd.DataFrame]:
-    def own(et: str, *columns: str) -> pd.DataFrame:
-        table = (
-            net[et].reindex(columns=list(columns)).assign(in_service=flagged(net[et], "in_service"))
-        )
-        return named(net, table.rename_axis("element").reset_index().assign(et=et))
-
+    own = partial(_rows, net)
     bus = own("bus", "vn_kv").drop(columns="et").rename(columns={"element": "bus"})
     line = own("line", "from_bus", "to_bus", "length_km", "parallel")
     line["std_type"] = [cell_text(net, "line", k, "std_type") for k in line["element"]]
@@ -183,4 +210,5 @@ def _attributes(net: Net, tables: Tables | None) -> dict[str, pd.DataFrame]:
     for name, phase in (("p_mw", "p_{}_mw"), ("q_mvar", "q_{}_mvar")):
         phases = net.asymmetric_load[[phase.format(k) for k in "abc"]]
         loads[LOADS.index("asymmetric_load")][name] = phases.sum(axis=1).to_numpy()
-    return layers | {"load": pd.concat([frame for frame in loads if len(frame)] or loads)}
+    layers["load"] = pd.concat([frame for frame in loads if len(frame)] or loads)
+    return layers | _dc_attributes(net, tables or {})

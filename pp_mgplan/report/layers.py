@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,9 @@ _SYMBOLS |= {
     "thermal_converter": "triangle-up",
     "thermal_storage": "pentagon",
     "dc_feeder": "bowtie",
+    "load_dc": "triangle-down",
 }
+_DC_BAND = "#c9b6f0"
 
 
 def voltage_span(shown: list[State]) -> tuple[float, float]:
@@ -65,8 +67,10 @@ def draw_ground(scene: Scene) -> list[Trace]:
     joins, sites, lines = scene.branches, scene.sites, _group("Branches")
     ends = scene.buses.loc[sites["bus"], ["x", "y"]].to_numpy(), sites[["x", "y"]].to_numpy(float)
     idle = ~joins["closed"] & ~joins["offered"]
+    direct, band = joins["path"][joins["et"] == "line_dc"], 5 + 8 * _weight(scene)
     return [
-        _paths(joins["path"][joins["dc"]], "DC feeder", "#c9b6f0", 5 + 8 * _weight(scene), **lines),
+        _paths(joins["path"][joins["dc"]], "DC feeder", _DC_BAND, band, **lines),
+        *([_paths(direct, "DC line", _DC_BAND, band, **_group("DC"))] if len(direct) else ()),
         _paths(joins["path"][joins["new"]], "new line", "#8fe0b4", 4 + 6 * _weight(scene), **lines),
         _paths(
             joins["path"][joins["offered"]],
@@ -104,6 +108,8 @@ def draw_branches(scene: Scene, state: State) -> list[Trace]:
     joins, weight = scene.branches, _weight(scene)
     keys = list(zip(joins["et"], joins["element"], strict=True))
     loading = pd.Series([state.loading.get(key, np.nan) for key in keys], joins.index, float)
+    converters = joins["et"] == "vsc"
+    loading[converters] = np.nan  # they have no rating
     out = np.array([key in state.out for key in keys], dtype=bool)
     live = joins["closed"] | np.array([key in state.closed for key in keys], dtype=bool)
     live &= ~out | (loading > 0)  # one of several circuits may be out
@@ -129,6 +135,10 @@ def draw_branches(scene: Scene, state: State) -> list[Trace]:
     ]
     # A line of zero width shows the hover text without adding an SVG element for each point.
     traces.append(_trace(joins["middle"], "", notes, mode="lines", line={"width": 0}))
+    if converters.any():
+        marker = {"color": style.DC, "size": 7 + 7 * weight, "symbol": "hourglass"}
+        texts, places = compress(notes, converters), joins["middle"][converters]
+        traces.append(_trace(places, "AC/DC converter", texts, marker=marker, **_group("DC")))
     return traces
 
 
@@ -148,8 +158,10 @@ def draw_buses(scene: Scene, state: State, span: tuple[float, float]) -> list[Tr
     bar = {"title": {"text": "Bus voltage, pu", "side": "top"}, "orientation": "h", "thickness": 10}
     bar |= {"len": 0.34, "x": 1, "xanchor": "right", "y": 0, "yanchor": "top", "outlinewidth": 0.5}
     white = (1 - span[0]) / (span[1] - span[0])
+    shade, direct = low.where(1 - low >= high - 1, high).fillna(1).round(4), buses["dc"]
+    places = buses[["x", "y"]].to_numpy()
     marker = {
-        "color": low.where(1 - low >= high - 1, high).fillna(1).round(4).tolist(),
+        "color": shade[~direct].tolist(),
         "size": 11 * weight,
         "line": {"color": style.INK, "width": weight**2},
         "colorscale": list(zip([0, white / 2, white, (1 + white) / 2, 1], _VOLTAGES, strict=True)),
@@ -158,7 +170,12 @@ def draw_buses(scene: Scene, state: State, span: tuple[float, float]) -> list[Tr
         "showscale": not state.voltage.empty,
         "colorbar": bar | {"tickvals": [span[0], 1, span[1]], "tickformat": ".2f"},
     }
-    traces.append(_trace(buses[["x", "y"]].to_numpy(), "", notes, marker=marker))
+    traces.append(_trace(places[~direct], "", compress(notes, ~direct), marker=marker))
+    if direct.any():
+        square = marker | {"color": shade[direct].tolist(), "symbol": "square", "showscale": False}
+        square |= {"line": {"color": style.DC, "width": 2 * weight}}
+        texts = compress(notes, direct)
+        traces.append(_trace(places[direct], "DC bus", texts, marker=square, **_group("DC")))
     notes = [hover(name, "without supply") for name in buses.loc[deenergised, "label"]]
     marker = {"color": style.INK, "size": 12 * weight}
     traces.append(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import plotly.graph_objects as go
@@ -11,7 +10,7 @@ from ..net.inputs.geography import Crs, read_geography
 from ..net.inputs.restoring import as_studied
 from ..net.inputs.rows import Net
 from ..net.results.plan import planned_tables
-from ..study.errors import InputError, PlanWarning, Problem
+from ..study.errors import InputError, Problem
 from .canvas import Trace, on_plane, on_tiles
 from .layers import draw_branches, draw_buses, draw_failed, draw_ground, draw_units, voltage_span
 from .scene import set_scene
@@ -30,7 +29,7 @@ def plot_map(
     """Draw the net with its builds, and with its worst voltages and loadings.
 
     By default the map shows normal operation, and a menu offers the worst outages. A net without a
-    plan shows its candidates. Buses without coordinates are laid out automatically.
+    plan shows its candidates. AC and DC buses without coordinates are laid out automatically.
 
     Parameters
     ----------
@@ -62,15 +61,12 @@ def plot_map(
     Warns
     -----
     PlanWarning
-        If the net has changed since it was planned, or has its own DC buses, which are not drawn.
+        If the net has changed since it was planned.
     """
     tables, net = planned_tables(net), as_studied(net)
     geography = read_geography(net, crs)
     if tables is None and (outage is not None or step is not None):
         raise InputError(Problem("net", None, None, "it holds no plan", "Call run_plan first"))
-    if len(net.bus_dc):
-        text = "The map leaves out the net's own DC buses and lines."
-        warnings.warn(text, PlanWarning, stacklevel=2)
     scene = set_scene(net, tables, geography)
     shown = [unplanned()] if tables is None else states(net, tables, outage, step)
     span = voltage_span(shown)

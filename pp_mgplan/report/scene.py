@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -18,18 +18,22 @@ from ..net.results.terms import table_noun
 from ..net.results.wording import Wording, element_name, number, plan_units, technology_names
 from ..study.arrays import Floats
 from ..study.hybrid import INVERTER, RECTIFIER
-from .crowd import Crowd
+from .crowd import AVOIDED_PATHS, Crowd
+from .dc_parts import converter_duty, dc_loads
 from .figures import for_report
-from .layout import branches, complete, pipes
+from .layout import branches, complete, dc_branches, dc_nodes, pipes, spread_dc_buses
 
 _NAMED_BUSES, LABELLED_BUILDS = 40, 12
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Places are in metres on a plane if `to_scale`, and else in the net's schematic units."""
+    """Places are in metres on a plane if `to_scale`, and else in the net's schematic units.
 
-    buses: pd.DataFrame  # x, y, label; in a small net also a short name and its side
+    DC buses go by their `dc_nodes`.
+    """
+
+    buses: pd.DataFrame  # x, y, dc, label; in a small net also a short name and its side
     branches: pd.DataFrame  # et, element, closed, new, offered, dc, path, middle, label, detail
     sites: pd.DataFrame  # x, y, bus, technology, status, size_mw, members, lines
     pipes: pd.DataFrame  # as branches
@@ -40,20 +44,29 @@ class Scene:
 
 def set_scene(net: Net, tables: Tables | None, geography: Geography) -> Scene:
     words = for_report(_units_without_plan(net) if tables is None else plan_units(tables))
-    full = replace(geography, points=complete(net, geography.points))
-    buses = pd.DataFrame(geography.metres(full.points.to_numpy()), net.bus.index, ["x", "y"])
+    points = pd.concat([geography.points, geography.dc_points.set_axis(dc_nodes(net).to_numpy())])
+    places = geography.metres(complete(net, points).to_numpy())
+    names = [(et, k) for et in ("bus", "bus_dc") for k in net[et].index]
+    buses = pd.DataFrame(places, points.index, ["x", "y"])
+    if len(net.bus_dc) and len(geography.known):
+        buses = spread_dc_buses(net, buses, points["x"].notna())
+    extent = float(np.ptp(buses.to_numpy(), axis=0).max()) or 100.0
+    buses["dc"] = [et == "bus_dc" for et, _ in names]
     buses["label"] = [
-        f"{element_name(net, 'bus', k)}, {kv:g} kV" for k, kv in net.bus["vn_kv"].items()
+        f"{element_name(net, et, k)}, {net[et].at[k, 'vn_kv']:g} kV" for et, k in names
     ]
-    extent = float(np.ptp(buses[["x", "y"]].to_numpy(), axis=0).max()) or 100.0
     joins = _branches(net, geography, buses, extent, words)
     joins["dc"] = (joins["et"] == "line") & joins["element"].isin(dc_lines(tables))
     joins["detail"] = [text + ", as DC" * dc for text, dc in joins[["detail", "dc"]].to_numpy()]
     piped = joins["et"] == "heat_pipe"
-    crowd = Crowd(buses[["x", "y"]].to_numpy(), joins["path"] if len(joins) <= 300 else (), extent)
+    avoided = joins["path"] if len(joins) <= AVOIDED_PATHS else ()
+    crowd = Crowd(buses[["x", "y"]].to_numpy(), avoided, extent)
     sites = _sites(net, tables, buses, crowd, words)
     if len(buses) <= _NAMED_BUSES:
-        buses["short"] = [cell_text(net, "bus", k, "name")[:24] or str(k) for k in buses.index]
+        buses["short"] = [
+            cell_text(net, et, k, "name")[:24] or "DC " * (et == "bus_dc") + str(k)
+            for et, k in names
+        ]
         buses["side"] = [
             crowd.label(np.array([x, y]), len(name), 9)
             for x, y, name in buses[["x", "y", "short"]].to_numpy()
@@ -102,7 +115,7 @@ def unit_table(net: Net, tables: Tables | None) -> pd.DataFrame:
 def _branches(
     net: Net, geography: Geography, buses: pd.DataFrame, extent: float, words: Wording
 ) -> pd.DataFrame:
-    joins = pd.concat([branches(net), pipes(net)], ignore_index=True)
+    joins = pd.concat([branches(net), dc_branches(net), pipes(net)], ignore_index=True)
     places = dict(zip(buses.index, buses[["x", "y"]].to_numpy(), strict=True))
     offers = [
         (et, k) for et in ROUTES if et in net for k in net[et].index[flagged(net[et], "candidate")]
@@ -111,19 +124,27 @@ def _branches(
     joins = joins.assign(new=candidate & joins["closed"], offered=candidate & ~joins["closed"])
     joins = joins.sort_values(["offered", "new"], kind="stable")
     paths, details, taken = [], [], dict[frozenset[int], int]()
-    lines = net.line.reindex(columns=["length_km", "std_type", "parallel", "replaces"]).to_dict(
-        "index"
-    )
+    described = ["length_km", "std_type", "parallel", "replaces"]
+    lines = {et: net[et].reindex(columns=described).to_dict("index") for et in ("line", "line_dc")}
+    drawn = {"line": geography.paths, "line_dc": geography.dc_paths}
+    bus_dc = dict(zip(dc_nodes(net), net.bus_dc.index, strict=True))
     for et, k, start, end in joins[["et", "element", "start", "end"]].to_numpy():
-        own = geography.paths.get(k) if et == "line" else None
+        own = drawn.get(et, {}).get(k)
         path = np.array([places[start], places[end]]) if own is None else geography.metres(own)
+        if et == "line_dc":  # its buses may have been moved
+            path = _ending_at(path, places[start], places[end])
         rank = taken[frozenset((start, end))] = taken.get(frozenset((start, end)), -1) + 1
         paths.append(_bowed(path if start < end else path[::-1], rank, extent))
-        detail = _line_detail(lines[k]) if et == "line" else ""
+        detail = _line_detail(lines[et][k]) if et in lines else ""
         if et == "heat_pipe":
             km, size_mw = as_numbers(net[et].loc[k, ["length_km", "size_mw"]])
             detail = f", {number(km)} km, {words.power(size_mw)}"
-        details.append(f"bus {start} to {end}{detail}")
+        if et == "vsc":
+            details.append(f"bus {start} to DC bus {bus_dc[end]}, {converter_duty(net, k, words)}")
+        elif et == "line_dc":
+            details.append(f"DC bus {bus_dc[start]} to {bus_dc[end]}{detail}")
+        else:
+            details.append(f"bus {start} to {end}{detail}")
     return joins.assign(
         path=pd.Series(paths, joins.index, object),
         middle=pd.Series([_middle(path) for path in paths], joins.index, object),
@@ -138,6 +159,11 @@ def _line_detail(line: dict[str, object]) -> str:
     words += [f"{line['parallel']} circuits"] * (line["parallel"] != 1)
     words += [f"replaces line {line['replaces']:.0f}"] if pd.notna(line["replaces"]) else []
     return "".join(f", {word}" for word in words)
+
+
+def _ending_at(path: Floats, start: Floats, end: Floats) -> Floats:
+    backwards = np.hypot(*(path[-1] - start)) < np.hypot(*(path[0] - start))
+    return np.vstack([start, (path[::-1] if backwards else path)[1:-1], end])
 
 
 def _bowed(path: Floats, rank: int, extent: float) -> Floats:
@@ -161,8 +187,10 @@ def _sites(
 ) -> pd.DataFrame:
     """One marker for each bus, technology and status, beside its bus where most space is free."""
     units, rows = unit_table(net, tables), []
-    units = units[units["bus"].isin(buses.index)]
+    units = units[units["bus"].isin(net.bus.index)]
     units = units.assign(technology=technology_names(net, units))
+    if len(loads := dc_loads(net).dropna(subset="bus").astype({"bus": int})):
+        units = pd.concat([units, loads], ignore_index=True)
     for (bus, status, kind), group in units.groupby(["bus", "status", "technology"]):
         members = list(zip(group["et"], group["element"], strict=True))
         total = words.size(group["size_mw"].sum(), group["size_mwh"].sum(min_count=1))
@@ -172,7 +200,7 @@ def _sites(
             *(element_name(net, *member) for member in members[:6]),
         ]
         lines += [f"and {len(members) - 6} more"] * (len(members) > 6)
-        if "output_mwh" in group:
+        if "output_mwh" in group and members[0][0] != "load_dc":
             lines.append(f"gives {words.energy(group['output_mwh'].sum())} a year")
         rows.append((bus, kind, status, group["size_mw"].sum(), members, lines))
     sites = pd.DataFrame(

@@ -14,6 +14,7 @@ from ..net.results.wording import element_name, plan_units
 from ..net.write.confirm import run_power_flow
 from ..net.write.dc_state import loadings, voltages
 from ..net.write.state import actions_of, check_step, outage_number, state_at
+from .dc_parts import solved_dc_voltages, worst_dc_voltages
 from .figures import for_report
 
 Element = tuple[str, int]
@@ -24,7 +25,7 @@ _MOST_OUTAGES, _MOST_VALUES = 40, 12_000
 @dataclass(frozen=True, eq=False)
 class State:
     title: str
-    voltage: pd.DataFrame  # min_vm_pu and max_vm_pu by bus; NaN without supply
+    voltage: pd.DataFrame  # min_vm_pu and max_vm_pu by bus and `dc_nodes`; NaN without supply
     loading: dict[Element, float] = field(default_factory=dict)
     out: frozenset[Element] = frozenset()
     closed: frozenset[Element] = frozenset()  # by switching
@@ -44,6 +45,8 @@ def states(net: Net, tables: Tables, outage: Element | None, step: int | None) -
         return [_solved(net, tables, None, step)]
     branch = tables["branch"].set_index(["et", "element"])["max_loading_percent"]
     voltage = tables["bus"].set_index("bus")[["min_vm_pu", "max_vm_pu"]]
+    if len(direct := worst_dc_voltages(net, tables)):
+        voltage = pd.concat([voltage, direct])
     normal = State("Normal operation, worst of all steps", voltage, branch.to_dict())
     count = min(_MOST_OUTAGES, max(_MOST_VALUES // (len(net.bus) + len(net.line)), 2))
     ranked = by_severity(tables["contingency"])
@@ -92,11 +95,16 @@ def _solved(net: Net, tables: Tables, number: int | None, step: int | None) -> S
     when = f"step {step}" + ("" if year is None else f", year {year[step]}")
     state = state_at(working_copy(net), tables, step, number)
     voltage, loading = pd.Series(np.nan, net.bus.index), dict[Element, float]()
+    direct = solved_dc_voltages(net, None)
     if state.ext_grid["in_service"].any() or (state.gen["slack"] & state.gen["in_service"]).any():
         if run_power_flow(state):
             title += ": NO AC SOLUTION"
         else:
             voltage, loading = voltages(state), loadings(state)
+            direct = solved_dc_voltages(net, state)
+    voltage = voltage[net.bus["in_service"].astype(bool)]
+    if len(direct):
+        voltage = pd.concat([voltage, direct])
     out = actions.loc[actions["action"] == "out", ["et", "element"]].to_numpy()
     switches = net.switch.loc[actions.loc[actions["action"] == "close", "element"]]
     tables_of = {"l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -106,9 +114,7 @@ def _solved(net: Net, tables: Tables, number: int | None, step: int | None) -> S
     ]
     return State(
         f"{title} ({when})",
-        pd.DataFrame({"min_vm_pu": voltage, "max_vm_pu": voltage})[
-            net.bus["in_service"].astype(bool)
-        ],
+        pd.DataFrame({"min_vm_pu": voltage, "max_vm_pu": voltage}),
         loading,
         frozenset((et, k) for et, k in out),
         frozenset(closed),

@@ -75,5 +75,7 @@ def _tables(net: Net, years: int | None) -> dict[str, pd.DataFrame]:
     tables = {"summary": pd.DataFrame({"figure": list(summary), "value": list(summary.values())})}
     for title, name in _TABLES.items():
         tables[title] = named(net, stored[name]) if "element" in stored[name] else stored[name]
+    if "bus_dc" in stored:
+        tables["dc_buses"] = stored["bus_dc"]
     flows = money.cash_flows.drop(columns=["base_total", "saving"])
     return tables | {"cash_flows": flows, "violations": plan.violations}

@@ -31,12 +31,19 @@ class Geography:
 
     points: pd.DataFrame  # x and y by bus; NaN where it has none
     paths: dict[int, Floats]  # of the lines that have their own
+    dc_points: pd.DataFrame  # the same for bus_dc
+    dc_paths: dict[int, Floats]  # and for line_dc
     crs: CRS | None
     km_per_unit: float = np.nan  # without a CRS: what the lines' lengths suggest
 
     @property
     def to_scale(self) -> bool:
         return self.crs is not None or _METRES[0] < self.km_per_unit < _METRES[1]
+
+    @property
+    def known(self) -> Floats:
+        """The places of all AC and DC buses that have one."""
+        return np.vstack([self.points.dropna().to_numpy(), self.dc_points.dropna().to_numpy()])
 
     def at(self, buses: Any) -> Floats:
         return self.points.loc[list(buses)].to_numpy()
@@ -54,7 +61,7 @@ class Geography:
 
     @cached_property
     def _plane(self) -> Transformer:
-        places = self.lonlat(self.points.dropna().to_numpy())
+        places = self.lonlat(self.known)
         east = np.angle(np.exp(1j * np.radians(places[:, 0])).mean(), deg=True)  # a circular mean
         plane = CRS(proj="aeqd", lon_0=east, lat_0=places[:, 1].mean(), datum="WGS84")
         return Transformer.from_crs(self.crs, plane, always_xy=True)
@@ -67,7 +74,7 @@ class Geography:
     def placed(self, purpose: str) -> Geography:
         """Return itself, or raise an InputError if the net's place on earth is not known."""
         if self.crs is None:
-            known = self.points["x"].notna().any()
+            known = len(self.known)
             cause = "are not longitude and latitude" if known else "are missing"
             remedy = (
                 "Name their system with crs=, unless they are schematic"
@@ -86,24 +93,25 @@ def transformed(xy: Floats, source: Crs, target: Crs) -> Floats:
 def read_geography(net: Net, crs: Crs = None) -> Geography:
     """Without `crs`, coordinates count as longitude and latitude if the lines' lengths fit."""
     check_net(net)
-    points = pd.DataFrame(np.nan, net.bus.index, ["x", "y"])
-    if located := _shapes(net.bus, "bus", "Point"):
-        points.loc[list(located)] = np.vstack(list(located.values()))
-    paths = _shapes(net.line, "line", "LineString")
-    for line, path in paths.items():  # a bus without a place may be at a line's end
-        for side, end in (("from_bus", path[0]), ("to_bus", path[-1])):
-            if (bus := net.line.at[line, side]) not in located and bus in points.index:
-                points.loc[bus] = end
-    geography = Geography(points, paths, None)
-    if points["x"].isna().all():
+    geography = Geography(*_places(net, "bus", "line"), *_places(net, "bus_dc", "line_dc"), None)
+    if not len(everywhere := geography.known):
         return geography if crs is None else geography.placed("crs")
     if crs is not None:
         return _in_system(geography, crs)
-    start, end = (points.reindex(net.line[side]).to_numpy() for side in ("from_bus", "to_bus"))
-    lengths = as_numbers(net.line["length_km"]).to_numpy(float)
+    start, end = (
+        np.vstack(
+            [
+                geography.points.reindex(net.line[side]),
+                geography.dc_points.reindex(net.line_dc[f"{side}_dc"]),
+            ]
+        )
+        for side in ("from_bus", "to_bus")
+    )
+    lengths = np.hstack(
+        [as_numbers(net[et]["length_km"]).to_numpy(float) for et in ("line", "line_dc")]
+    )
     used = (np.hypot(*(end - start).T) > 0) & (lengths > 0)
     start, end, lengths = start[used], end[used], lengths[used]
-    everywhere = points.dropna().to_numpy()
     misfit = _misfit(everywhere, start, end, lengths)
     swapped = _misfit(everywhere[:, ::-1], start[:, ::-1], end[:, ::-1], lengths)
     if len(lengths) >= 5 and misfit > 0.08 and swapped < 0.25 * min(misfit, 1):
@@ -115,10 +123,23 @@ def read_geography(net: Net, crs: Crs = None) -> Geography:
     return replace(geography, km_per_unit=float(np.median(ratios)) if len(ratios) else np.nan)
 
 
+def _places(net: Net, buses: str, lines: str) -> tuple[pd.DataFrame, dict[int, Floats]]:
+    """The points of one table of buses, and the paths of the lines between them."""
+    points = pd.DataFrame(np.nan, net[buses].index, ["x", "y"])
+    if located := _shapes(net[buses], buses, "Point"):
+        points.loc[list(located)] = np.vstack(list(located.values()))
+    paths = _shapes(net[lines], lines, "LineString")
+    for line, path in paths.items():  # a bus without a place may be at a line's end
+        for side, end in ((f"from_{buses}", path[0]), (f"to_{buses}", path[-1])):
+            if (bus := net[lines].at[line, side]) not in located and bus in points.index:
+                points.loc[bus] = end
+    return points, paths
+
+
 def _in_system(geography: Geography, crs: Crs) -> Geography:
     try:
         geography = replace(geography, crs=CRS.from_user_input(crs))
-        places = geography.lonlat(geography.points.dropna().to_numpy())
+        places = geography.lonlat(geography.known)
     except (CRSError, RuntimeError):
         cause = f"{crs!r} is not a known coordinate system"
     else:
@@ -151,8 +172,11 @@ def _shapes(frame: pd.DataFrame, table: str, kind: str) -> dict[int, Floats]:
     shapes = {}
     for index, cell in frame.get("geo", pd.Series(dtype=object)).items():
         try:
-            shape = None if is_empty(cell) else json.loads(cell) if isinstance(cell, str) else cell
-            if shape is None or not len(shape["coordinates"]):
+            shape = cell
+            # Each pass through Excel wraps the cell of a DC table in one more JSON string.
+            while isinstance(shape, str) and not is_empty(shape):
+                shape = json.loads(shape)
+            if is_empty(shape) or not len(shape["coordinates"]):
                 continue
             xy = np.atleast_2d(np.array(shape["coordinates"], dtype=float))[:, [0, 1]]
             if shape["type"] != kind or xy.ndim != 2:

@@ -1,4 +1,4 @@
-"""The type of each feeder, and the energy through converters, as result tables."""
+"""Result tables for feeder types, the energy through converters, and voltages of DC buses."""
 
 from __future__ import annotations
 
@@ -53,12 +53,27 @@ def dc_tables(study: Study, solution: Solution, grid: Grid, ac: AcResult, made: 
             sources.loc[k, ["input_mwh", "output_mwh"]] = flows[name] @ weight
             sources.loc[k, ["carrier", "renewable"]] = CONVERSION, False
     lost = sum((taken - given for taken, given in flows.values()), 0 * weight)
-    return {
+    return _dc_bus_tables(grid, ac) | {
         "feeder": table(rows, LAYOUTS["feeder"]),
         "feeder_part": table(parts, LAYOUTS["feeder_part"]),
         "source": sources,
         "step": made["step"].assign(conversion_loss_mw=lost),
     }
+
+
+def _dc_bus_tables(grid: Grid, ac: AcResult) -> Tables:
+    """The extreme voltages and the limits of the net's own DC buses, if it has any."""
+    if not (nodes := list(grid.bus_dc)):
+        return {}
+    size, upper = np.abs(ac.voltage[nodes]), grid.max_vm_pu[nodes]
+    columns = {
+        "bus_dc": list(grid.bus_dc.values()),
+        "min_vm_pu": np.fmin.reduce(size, axis=1),
+        "max_vm_pu": np.fmax.reduce(size, axis=1),
+        "lower_limit_pu": grid.min_vm_pu[nodes],
+        "upper_limit_pu": np.where(np.isfinite(upper), upper, np.nan),
+    }
+    return {"bus_dc": pd.DataFrame(columns)}
 
 
 def _of_devices(study: Study, solution: Solution, grid: Grid) -> dict[Name, Floats]:
