@@ -43,9 +43,8 @@ class Balance:
         shunts = topology.by_area(topology.shunt_power)
         self.rows = np.full((2, topology.areas, len(states)), -1)
         self._load, self._reliefs = np.zeros(self.rows.shape), np.full(self.rows.shape, -1)
-        self._offset_is_all = not (
-            model.has_shunt_losses or states.study.hybrid
-        )  # of a de-energised area's losses
+        # The losses of converters need no relief: they vanish with the power of their devices.
+        self._offset_is_all = not model.has_shunt_losses  # of a de-energised area's losses
         for area, on in enumerate(live.live):
             here = topology.area[terms.node] == area
             if not (on.parts or on.constant.any() or here.any()):
