@@ -22,7 +22,7 @@ types = mg.sweep(campus, scale=factors, grid=False).filter(regex="^feeder_|annua
 types = types.assign(thesis=["ac ac ac", "ac ac ac", "dc dc ac", "dc dc dc"]).set_axis(shares)
 print(types.round().to_string())
 
-print("\nDispatchable capacity by the critical share")
+print("\nDispatchable capacity by the critical share alone, without the islanded hours")
 critical = [0.8, 0.9, 1.0]
 firm = mg.sweep(campus, {"require": [[mg.FirmCapacity(share)] for share in critical]})
 firm = firm[["built_gas_mw"]].assign(thesis=[6.8, 7.65, 8.5]).set_axis(critical)

@@ -121,8 +121,8 @@ def lotfi_market(net):
     mg.set_options(net, days=12, horizon_years=20, discount_rate=0.1)
 
 
-def lotfi_gas(net, bus, number, size_mw, annual, price):
-    offer = {"capex_per_mw": YEARS_WORTH * annual, "lifetime_years": 20, "type": "gas"}
+def lotfi_gas(net, bus, number, size_mw, annual, price, **more):
+    offer = {"capex_per_mw": YEARS_WORTH * annual, "lifetime_years": 20, "type": "gas", **more}
     mg.create_candidate_gens(
         net, bus, max_size_mw=size_mw, cost_per_mwh=price, name=f"gas {number}", **offer
     )
