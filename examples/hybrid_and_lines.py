@@ -18,8 +18,16 @@ factors = {
     "load[dc].p_mw": [share / 0.4 for share in shares],
     "load[ac].p_mw+load[ac].q_mvar": [(1 - share) / 0.6 for share in shares],
 }
-types = mg.sweep(campus, scale=factors, grid=False).filter(regex="^feeder_|annual_cost")
-types = types.assign(thesis=["ac ac ac", "ac ac ac", "dc dc ac", "dc dc dc"]).set_axis(shares)
+thesis = ["ac ac ac", "ac ac ac", "dc dc ac", "dc dc dc"]
+islanded, types = (
+    mg.sweep(campus, scale=factors, grid=False, **rules)
+    .filter(regex="^feeder_|annual_cost")
+    .assign(thesis=thesis)
+    .set_axis(shares)
+    for rules in ({}, {"require": [mg.FirmCapacity(0.5)]})
+)
+print(islanded.round().to_string())
+print("\nThe same without the islanded hours")
 print(types.round().to_string())
 
 print("\nDispatchable capacity by the critical share alone, without the islanded hours")
