@@ -69,8 +69,12 @@ SLOW = (
     "test_errors_the_whole_year_the_base_a_file_and_the_report",
     "test_nothing_is_lost_when_a_process_dies",
     "test_a_state_that_is_not_stable_is_insecure_and_is_planned_away",
+    "test_example[ac_or_dc]",
+    "test_the_layers_the_workbook_and_the_report",
+    "test_alderney_under_a_carbon_cap",
 )
 SLOW_FAMILIES = (
+    "test_chapter_2_on_one_bus_costs_what_its_equations_give",
     "test_a_case_is_what_its_script_makes",
     "test_a_page_prints_its_outputs",
     "test_the_built_site",

@@ -91,6 +91,8 @@ def test_example(script, capsys, tmp_path, monkeypatch):
     if script.stem == "hybrid_and_lines":  # the thesis's trends
         direct, lines = found["types"].filter(like="feeder_").eq("dc").sum(axis=1), found["lines"]
         assert direct.is_monotonic_increasing and {0, 3} < set(direct)
+        islanded = found["islanded"].filter(like="feeder_").eq("dc").sum(axis=1)
+        assert islanded.tolist() == [0, 1, 2, 2]
         assert found["firm"].built_gas_mw.tolist() == pytest.approx([6.8, 7.65, 8.5], rel=0.02)
         assert (lines.built_line_km > 0).tolist() == [False, True, True]
         assert (lines.annual_cost * (1 - 0.002) <= lines["without lines"]).all()
@@ -99,6 +101,8 @@ def test_example(script, capsys, tmp_path, monkeypatch):
     ):  # as in the thesis, each kind of limit leaves the other broken
         beyond = found["table"].filter(regex="in (frequency|voltage)") > 0
         assert beyond.to_numpy().tolist() == [[1, 1], [0, 1], [1, 0], [0, 0]]
+    if script.stem == "ac_or_dc":  # tests/one_bus_lotfi.py has its thresholds at 0.69 and 0.97
+        assert found["choices"].ours.tolist() == ["ac", "dc", "ac", "dc"]
     if script.stem == "own_requirement":
         assert found["rms_of"](found["plan"]) / found["rms_of"](found["free"]) == pytest.approx(
             0.9, abs=0.002

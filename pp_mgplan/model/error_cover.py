@@ -16,6 +16,10 @@ class ErrorCover(ABC):
     error_set: ErrorSet  # those that may come at any one step
 
     @abstractmethod
+    def count_on(self) -> None:
+        """Called before any solve by each requirement that will use `charge_shift`."""
+
+    @abstractmethod
     def charge_shift(self, k: int, upwards: bool) -> tuple[LinearExpression, LinearExpression]:
         """The MWh by which errors may have moved storage k from its plan, downwards or upwards.
 

@@ -149,6 +149,14 @@ MEANINGS: dict[str, str] = {
     "island_intake_mw": "The power from which an engine's fuel is counted during the outage.",
     "island_intake_curve": "An engine's intake is at least each piece of its fuel curve.",
     "island_fuel_stock": "The engines burn no more fuel in one outage than is in stock.",
+    "island_moved_in_mw": "Shiftable load that is moved to this state of an island.",
+    "island_moved_out_mw": "Shiftable load that is moved away from this state of an island.",
+    "island_moved_in_limit": "A load in an island stays below the upper limit of its shifting.",
+    "island_moved_out_limit": "A load in an island stays above the part that cannot shift.",
+    "island_put_off_limit": "What an island puts off can be served later on the same day.",
+    "island_brought_forward_limit": (
+        "What an island brings forward is taken from later steps of the same day."
+    ),
     "island_load_off": "It is 1 if the part of a flexible load that cannot shift is switched off.",
     "island_shed_if_off": "The firm part of a flexible load is shed in full if it is switched off.",
     "island_served_if_on": (
@@ -254,12 +262,14 @@ MEANINGS: dict[str, str] = {
         "An imbalance, voltage, current or output, linearised, keeps its limit at the worst errors."
     ),
     # ChanceConstraints.
-    "reserve_energy_mwh": "The energy of a storage unit's reserve since the errors last changed.",
+    "ramp_margin_mw": "The part of a unit's ramp that is kept free for forecast errors.",
+    "ramp_margin_limit": "The margin on a ramp covers the reserves of both its steps.",
+    "reserve_energy_mwh": "The energy of a unit's reserve since the errors last changed.",
     "reserve_energy_sum": (
         "The reserve energy is at least that of the step before plus this step's reserve."
     ),
     "energy_deviation_mwh": (
-        "How far the day's errors may have moved a storage unit's energy from its plan."
+        "How far the day's errors may have moved a unit's energy from its plan."
     ),
     "energy_deviation_tangent": (
         "The deviation is at least a tangent of the root of the sum of squares of the reserve "

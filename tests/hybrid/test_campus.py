@@ -3,12 +3,12 @@
 import numpy as np
 import pandapower as pp
 import pytest
-from one_bus_lotfi import annual_cost
 from pytest import approx
 
 import pp_mgplan as mg
 
 from helpers import EXACT, YEAR, feeder, one_bus, profiles
+from one_bus_lotfi import annual_cost
 
 pytestmark = pytest.mark.filterwarnings("ignore:Look again")
 TABLE_3_1 = {0: ((2, 1.5, 1.5), (85, 95, 105)), 2: ((1, 1, 1), (65, 70, 75))}

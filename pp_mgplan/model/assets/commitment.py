@@ -93,6 +93,7 @@ def limit_ramps(
     p: tuple[LinearExpression, LinearExpression],
     capacity: LinearExpression,
     size: LinearExpression,
+    margin: LinearExpression | None = None,
 ) -> None:
     """With r the share of its size by which a unit can move in a step, and S the size built:
 
@@ -100,7 +101,7 @@ def limit_ramps(
     p[t - 1] - p[t] <= r_down * C[t] + (S - C[t])
 
     So a start may go to any output, and a stop come from any. `p` is the highest and the lowest
-    output, which differ where headroom is kept.
+    output, which differ where headroom is kept. A `margin` is kept free of the ramp into each step.
     """
 
     def too_fast(step: int, amount: float) -> Violation:
@@ -115,6 +116,8 @@ def limit_ramps(
         if (reach := per_h * study.timeline.duration_h) >= unit.full_range:
             continue
         allowed = (size - capacity * (1 - reach)).at(low)
+        if margin is not None:
+            allowed -= margin
         soft = Soft(_RAMP_PENALTY / study.power_scale, too_fast)
         require(builder, name, p[0].at(high) - p[1].at(low) - allowed, upper=0, soft=soft)
 

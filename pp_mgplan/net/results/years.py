@@ -36,6 +36,8 @@ def joined(years: Mapping[int, Tables], shares: Floats) -> Tables:
         found["trajectory"] = max(curves, key=lambda curve: np.ptp(curve["f_hz"]))
     for name in (name for name in ("error", "feeder_part") if name in found):
         found[name] = found[name].drop_duplicates(ignore_index=True)
+    if "bus_dc" in found:
+        found["bus_dc"] = _grouped(found["bus_dc"], ["bus_dc"], "max", min_vm_pu="min")
     if "scenario" in found:
         found["scenario"] = _grouped(found["scenario"], ["name"], "sum", probability="first")
     bus = {name: "min" if name == "min_vm_pu" else "max" for name in found["bus"].columns[1:]}

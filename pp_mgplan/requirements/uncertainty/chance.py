@@ -118,6 +118,9 @@ class _AtRisk(ErrorCover):
         self.error_set = Ellipsoid(reserves.error_set.errors, wanted)
         self._drift_factor = wanted / held if held else 0.0
 
+    def count_on(self) -> None:
+        self._reserves.count_on()
+
     def charge_shift(self, k: int, upwards: bool) -> tuple[LinearExpression, LinearExpression]:
         at_start, at_end = self._reserves.charge_shift(k, upwards)
         return at_start * self._drift_factor, at_end * self._drift_factor

@@ -13,6 +13,7 @@ from ....study.outages import Response
 from ...base import Check, Trial
 from ..under_errors.check import Exposure, UnderErrorsCheck
 from ..under_errors.worst_errors import Remains
+from .catch_up import catch_up_steps
 from .island_screening import Islands, IslandStatesCheck, ScreeningCheck
 
 
@@ -42,6 +43,8 @@ class IslandsUnderErrors(UnderErrorsCheck[None, Islands]):
     def _attach(self, stressed: Master) -> tuple[Islands, Sequence[Check]]:
         # The penalty counts at the forecast, so here all other load may be shed for nothing.
         rules = replace(self._rules, study=stressed.study, price=0 * self._rules.price)
+        if rules.catch_up is not None:
+            rules = replace(rules, catch_up=rules.catch_up & catch_up_steps(stressed.study))
         islands = Islands(stressed, rules, None)
         return islands, [IslandStatesCheck(islands), ScreeningCheck(islands)]
 

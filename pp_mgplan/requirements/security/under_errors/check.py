@@ -69,6 +69,7 @@ def exposure(
         cause = f"the ramp or daily energy of {label} limits its response, but {why}"
         remedy = "Use ChanceConstraints, or DistributionallyRobust without memory"
         refuse(requirement, "under_errors", cause, remedy)
+    cover.count_on()
     # After the first step, power and energy run short for different errors.
     limited = fuel_is_limited or any(daily) or any(unit.store for unit in study.units)
     if limited and lasting_h > study.timeline.duration_h:

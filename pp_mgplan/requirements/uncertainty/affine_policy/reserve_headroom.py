@@ -86,6 +86,8 @@ class ErrorReserves(ErrorCover):
         up: LinearExpression,
         down: LinearExpression,
         unused: LinearExpression | None = None,
+        *,
+        over_time: bool = True,
     ) -> None:
         """Keep the responder's limits when it moves `up` or `down` from its planned output.
 
@@ -94,6 +96,7 @@ class ErrorReserves(ErrorCover):
         p and q are the planned output, C the capacity online and a the available share. Storage has
         its ratings in their place, and a grid its limits. Ramps, daily energy and apparent power
         hold at these extremes too. A renewable leaves `unused` of its forecast in place of `up`.
+        Without `over_time`, the caller keeps the ramps and the daily energy.
         Source: standard spinning reserve constraints.
         """
         builder, model, spare = self.builder_of(k), self.responders[k], self.reactive[k]
@@ -110,9 +113,10 @@ class ErrorReserves(ErrorCover):
             available = self.study.timeline.values(unit.profile)
             limit(builder, "headroom_up", needed, capacity, available)
             require(builder, "headroom_down", low - capacity * unit.min_load, lower=0)
-            limit_daily_energy(builder, self.study, unit, high)
             least = low
-        limit_ramps(builder, self.study, unit, (high, low), capacity, model.sizing.size_mw)
+        if over_time:
+            limit_daily_energy(builder, self.study, unit, high)
+            limit_ramps(builder, self.study, unit, (high, low), capacity, model.sizing.size_mw)
         limits, sides = unit.reactive, [model.q]
         if spare.parts:
             sides = [model.q + spare, model.q - spare]
@@ -148,9 +152,11 @@ class ErrorReserves(ErrorCover):
         self._drift[k] = drawn * -1, added
         return below - drawn, above - added
 
+    def count_on(self) -> None:
+        self.drift_is_counted_on = True
+
     def charge_shift(self, k: int, upwards: bool) -> tuple[LinearExpression, LinearExpression]:
-        self.drift_is_counted_on, timeline = True, self.study.timeline
-        at_end = self._drift[k][upwards]
+        timeline, at_end = self.study.timeline, self._drift[k][upwards]
         return at_end.at(timeline.previous) * (1.0 * (timeline.place_in_day > 0)), at_end
 
     def unknown_output(self) -> str:
