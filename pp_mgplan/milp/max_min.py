@@ -1,24 +1,37 @@
-"""The worst case of an LP over a budgeted uncertainty set.
+"""The worst case of an LP over a budgeted uncertainty set: a local search, and then a proof.
 
-The search alternates between solving the LP and moving to the vertex that its sensitivities point
-to. This ascent finds a good vertex quickly, but proves nothing. For a proof, the MILP in `bilevel`
-is solved. Its big-M values are the least and the greatest sensitivities that were seen at the
-probes and during the ascent, so the proof is valid only if those ranges hold.
+Each method of proof shows that every vertex has a dispatch within the limits, and bounds its cost.
+None assumes a bound on the duals. They are tried from the cheapest, until the bound is close:
+
+1. `stagewise`, with every state held on its course in the worst case found.
+2. `stagewise`, with one state free. This is exact if nothing else links the stages.
+3. Enumeration, if the vertices are few. This is exact for any LP.
+4. `affine_bound`, for stages with too many parameters for `stagewise`.
+
+A method that stops at a limit on its work leaves the bound as it was.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..study.arrays import Flags, Floats
-from ..study.errors import SolverError
-from .backends.highs import Simplex
-from .bilevel import BilevelProblem, Dual
+from ..study.arrays import Floats, Ints
+from .affine_bound import affine_bound
+from .ascent import Ascent
+from .bilevel import BilevelProblem
+from .recourse import Recourse
+from .stagewise import Outcome, Stagewise
 
-_MOST_ASCENT_STEPS, _MOST_PROOFS = 8, 3
+_VIOLATION_COST = 1e3  # where only the violation is minimised
+_HYSTERESIS = 2  # a proof lets pass this many times the violation that makes a vertex count
+_SHARE_OF_SLACK = 0.5  # what the static values and the longest path may each use of it
+_MOST_ROUNDS = 12  # of choosing the static values
+_FEW_VERTICES, _MOST_VERTICES = 30, 5000  # they are enumerated first, and as the last resort
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +42,9 @@ class Worst:
     value: float
     known: float  # the highest value among the choices known before
     signalled: float  # the value of the vertex that the sensitivities at zero point to
-    bound: float  # an upper bound on the value; NaN if none was sought
+    bound: float  # an upper bound on the value; NaN if there is none
     breaks: bool  # the choice needs the excess columns; the values then measure that violation
-    robustly_feasible: (
-        bool  # robustly feasible: it is proven that no choice needs the excess columns
-    )
+    robustly_feasible: bool  # it is proven that no choice needs the excess columns
 
 
 def find_worst(
@@ -49,118 +60,129 @@ def find_worst(
     Only a violation above `allowed` counts. Costs within `slack` count as equal. `known` holds
     earlier choices. `exact` asks for a proof, and `final` for more starting points.
     """
-    search, robustly_feasible = _Search(bilevel), exact
-    if search.used_excess:
-        zero = sparse.csr_array(bilevel.cost_shift.shape)
-        problem = replace(bilevel.problem, cost=np.where(bilevel.excess, 1e3, 0.0))
-        limits = _Search(replace(bilevel, problem=problem, cost_shift=zero))
-        worst = limits.run(known, exact, 1e3 * allowed, limits.windows() if final else [])
-        if worst.value > worst.known + 1e3 * allowed:
-            return replace(worst, breaks=True)
-        # Known choices may show a violation too. If it is large, the LP is too rough for a proof.
-        robustly_feasible = bool(worst.bound <= min(worst.known, 1e5 * allowed) + 2e3 * allowed)
-    return replace(
-        search.run(known, exact, slack, []),
-        robustly_feasible=robustly_feasible and not search.relaxed,
-    )
+    search = _Search(bilevel, [0 * bilevel.above, *known], slack, allowed)
+    search.climb(final)
+    if exact:
+        search.prove()
+    return search.result()
 
 
 class _Search:
-    def __init__(self, bilevel: BilevelProblem) -> None:
-        self._bilevel, self._simplex = bilevel, Simplex()
-        self._seen: dict[bytes, tuple[float, Floats]] = {}
-        self._by_row, self._by_column = bilevel.shift.T, bilevel.cost_shift.T
-        self._priced = (np.diff(sparse.csc_array(bilevel.cost_shift).indptr) > 0).reshape(
-            bilevel.above.shape
-        )
-        self.used_excess = self.relaxed = False
-        self._starts = [self._solve(point)[1] for point in (0 * bilevel.above, *bilevel.probes)]
+    def __init__(
+        self, bilevel: BilevelProblem, known: list[Floats], slack: float, allowed: float
+    ) -> None:
+        self._bilevel, self._known, self._slack, self._allowed = bilevel, known, slack, allowed
+        self._costs = Ascent(bilevel)
+        self._best = max(known, key=self._costs.value)
+        self._breaking: Floats | None = None
+        self._bound = math.inf  # finite only if every vertex is proven feasible
 
-    def windows(self) -> list[Floats]:
-        """Return the gradients with the first two probes applied to runs of members only.
-
-        Storage runs empty only after a run of bad steps, and until then no gradient points that
-        way.
-        """
-        most, members = self._bilevel.most, self._bilevel.above.shape[1]
-        lengths = {min(length, members) for length in (most + 1, 2 * most, 3 * most, 12)}
-        runs = [
-            (np.arange(members) - first) % members < length
-            for length in sorted(lengths)
-            for first in range(0, members, max(length // 3, 1))
-        ]
-        return [self._solve(probe * run)[1] for probe in self._bilevel.probes[:2] for run in runs]
-
-    def _solve(self, choice: Floats) -> tuple[float, Floats]:
-        """Return the LP's optimum at these parameters, and its gradient with respect to them."""
-        if (key := (choice + 0.0).tobytes()) not in self._seen:
-            bilevel, usual, moved = (
-                self._bilevel,
-                self._bilevel.problem,
-                self._bilevel.shift @ choice.ravel(),
-            )
-            problem = replace(
-                usual,
-                row_lower=usual.row_lower - moved,
-                row_upper=usual.row_upper - moved,
-                cost=usual.cost + bilevel.cost_shift @ choice.ravel(),
-            )
-            if (x := (result := self._simplex.solve(problem)).x) is None:
-                raise SolverError("The search for the worst case met a day without any dispatch.")
-            self.used_excess |= bool((x[bilevel.excess] > 1e-7).any())
-            self.relaxed |= bool((x[bilevel.pairs].min(axis=0) > 1e-6).any())
-            gradient = self._by_column @ x - self._by_row @ self._simplex.duals()
-            self._seen[key] = result.bound, gradient.reshape(choice.shape)
-        return self._seen[key]
-
-    def _best_vertex(self, gradient: Floats) -> Floats:
-        ends = np.where(gradient > 0, self._bilevel.above, -self._bilevel.below)
-        return ends * self._within_budget(ends * gradient)
-
-    def _within_budget(self, gain: Floats) -> Flags:
-        rank = np.argsort(np.argsort(-gain.round(9), axis=1, kind="stable"), axis=1)
-        return (rank < self._bilevel.most) & (gain > 1e-9)
-
-    def run(self, known: list[Floats], exact: bool, slack: float, starts: list[Floats]) -> Worst:
-        choices = [0 * self._bilevel.above, *known]
-        best = max(choices, key=lambda choice: self._solve(choice)[0])
-        before = self._solve(best)[0]
-        for gradient in [
-            *self._starts,
-            self._solve(best)[1],
-            *starts,
-        ]:
-            value = -np.inf
-            for _ in range(_MOST_ASCENT_STEPS):
-                last, (value, gradient) = value, self._solve(choice := self._best_vertex(gradient))
-                if value > self._solve(best)[0] + 1e-7:
-                    best = choice
-                if value <= last + 1e-7:
-                    break
-        bound = np.nan
-        for _ in range(_MOST_PROOFS if exact else 0):
-            ranges, value = self._ranges(), self._solve(best)[0]
-            rival, bound = self._prove(ranges, value, slack)
-            if rival is not None and self._solve(rival)[0] > value:
-                best = rival
-            if np.allclose(ranges, self._ranges(), 1e-6, 1e-6):
-                break
-        value, signalled = self._solve(best)[0], self._solve(self._best_vertex(self._starts[0]))[0]
-        return Worst(best, value, before, signalled, float(np.maximum(bound, value)), False, False)
-
-    def _ranges(self) -> Floats:
-        gradient = np.array([gradient for _, gradient in self._seen.values()]) * ~self._priced
-        return np.array([gradient.min(axis=0), gradient.max(axis=0)])
-
-    def _prove(self, ranges: Floats, value: float, slack: float) -> tuple[Floats | None, float]:
-        """Return a choice that may exceed `value`, and an upper bound."""
+    @cached_property
+    def _violations(self) -> Ascent:
         bilevel = self._bilevel
-        ends = np.array([bilevel.above, -bilevel.below])
-        low, high = np.sort(ends * ranges[:, None], axis=0)
-        gain = high.max(axis=0)
-        simple = self._solve(0 * gain)[0] + gain[self._within_budget(gain)].sum()  # by convexity
-        simple = np.inf if self._priced.any() else simple
-        if simple <= value + slack:
-            return None, simple
-        rival, bound = Dual(bilevel, low, high, self._priced).maximise(value, slack)
-        return rival, min(bound, simple)
+        problem = replace(bilevel.problem, cost=_VIOLATION_COST * bilevel.excess)
+        no_tilt = sparse.csr_array(bilevel.cost_shift.shape)
+        return Ascent(replace(bilevel, problem=problem, cost_shift=no_tilt))
+
+    @cached_property
+    def _recourse(self) -> Recourse:
+        return Recourse(self._bilevel)
+
+    @property
+    def _value(self) -> float:
+        return self._costs.value(self._best)
+
+    @property
+    def _settled(self) -> bool:
+        return self._breaking is not None or self._bound <= self._value + self._slack
+
+    def climb(self, thorough: bool) -> None:
+        self._best = self._costs.climb([self._best], [])
+        if self._costs.used_excess:
+            starts = self._violations.windows() if thorough else []
+            self._consider(self._violations.climb([*self._known, self._best], starts))
+
+    def _consider(self, choice: Floats) -> None:
+        """Keep this choice if it is the worst so far.
+
+        Known choices may show a violation too, where the LP is rougher than the model that passed
+        them. A new choice is then worth adding only if it violates more.
+        """
+        self._best = max(self._best, choice, key=self._costs.value)
+        if self._costs.used_excess and self._breaking is None:
+            passed = max(map(self._violations.value, self._known))
+            if self._violations.value(choice) > passed + _VIOLATION_COST * self._allowed:
+                self._breaking = choice
+
+    def prove(self) -> None:
+        if self._settled:
+            return
+        recourse, states = self._recourse, self._bilevel.states
+        if (count := recourse.count()) <= _FEW_VERTICES:
+            self._enumerate()
+        if self._settled:
+            return
+        held = Stagewise(recourse, None, recourse.dispatch(_signs(self._best)))
+        if held.usable:
+            self._try(held, held.guess)
+        spans = (recourse.problem.upper[states] - recourse.problem.lower[states]).sum(axis=1)
+        for free in [*states[np.argsort(-spans)][: np.count_nonzero(spans)]] or [None]:
+            if held.usable and not self._settled:
+                self._restrict(Stagewise(recourse, free, recourse.dispatch(_signs(self._best))))
+        if not self._settled and _FEW_VERTICES < count <= _MOST_VERTICES:
+            self._enumerate()
+        if not self._settled:
+            self._bound = min(self._bound, affine_bound(recourse, _HYSTERESIS * self._allowed))
+
+    def _try(self, stagewise: Stagewise, x: Floats) -> Outcome:
+        share = _SHARE_OF_SLACK * self._slack
+        floor = self._value + (share if stagewise.exact else self._slack)
+        outcome = stagewise.worst(x, floor, share, _HYSTERESIS * self._allowed)
+        self._bound = min(self._bound, outcome.bound)
+        if outcome.rival is not None:
+            self._consider(self._recourse.choice(outcome.rival))
+        return outcome
+
+    def _restrict(self, stagewise: Stagewise) -> None:
+        """Improve the static values, until they prove the worst case or cannot do so."""
+        if not stagewise.usable:
+            return
+        if stagewise.exact:
+            self._try(stagewise, stagewise.guess)
+            return
+        vertices = [_signs(choice) for choice in (*self._known, self._best)]
+        for _ in range(_MOST_ROUNDS):
+            x, cost = stagewise.best_static(vertices, self._value + _SHARE_OF_SLACK * self._slack)
+            if x is None or (self._bound < math.inf and cost > self._value + self._slack):
+                return
+            rival = self._try(stagewise, x).rival
+            if self._settled or rival is None or any((rival == old).all() for old in vertices):
+                return
+            vertices.append(rival)
+
+    def _enumerate(self) -> None:
+        recourse, highest, feasible = self._recourse, -math.inf, True
+        for signs in recourse.vertices():
+            x = recourse.dispatch(signs)
+            cost, violation = recourse.cost(signs, x), x[recourse.excess].sum()
+            if cost > max(highest, self._value) or violation > self._allowed:
+                self._consider(recourse.choice(signs))
+            if self._breaking is not None:
+                return
+            highest = max(highest, cost)
+            feasible &= violation <= _HYSTERESIS * self._allowed and self._bilevel.complementary(x)
+        if feasible:
+            self._bound = min(self._bound, highest)
+
+    def result(self) -> Worst:
+        breaks = self._breaking is not None
+        search = self._violations if breaks else self._costs
+        choice = self._best if self._breaking is None else search.climb([self._breaking], [])
+        value, known = search.value(choice), max(map(search.value, self._known))
+        feasible = not breaks and self._bound < math.inf
+        bound = max(self._bound, value) if feasible else math.nan
+        return Worst(choice, value, known, search.signalled(), bound, breaks, feasible)
+
+
+def _signs(choice: Floats) -> Ints:
+    return np.sign(choice).astype(np.int64)

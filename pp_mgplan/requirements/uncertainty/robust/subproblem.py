@@ -238,6 +238,9 @@ class WorstCaseSubproblem:
         row_home, excess = np.full(matrix.shape[0], -1), program.penalty > 0
         np.maximum.at(row_home, row, home[matrix.indices])
         np.maximum.at(home, matrix.indices, np.where(excess[matrix.indices], row_home[row], -1))
+        step, row_step = program.step.copy(), np.full(matrix.shape[0], DESIGN)
+        np.maximum.at(row_step, row, step[matrix.indices])
+        np.maximum.at(step, matrix.indices, np.where(excess[matrix.indices], row_step[row], DESIGN))
         row_home[
             (abs(matrix) @ free == 0) | (np.isinf(problem.row_lower) & np.isinf(problem.row_upper))
         ] = -1
@@ -247,6 +250,8 @@ class WorstCaseSubproblem:
         pairs = np.reshape([[s.first.columns, s.second.columns] for s in stores], shape).astype(
             np.int64
         )
+        usable = [unit.storage.usable.columns for unit in self._model.units if unit.storage]
+        states = np.array(usable, dtype=np.int64).reshape(-1, len(timeline))
         extremes, problems = self._extremes(), []
         for period in periods:
             rows, columns = (
@@ -267,6 +272,8 @@ class WorstCaseSubproblem:
                     extremes[..., steps],
                     excess[columns],
                     np.searchsorted(columns, both[:, free[both].all(axis=0)]),
+                    np.searchsorted(steps, step[columns]),
+                    np.searchsorted(columns, states[free[states[:, steps]].all(axis=1)][:, steps]),
                 )
             )
         return problems

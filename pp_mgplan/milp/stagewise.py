@@ -1,0 +1,273 @@
+"""A restriction of the recourse LP whose worst case dynamic programming finds exactly.
+
+Whatever links the stages is decided before the parameters are known, except for one state:
+
+- The columns of the other states are *static*: the same for all parameters.
+- A row over several stages is split. The part of each stage stays below a static share, and the
+  shares add up to the row's bound.
+
+Any static values give an upper bound on the worst case of the LP. If nothing is static, the bound
+is exact. Good values come from an LP with a copy of the recourse for each vertex met so far, as in
+column-and-constraint generation. Source: our own.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ..study.arrays import Flags, Floats, Ints
+from .backends.highs import Simplex
+from .longest_path import Cycle, longest_path
+from .matrices import FEASIBLE, Matrices
+from .recourse import Recourse
+from .value_curves import Stages
+
+_STATIC = -1
+_MOST_OPTIONS = 250  # of one stage: the combinations of its parameters' signs
+_MOST_GAINS = 2e7  # stages times options times prices
+_PRICE_DIGITS = 9
+_CENTRING = 1e-4  # the weight of each copy's own cost, which keeps the static values moderate
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    rival: Ints | None  # a vertex that is infeasible in the restriction, or costs too much in it
+    bound: float = math.inf  # on the cost of every vertex; finite only if all are feasible
+
+
+@dataclass(frozen=True, eq=False)
+class _Chain:
+    """Its rows read y[t] = y[t - 1] + change[t], with y = scale * state."""
+
+    states: Ints
+    rows: Ints
+    weight: Floats  # change = weight * (the row's bound - its other terms)
+    scale: Floats
+    kept: float
+
+
+class Stagewise:
+    """Its columns are those of the recourse LP, and then the shares."""
+
+    def __init__(self, recourse: Recourse, states: Ints | None, x: Floats) -> None:
+        """`states` are the columns that should adapt, and `x` is the worst dispatch so far."""
+        self._recourse, self._simplex, self._x = recourse, Simplex(), x
+        lp, bilevel = recourse.problem, recourse.bilevel
+        self._count = count = bilevel.above.shape[1]
+        block = np.where(lp.lower < lp.upper, recourse.stage, _STATIC)
+        block[bilevel.states] = _STATIC
+        # The cycle is cut open after the state's lowest point, which few parameters move.
+        self._order = np.roll(np.arange(count), 0 if states is None else -1 - x[states].argmin())
+        self._chain = chain = None if states is None else _chain(lp, block, states, self._order)
+        if chain:
+            block[chain.states] = count + np.arange(count)
+        self._problem, self._rows_of_chain, self.guess = self._split(lp, block)
+        self._block = np.pad(block, (0, len(self.guess) - len(block)), constant_values=_STATIC)
+        self.exact = not ((self._block == _STATIC) & (self._problem.lower < self._problem.upper)).any()
+        ends = recourse.harmful.any(axis=2).T
+        signs = [[0, *np.array([1, -1])[harmful]] for harmful in ends]
+        self.usable = math.prod(map(len, signs)) <= _MOST_OPTIONS and (states is None or bool(chain))
+        self._options = np.array(list(itertools.product(*signs)) if self.usable else [])
+
+    def _split(self, lp: Matrices, block: Ints) -> tuple[Matrices, Ints, Floats]:
+        """Return the restricted LP, the rows of the chain in it, and a solution that extends x."""
+        entries = lp.matrix.tocoo()
+        adapts, size = block[entries.col] != _STATIC, 2 * self._count
+        parts = np.unique(entries.row[adapts] * size + block[entries.col[adapts]])
+        linking = np.bincount(parts // size, minlength=len(lp.row_lower)) > 1
+        chain = self._chain.rows if self._chain else np.zeros(0, dtype=np.int64)
+        linking[chain] = False
+        x = self._x.clip(lp.lower, lp.upper)
+        if not linking.any():
+            return lp, chain, x
+        up, down = linking & np.isfinite(lp.row_upper), linking & np.isfinite(lp.row_lower)
+        links = sparse.vstack([lp.matrix[up], -lp.matrix[down]], format="coo")
+        bounds, adapts = np.r_[lp.row_upper[up], -lp.row_lower[down]], block[links.col] != _STATIC
+        parts, part = np.unique(
+            links.row[adapts] * size + block[links.col[adapts]], return_inverse=True
+        )
+        link, shares, width = parts // size, len(parts), len(block)
+        own = sparse.csr_array((links.data[adapts], (part, links.col[adapts])), (shares, width))
+        total = sparse.csr_array((np.ones(shares), (link, np.arange(shares))))
+        rest = links @ sparse.diags_array((block == _STATIC).astype(float))
+        rows = sparse.block_array([[own, -sparse.eye_array(shares)], [rest, total]], format="csr")
+        spare = (bounds - links @ x) / np.bincount(link)
+        others = lp.only(~linking)
+        empty = sparse.csr_array((len(others.row_lower), shares))
+        problem = others.with_columns(empty, -np.inf, np.inf, np.zeros(shares))
+        problem = problem.with_rows(rows, -np.inf, np.r_[np.zeros(shares), bounds])
+        return problem, (np.cumsum(~linking) - 1)[chain], np.r_[x, own @ x + spare[link]]
+
+    def best_static(self, vertices: list[Ints], enough: float) -> tuple[Floats | None, float]:
+        """Return static values that suit these vertices, and the highest of their costs.
+
+        Costs up to `enough` count as equal. None means that there are no such values.
+        """
+        recourse, problem = self._recourse, self._problem
+        static, excess = self._block == _STATIC, self._padded(recourse.excess)
+        extremes = [np.sign(probe).astype(np.int64) for probe in recourse.bilevel.probes[:2]]
+        # Any one stage may meet the extremes. Without the chain, they are copies that must hold.
+        copies = [recourse.at(problem, signs) for signs in (*vertices, *extremes, *extremes)]
+        copies[-2:] = [copy.without(self._rows_of_chain) for copy in copies[-2:]]
+        real = np.arange(len(copies)) < len(vertices)
+        must_hold = real | (np.arange(len(copies)) >= len(copies) - len(extremes))
+        costs = np.array([copy.cost for copy in copies])
+        weights = np.where(must_hold[:, None] & excess, 1.0, _CENTRING) * costs
+        each, own, shared = sparse.eye_array(len(copies)), ~static, np.ones((len(copies), 1))
+        blocks = [
+            [
+                sparse.kron(each, problem.matrix[:, own], format="csr"),
+                sparse.kron(shared, problem.matrix[:, static], format="csr"),
+                None,
+            ],
+            [
+                sparse.block_diag([row[None] for row in costs[:, own]], format="csr")[real],
+                sparse.csr_array(costs[real][:, static]),
+                sparse.csr_array(-shared[real]),
+            ],
+        ]
+        none = np.zeros(len(vertices))
+        joint = Matrices(
+            sparse.block_array(blocks, format="csr"),
+            np.concatenate([*(copy.row_lower for copy in copies), none - np.inf]),
+            np.concatenate([*(copy.row_upper for copy in copies), none]),
+            np.concatenate([*(c.lower[own] for c in copies), problem.lower[static], [enough]]),
+            np.concatenate([*(c.upper[own] for c in copies), problem.upper[static], [np.inf]]),
+            np.r_[weights[:, own].ravel(), weights[:, static].sum(axis=0), 1],
+            0.0,
+            np.zeros(len(copies) * own.sum() + static.sum() + 1, dtype=bool),
+        )
+        if (found := Simplex().solve(joint).x) is None:
+            return None, math.inf
+        x = np.zeros(len(static))
+        x[own], x[static] = found[: own.sum()], found[len(copies) * own.sum() : -1]
+        return x, float(found[-1])
+
+    def _padded(self, flags: Flags) -> Flags:
+        return np.pad(flags, (0, len(self._block) - len(flags)))
+
+    def worst(self, x: Floats, floor: float, slack: float, allowed: float) -> Outcome:
+        """Seek a vertex that violates the rows by more than `allowed`, or costs more than `floor`.
+
+        The static columns have their values in `x`.
+        """
+        problem, block, count = self._problem, self._block, self._count
+        static, local = block == _STATIC, (block != _STATIC) & (block < count)
+        pattern, outside = abs(problem.matrix), problem.matrix @ (x * static)
+        inner = pattern @ local > 0
+        inner[self._rows_of_chain] = False
+        unmoved = pattern @ ~static == 0
+        missed = np.maximum(problem.row_lower - outside, outside - problem.row_upper)[unmoved]
+        pairs = self._recourse.bilevel.pairs
+        lower, upper = self._range_of_state(outside, ~inner & ~unmoved)
+        if max(missed.sum(where=missed > FEASIBLE), (lower - upper).max()) > allowed:
+            return Outcome(None)
+        stages = self._stages(local, outside, pairs, allowed)
+        apart = problem.fixed(~local, x * static).only(inner)
+        curves, paid = [], float(problem.cost @ (x * static))
+        for signs in self._options:
+            up, down = self._recourse.harmful[..., self._order]
+            needed = np.where(signs[:, None] > 0, up, down)[signs != 0].all(axis=0)
+            option = self._recourse.at(apart, np.repeat(signs[:, None], count, axis=1))
+            if (found := stages.curves(self._simplex, option, needed)) is None:
+                return Outcome(None)
+            curves.append([c if wanted else None for c, wanted in zip(found, needed, strict=True)])
+        bounds = np.minimum(lower, upper), upper
+        options, violation = self._longest(curves, bounds, None, allowed, allowed)
+        if violation > allowed:
+            return Outcome(self._vertex(options))
+        slopes = [np.diff(c[1]) / np.diff(c[0]) for row in curves for c in row if c is not None]
+        options, cost = self._longest(curves, bounds, np.concatenate(slopes), floor - paid, slack)
+        return Outcome(self._vertex(options), cost + paid)
+
+    def _vertex(self, options: Ints | None) -> Ints | None:
+        return None if options is None else self._options[options[np.argsort(self._order)]].T
+
+    def _range_of_state(self, outside: Floats, rows: Flags) -> tuple[Floats, Floats]:
+        """The bounds of y. Each of `rows` holds one state and no other column that adapts."""
+        problem, chain = self._problem, self._chain
+        if not chain:
+            return np.zeros(self._count), np.zeros(self._count)
+        rows[self._rows_of_chain] = False
+        entries = problem.matrix[rows][:, chain.states].tocoo()
+        sides = (np.array([problem.row_lower, problem.row_upper]) - outside)[:, rows]
+        least, most = np.sort(sides[:, entries.row] / entries.data, axis=0)
+        lower, upper = problem.lower[chain.states], problem.upper[chain.states]
+        np.maximum.at(lower, entries.col, least)
+        np.minimum.at(upper, entries.col, most)
+        return lower * chain.scale, upper * chain.scale
+
+    def _stages(self, local: Flags, outside: Floats, pairs: Ints, allowed: float) -> Stages:
+        problem, chain, rows = self._problem, self._chain, self._rows_of_chain
+        place, shape = np.argsort(self._order)[self._block[local]], (self._count, len(local))
+        members = sparse.csr_array((np.ones(len(place)), (place, np.flatnonzero(local))), shape)
+        change, constant = sparse.csr_array(shape), np.zeros(self._count)
+        if chain:
+            terms = problem.matrix[rows] @ sparse.diags_array(local.astype(float))
+            change = sparse.csr_array(sparse.diags_array(-chain.weight) @ terms)
+            constant = chain.weight * (problem.row_lower - outside)[rows]
+        stage = np.argsort(self._order)[self._recourse.stage[pairs[0]]]
+        excess = self._padded(self._recourse.excess)
+        return Stages(members, change, constant, excess, pairs, stage, allowed)
+
+    def _longest(
+        self,
+        curves: list[list[Floats | None]],
+        bounds: tuple[Floats, Floats],
+        slopes: Floats | None,
+        floor: float,
+        slack: float,
+    ) -> tuple[Ints | None, float]:
+        """The worst cost or, without `slopes`, the worst violation of the chain.
+
+        The violation is the optimum with no costs, where any change can be bought at the price 1.
+        """
+        chain, recourse = self._chain, self._recourse
+        kept, usual = (chain.kept, chain.scale[-1] * self._x[chain.states[-1]]) if chain else (1, 0)
+        own = np.array([-1.0, 1.0] * bool(chain)) if slopes is None else slopes
+        prices = np.unique(np.r_[0, own, own * kept, own / kept].round(_PRICE_DIGITS))
+        prices = prices[abs(prices) <= 1] if slopes is None else prices
+        shape = self._count, len(curves), len(prices)
+        if math.prod(shape) > _MOST_GAINS:
+            return None, math.inf
+        gain = np.full(shape, -np.inf)
+        for option, row in enumerate(curves):
+            for t, curve in enumerate(row):
+                if curve is not None and curve.size:
+                    costs = 0 if slopes is None else curve[1, :, None]
+                    gain[t, option] = (costs - curve[0, :, None] * prices).min(axis=0)
+                elif curve is not None:
+                    gain[t, option] = 1 + floor  # no change of the state helps
+        limited = recourse.harmful.any(axis=0).sum(axis=1) > recourse.bilevel.most
+        uses = abs(self._options[:, limited])
+        cycle = Cycle(prices, gain, uses, recourse.bilevel.most, *bounds, kept, usual)
+        return longest_path(cycle, floor, slack)
+
+
+def _chain(lp: Matrices, block: Ints, states: Ints, order: Ints) -> _Chain | None:
+    """Find the equations that carry `states` round the stages in `order`, if they are there.
+
+    Each must hold a state, the state before it with the other sign, and columns of its own stage.
+    """
+    states, count = states[order], len(order)
+    table = lp.matrix[:, states].toarray()
+    bounded = np.isfinite([lp.lower[states], lp.upper[states]]).all()
+    carries = (table * np.roll(table, 1, axis=1) < 0) & (lp.row_lower == lp.row_upper)[:, None]
+    carries &= (np.count_nonzero(table, axis=1) == 2)[:, None]
+    entries = lp.matrix.tocoo()
+    own = block[entries.col] != _STATIC
+    in_stage = np.zeros(table.shape, dtype=bool)
+    in_stage[entries.row[own], np.argsort(order)[block[entries.col[own]]]] = True
+    carries &= in_stage.sum(axis=1, keepdims=True) == in_stage  # it has no other stage
+    rows, stages = carries.argmax(axis=0), np.arange(count)
+    found = carries.any(axis=0).all() and len(set(rows)) == count
+    if not (found and bounded) or lp.cost[states].any():
+        return None
+    now, before = table[rows, stages], -table[rows, stages - 1]
+    scale = 1 / np.cumprod(np.r_[1, (before / now)[1:]])
+    return _Chain(states, rows, scale / now, scale, float(np.prod(before / now)))
