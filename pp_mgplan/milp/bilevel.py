@@ -8,6 +8,7 @@ An adversary chooses the parameters e, within a budget, to maximise the optimum 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from scipy import sparse
 
@@ -37,7 +38,7 @@ class BilevelProblem:
     stage: Ints  # by column: the member that it belongs to, such as its step
     states: Ints  # (count, members): columns that may carry a state from each stage to the next
 
-    @property
+    @cached_property
     def priced(self) -> Flags:
         """(groups, members): the parameters that move the costs."""
         return (abs(self.cost_shift).sum(axis=0) > 0).reshape(self.above.shape)

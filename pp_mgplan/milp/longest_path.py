@@ -37,7 +37,8 @@ class Cycle:
     prices: Floats  # in rising order
     gain: Floats  # (stages, options, prices): g; minus infinity if the stage lacks the option
     uses: Ints  # (options, budgets): 0 or 1
-    most: int  # of each budget
+    least: Ints  # (stages, budgets): how much is used up to and with the stage
+    most: Ints  # the same; it never falls
     lower: Floats
     upper: Floats
     kept: float
@@ -72,7 +73,8 @@ def longest_path(cycle: Cycle, floor: float, slack: float) -> tuple[Ints | None,
 class _Search:
     def __init__(self, cycle: Cycle) -> None:
         self._cycle, self._work = cycle, 0
-        self._radix = (cycle.most + 1) ** np.arange(cycle.uses.shape[1])
+        self._budgets = cycle.most[-1]
+        self._radix = np.cumprod(np.r_[1, self._budgets + 1])[:-1]
         self._penalties = self._good_penalties()
         self._relaxed = np.array([self._best_gain(penalty) for penalty in self._penalties])
 
@@ -95,7 +97,7 @@ class _Search:
                 penalty[k] = 0
                 net, used = gain - cycle.uses @ penalty, cycle.uses[:, k] > 0
                 more = np.sort(net[:, used].max(axis=1) - net[:, ~used].max(axis=1))[::-1]
-                penalty[k] = more[cycle.most - 1 : cycle.most + 1].clip(0).mean()
+                penalty[k] = more[max(self._budgets[k] - 1, 0) : self._budgets[k] + 1].clip(0).mean()
             found.append(penalty)
         others = [factor * found[-1] for factor in _PENALTY_FACTORS]
         return np.array([*found[1:], *others])
@@ -149,7 +151,10 @@ class _Search:
             if not len(row):
                 return min(relaxed, floor), None
             alive, row_alive = np.unique(row, return_inverse=True)
-            fits = (self._used(codes[alive])[:, None] + cycle.uses <= cycle.most).all(axis=2)
+            used = self._used(codes[alive])[:, None] + cycle.uses
+            fits = ((cycle.least[t] <= used) & (used <= cycle.most[t])).all(axis=2)
+            if not fits.any():
+                return min(relaxed, floor), None
             following = np.where(fits, codes[alive, None] + cycle.uses @ self._radix, -1)
             new_codes, place = np.unique(following, return_inverse=True)
             entries = max(len(new_codes) * len(cycle.prices), len(row) * len(gain))
@@ -169,11 +174,11 @@ class _Search:
         return float(value[best, last]), (options, opening, int(closing[last]))
 
     def _used(self, codes: Ints) -> Ints:
-        return codes[:, None] // self._radix % (self._cycle.most + 1)
+        return codes[:, None] // self._radix % (self._budgets + 1)
 
     def _promise(self, codes: Ints, value: Floats, rest: Floats) -> Floats:
         """(codes, prices): an upper bound on any path that goes on from here."""
-        spare = (self._cycle.most - self._used(codes)) @ self._penalties.T
+        spare = (self._budgets - self._used(codes)) @ self._penalties.T
         least = np.full(value.shape, np.inf)
         for refund, longest in zip(spare.T, rest, strict=True):
             np.minimum(least, refund[:, None] + longest, out=least)

@@ -20,17 +20,21 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ..study import deadline
 from ..study.arrays import Floats, Ints
 from .affine_bound import affine_bound
 from .ascent import Ascent
 from .bilevel import BilevelProblem
 from .recourse import Recourse
 from .stagewise import Outcome, Stagewise
+from .vertex_region import Region
 
 _VIOLATION_COST = 1e3  # where only the violation is minimised
 _HYSTERESIS = 2  # a proof lets pass this many times the violation that makes a vertex count
 _SHARE_OF_SLACK = 0.5  # what the static values and the longest path may each use of it
 _MOST_ROUNDS = 12  # of choosing the static values
+_MOST_COPIES = 10  # of the vertices met before, when they are chosen anew
+_MOST_WORK = 300_000  # rows of all LPs of the branching, which take some ten seconds
 _FEW_VERTICES, _MOST_VERTICES = 30, 5000  # they are enumerated first, and as the last resort
 
 
@@ -45,6 +49,7 @@ class Worst:
     bound: float  # an upper bound on the value; NaN if there is none
     breaks: bool  # the choice needs the excess columns; the values then measure that violation
     robustly_feasible: bool  # it is proven that no choice needs the excess columns
+    postponed: bool  # the proof waits until the choice is among the known ones
 
 
 def find_worst(
@@ -75,6 +80,7 @@ class _Search:
         self._costs = Ascent(bilevel)
         self._best = max(known, key=self._costs.value)
         self._breaking: Floats | None = None
+        self._seconds, self._postponed = deadline.seconds_left(), False
         self._bound = math.inf  # finite only if every vertex is proven feasible
 
     @cached_property
@@ -95,6 +101,17 @@ class _Search:
     @property
     def _settled(self) -> bool:
         return self._breaking is not None or self._bound <= self._value + self._slack
+
+    def _goes_on(self) -> bool:
+        """Whether a long proof is still worth its time.
+
+        If the known choices leave much unpaid, the LP is about to change. Half of the time that
+        was left is kept for what follows, so that a proof does not cost the plan itself.
+        """
+        if self._breaking is not None or deadline.seconds_left() < self._seconds / 2:
+            return False
+        self._postponed |= self._value - max(map(self._costs.value, self._known)) > self._slack
+        return not self._postponed
 
     def climb(self, thorough: bool) -> None:
         self._best = self._costs.climb([self._best], [])
@@ -122,43 +139,78 @@ class _Search:
             self._enumerate()
         if self._settled:
             return
-        held = Stagewise(recourse, None, recourse.dispatch(_signs(self._best)))
-        if held.usable:
-            self._try(held, held.guess)
-        spans = (recourse.problem.upper[states] - recourse.problem.lower[states]).sum(axis=1)
-        for free in [*states[np.argsort(-spans)][: np.count_nonzero(spans)]] or [None]:
-            if held.usable and not self._settled:
-                self._restrict(Stagewise(recourse, free, recourse.dispatch(_signs(self._best))))
-        if not self._settled and _FEW_VERTICES < count <= _MOST_VERTICES:
+        x, lp = recourse.dispatch(_signs(self._best)), recourse.problem
+        spans = (lp.upper[states] - lp.lower[states]).sum(axis=1)
+        states = states[np.argsort(-spans)][: np.count_nonzero(spans)]
+        # The cycle is cut open after the lowest state, which few parameters move.
+        order = np.roll(np.arange(states.shape[1]), -1 - x[states].sum(axis=0).argmin())
+        whole = Region.whole(order, len(self._bilevel.above), self._bilevel.most)
+        if (held := Stagewise(recourse, states[:0], x, order)).usable:
+            self._bound = self._try(held, held.guess, whole).bound
+        if held.usable and not self._settled:
+            free = [states, *(states[:, None] if len(states) > 1 else [])]
+            forms = [Stagewise(recourse, columns, x, order) for columns in free]
+            self._branch([form for form in forms if form.usable] or [held], whole)
+        if not self._settled and _FEW_VERTICES < count <= _MOST_VERTICES and self._goes_on():
             self._enumerate()
-        if not self._settled:
+        if not self._settled and self._goes_on():
             self._bound = min(self._bound, affine_bound(recourse, _HYSTERESIS * self._allowed))
 
-    def _try(self, stagewise: Stagewise, x: Floats) -> Outcome:
+    def _try(self, form: Stagewise, x: Floats, region: Region) -> Outcome:
         share = _SHARE_OF_SLACK * self._slack
-        floor = self._value + (share if stagewise.exact else self._slack)
-        outcome = stagewise.worst(x, floor, share, _HYSTERESIS * self._allowed)
-        self._bound = min(self._bound, outcome.bound)
+        floor = self._value + (share if form.exact else self._slack)
+        outcome = form.worst(x, region, floor, share, _HYSTERESIS * self._allowed)
         if outcome.rival is not None:
             self._consider(self._recourse.choice(outcome.rival))
         return outcome
 
-    def _restrict(self, stagewise: Stagewise) -> None:
-        """Improve the static values, until they prove the worst case or cannot do so."""
-        if not stagewise.usable:
+    def _branch(self, forms: list[Stagewise], whole: Region) -> None:
+        """Split the vertices into regions, until each has static values that prove it."""
+        if forms[0].exact:
+            self._bound = min(self._bound, self._try(forms[0], forms[0].guess, whole).bound)
             return
-        if stagewise.exact:
-            self._try(stagewise, stagewise.guess)
-            return
-        vertices = [_signs(choice) for choice in (*self._known, self._best)]
+        met = [_signs(choice) for choice in (*self._known, self._best)]
+        waiting, finished = [(self._bound, whole)], []
+        while waiting and self._goes_on() and sum(form.work for form in forms) < _MOST_WORK:
+            bound, region = waiting.pop(0)
+            conflicts = []
+            for form in forms:
+                if bound <= self._value + self._slack or not self._goes_on():
+                    break
+                bound, conflict = self._restrict(form, region, met, bound)
+                conflicts.append(conflict)
+                if bound <= self._value + self._slack:  # it is likely to suit the next region too
+                    forms = [form, *(other for other in forms if other is not form)]
+            open_yet = conflicts and bound > self._value + self._slack
+            halves = region.halves(conflicts[0]) if open_yet else []
+            waiting += [(bound, half) for half in halves]
+            finished += [] if halves else [bound]
+        self._bound = max([*finished, *(bound for bound, _ in waiting)])
+
+    def _restrict(
+        self, form: Stagewise, region: Region, met: list[Ints], bound: float
+    ) -> tuple[float, list[Ints]]:
+        """Improve the static values, until they prove the region or cannot do so.
+
+        Return its bound, and vertices that need different static values. `met` gets the new ones.
+        """
+        vertices = [signs for signs in met if region.holds(signs)][-_MOST_COPIES:]
         for _ in range(_MOST_ROUNDS):
-            x, cost = stagewise.best_static(vertices, self._value + _SHARE_OF_SLACK * self._slack)
-            if x is None or (self._bound < math.inf and cost > self._value + self._slack):
-                return
-            rival = self._try(stagewise, x).rival
-            if self._settled or rival is None or any((rival == old).all() for old in vertices):
-                return
+            static = form.best_static(vertices, self._value + _SHARE_OF_SLACK * self._slack)
+            if static is None:
+                break
+            if static.violation > _HYSTERESIS * self._allowed:
+                break
+            if static.cost > self._value + self._slack and len(static.binding) > 1:
+                return bound, static.binding
+            outcome = self._try(form, static.x, region)
+            bound, rival = min(bound, outcome.bound), outcome.rival
+            closed = bound <= self._value + self._slack or self._breaking is not None
+            if closed or rival is None or any((rival == old).all() for old in vertices):
+                break
             vertices.append(rival)
+            met.append(rival)
+        return bound, vertices
 
     def _enumerate(self) -> None:
         recourse, highest, feasible = self._recourse, -math.inf, True
@@ -167,7 +219,7 @@ class _Search:
             cost, violation = recourse.cost(signs, x), x[recourse.excess].sum()
             if cost > max(highest, self._value) or violation > self._allowed:
                 self._consider(recourse.choice(signs))
-            if self._breaking is not None:
+            if self._breaking is not None or deadline.seconds_left() < self._seconds / 2:
                 return
             highest = max(highest, cost)
             feasible &= violation <= _HYSTERESIS * self._allowed and self._bilevel.complementary(x)
@@ -181,7 +233,8 @@ class _Search:
         value, known = search.value(choice), max(map(search.value, self._known))
         feasible = not breaks and self._bound < math.inf
         bound = max(self._bound, value) if feasible else math.nan
-        return Worst(choice, value, known, search.signalled(), bound, breaks, feasible)
+        postponed = self._postponed and not self._settled
+        return Worst(choice, value, known, search.signalled(), bound, breaks, feasible, postponed)
 
 
 def _signs(choice: Floats) -> Ints:

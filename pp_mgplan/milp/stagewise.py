@@ -2,7 +2,7 @@
 
 Whatever links the stages is decided before the parameters are known, except for one state:
 
-- The columns of the other states are *static*: the same for all parameters.
+- The other states are *static*, the same for all parameters, or follow the free one in proportion.
 - A row over several stages is split. The part of each stage stays below a static share, and the
   shares add up to the row's bound.
 
@@ -25,13 +25,15 @@ from .backends.highs import Simplex
 from .longest_path import Cycle, longest_path
 from .matrices import FEASIBLE, Matrices
 from .recourse import Recourse
+from .state_chain import STATIC, Chain
 from .value_curves import Stages
+from .vertex_region import Region
 
-_STATIC = -1
 _MOST_OPTIONS = 250  # of one stage: the combinations of its parameters' signs
 _MOST_GAINS = 2e7  # stages times options times prices
 _PRICE_DIGITS = 9
-_CENTRING = 1e-4  # the weight of each copy's own cost, which keeps the static values moderate
+# The weights of each vertex's own cost, and of each extreme's. They keep the static values central.
+_OF_VERTEX, _OF_EXTREME = 1e-2, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,60 +43,61 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class _Chain:
-    """Its rows read y[t] = y[t - 1] + change[t], with y = scale * state."""
-
-    states: Ints
-    rows: Ints
-    weight: Floats  # change = weight * (the row's bound - its other terms)
-    scale: Floats
-    kept: float
+class Static:
+    x: Floats
+    cost: float  # the highest of the vertices that it was chosen for
+    violation: float  # the same
+    binding: list[Ints]  # the vertices that keep this cost from being lower
 
 
 class Stagewise:
     """Its columns are those of the recourse LP, and then the shares."""
 
-    def __init__(self, recourse: Recourse, states: Ints | None, x: Floats) -> None:
-        """`states` are the columns that should adapt, and `x` is the worst dispatch so far."""
-        self._recourse, self._simplex, self._x = recourse, Simplex(), x
-        lp, bilevel = recourse.problem, recourse.bilevel
-        self._count = count = bilevel.above.shape[1]
-        block = np.where(lp.lower < lp.upper, recourse.stage, _STATIC)
-        block[bilevel.states] = _STATIC
-        # The cycle is cut open after the state's lowest point, which few parameters move.
-        self._order = np.roll(np.arange(count), 0 if states is None else -1 - x[states].argmin())
-        self._chain = chain = None if states is None else _chain(lp, block, states, self._order)
+    def __init__(self, recourse: Recourse, states: Ints, x: Floats, order: Ints) -> None:
+        """The first of `states` is free, and any others follow it. `x` is a likely dispatch.
+
+        `order` is that of the stages. It says where their cycle is cut open.
+        """
+        self._recourse, self._simplex, self._order = recourse, Simplex(), order
+        lp, self._count = recourse.problem, len(order)
+        block = np.where(lp.lower < lp.upper, recourse.stage, STATIC)
+        block[recourse.bilevel.states] = STATIC
+        found = [Chain.find(lp, block, columns, order) for columns in states]
+        chains, x = [chain for chain in found if chain], x.clip(lp.lower, lp.upper)
+        self._chain = chain = chains[0] if chains else None
         if chain:
-            block[chain.states] = count + np.arange(count)
-        self._problem, self._rows_of_chain, self.guess = self._split(lp, block)
-        self._block = np.pad(block, (0, len(self.guess) - len(block)), constant_values=_STATIC)
-        self.exact = not ((self._block == _STATIC) & (self._problem.lower < self._problem.upper)).any()
+            block[chain.states] = self._count + np.arange(self._count)
+            for other in chains[1:]:
+                lp, x = chain.leading(other, lp, x)
+        self._problem, self._rows_of_chain, self.guess = self._split(lp, block, x)
+        self._block = np.pad(block, (0, len(self.guess) - len(block)), constant_values=STATIC)
+        self.exact = not (self._problem.lower < self._problem.upper)[self._block == STATIC].any()
+        self.work = 0  # the rows of the LPs that it has solved, roughly
         ends = recourse.harmful.any(axis=2).T
         signs = [[0, *np.array([1, -1])[harmful]] for harmful in ends]
-        self.usable = math.prod(map(len, signs)) <= _MOST_OPTIONS and (states is None or bool(chain))
+        self.usable = math.prod(map(len, signs)) <= _MOST_OPTIONS and all(found)
         self._options = np.array(list(itertools.product(*signs)) if self.usable else [])
 
-    def _split(self, lp: Matrices, block: Ints) -> tuple[Matrices, Ints, Floats]:
+    def _split(self, lp: Matrices, block: Ints, x: Floats) -> tuple[Matrices, Ints, Floats]:
         """Return the restricted LP, the rows of the chain in it, and a solution that extends x."""
         entries = lp.matrix.tocoo()
-        adapts, size = block[entries.col] != _STATIC, 2 * self._count
+        adapts, size = block[entries.col] != STATIC, 2 * self._count
         parts = np.unique(entries.row[adapts] * size + block[entries.col[adapts]])
         linking = np.bincount(parts // size, minlength=len(lp.row_lower)) > 1
         chain = self._chain.rows if self._chain else np.zeros(0, dtype=np.int64)
         linking[chain] = False
-        x = self._x.clip(lp.lower, lp.upper)
         if not linking.any():
             return lp, chain, x
         up, down = linking & np.isfinite(lp.row_upper), linking & np.isfinite(lp.row_lower)
         links = sparse.vstack([lp.matrix[up], -lp.matrix[down]], format="coo")
-        bounds, adapts = np.r_[lp.row_upper[up], -lp.row_lower[down]], block[links.col] != _STATIC
+        bounds, adapts = np.r_[lp.row_upper[up], -lp.row_lower[down]], block[links.col] != STATIC
         parts, part = np.unique(
             links.row[adapts] * size + block[links.col[adapts]], return_inverse=True
         )
         link, shares, width = parts // size, len(parts), len(block)
         own = sparse.csr_array((links.data[adapts], (part, links.col[adapts])), (shares, width))
         total = sparse.csr_array((np.ones(shares), (link, np.arange(shares))))
-        rest = links @ sparse.diags_array((block == _STATIC).astype(float))
+        rest = links @ sparse.diags_array((block == STATIC).astype(float))
         rows = sparse.block_array([[own, -sparse.eye_array(shares)], [rest, total]], format="csr")
         spare = (bounds - links @ x) / np.bincount(link)
         others = lp.only(~linking)
@@ -103,13 +106,13 @@ class Stagewise:
         problem = problem.with_rows(rows, -np.inf, np.r_[np.zeros(shares), bounds])
         return problem, (np.cumsum(~linking) - 1)[chain], np.r_[x, own @ x + spare[link]]
 
-    def best_static(self, vertices: list[Ints], enough: float) -> tuple[Floats | None, float]:
-        """Return static values that suit these vertices, and the highest of their costs.
+    def best_static(self, vertices: list[Ints], enough: float) -> Static | None:
+        """Return static values that suit these vertices, if there are any.
 
-        Costs up to `enough` count as equal. None means that there are no such values.
+        Costs up to `enough` count as equal.
         """
         recourse, problem = self._recourse, self._problem
-        static, excess = self._block == _STATIC, self._padded(recourse.excess)
+        static, excess = self._block == STATIC, self._padded(recourse.excess)
         extremes = [np.sign(probe).astype(np.int64) for probe in recourse.bilevel.probes[:2]]
         # Any one stage may meet the extremes. Without the chain, they are copies that must hold.
         copies = [recourse.at(problem, signs) for signs in (*vertices, *extremes, *extremes)]
@@ -117,7 +120,8 @@ class Stagewise:
         real = np.arange(len(copies)) < len(vertices)
         must_hold = real | (np.arange(len(copies)) >= len(copies) - len(extremes))
         costs = np.array([copy.cost for copy in copies])
-        weights = np.where(must_hold[:, None] & excess, 1.0, _CENTRING) * costs
+        centring = np.where(real, _OF_VERTEX, _OF_EXTREME)
+        weights = np.where(must_hold[:, None] & excess, 1.0, centring[:, None]) * costs
         each, own, shared = sparse.eye_array(len(copies)), ~static, np.ones((len(copies), 1))
         blocks = [
             [
@@ -142,22 +146,26 @@ class Stagewise:
             0.0,
             np.zeros(len(copies) * own.sum() + static.sum() + 1, dtype=bool),
         )
-        if (found := Simplex().solve(joint).x) is None:
-            return None, math.inf
+        self.work += len(joint.row_lower)
+        if (found := (simplex := Simplex()).solve(joint).x) is None:
+            return None
         x = np.zeros(len(static))
         x[own], x[static] = found[: own.sum()], found[len(copies) * own.sum() : -1]
-        return x, float(found[-1])
+        binding = simplex.duals()[-len(vertices) :] < -FEASIBLE
+        solutions = found[: len(copies) * own.sum()].reshape(len(copies), -1)
+        violation = (solutions[real] @ excess[own]).max()
+        return Static(x, float(found[-1]), violation, list(itertools.compress(vertices, binding)))
 
     def _padded(self, flags: Flags) -> Flags:
         return np.pad(flags, (0, len(self._block) - len(flags)))
 
-    def worst(self, x: Floats, floor: float, slack: float, allowed: float) -> Outcome:
+    def worst(self, x: Floats, region: Region, floor: float, slack: float, allowed: float) -> Outcome:
         """Seek a vertex that violates the rows by more than `allowed`, or costs more than `floor`.
 
         The static columns have their values in `x`.
         """
         problem, block, count = self._problem, self._block, self._count
-        static, local = block == _STATIC, (block != _STATIC) & (block < count)
+        static, local = block == STATIC, (block != STATIC) & (block < count)
         pattern, outside = abs(problem.matrix), problem.matrix @ (x * static)
         inner = pattern @ local > 0
         inner[self._rows_of_chain] = False
@@ -177,12 +185,13 @@ class Stagewise:
             if (found := stages.curves(self._simplex, option, needed)) is None:
                 return Outcome(None)
             curves.append([c if wanted else None for c, wanted in zip(found, needed, strict=True)])
+        self.work += len(curves) * len(apart.row_lower)
         bounds = np.minimum(lower, upper), upper
-        options, violation = self._longest(curves, bounds, None, allowed, allowed)
+        options, violation = self._longest(curves, bounds, region, None, allowed, allowed)
         if violation > allowed:
             return Outcome(self._vertex(options))
         slopes = [np.diff(c[1]) / np.diff(c[0]) for row in curves for c in row if c is not None]
-        options, cost = self._longest(curves, bounds, np.concatenate(slopes), floor - paid, slack)
+        options, cost = self._longest(curves, bounds, region, np.concatenate(slopes), floor - paid, slack)
         return Outcome(self._vertex(options), cost + paid)
 
     def _vertex(self, options: Ints | None) -> Ints | None:
@@ -219,6 +228,7 @@ class Stagewise:
         self,
         curves: list[list[Floats | None]],
         bounds: tuple[Floats, Floats],
+        region: Region,
         slopes: Floats | None,
         floor: float,
         slack: float,
@@ -228,7 +238,7 @@ class Stagewise:
         The violation is the optimum with no costs, where any change can be bought at the price 1.
         """
         chain, recourse = self._chain, self._recourse
-        kept, usual = (chain.kept, chain.scale[-1] * self._x[chain.states[-1]]) if chain else (1, 0)
+        kept, usual = (chain.kept, chain.scale[-1] * self.guess[chain.states[-1]]) if chain else (1, 0)
         own = np.array([-1.0, 1.0] * bool(chain)) if slopes is None else slopes
         prices = np.unique(np.r_[0, own, own * kept, own / kept].round(_PRICE_DIGITS))
         prices = prices[abs(prices) <= 1] if slopes is None else prices
@@ -244,30 +254,8 @@ class Stagewise:
                 elif curve is not None:
                     gain[t, option] = 1 + floor  # no change of the state helps
         limited = recourse.harmful.any(axis=0).sum(axis=1) > recourse.bilevel.most
-        uses = abs(self._options[:, limited])
-        cycle = Cycle(prices, gain, uses, recourse.bilevel.most, *bounds, kept, usual)
+        limited |= (region.least > 0).any(axis=1) | (region.most < recourse.bilevel.most).any(axis=1)
+        limited &= self._options.any(axis=0)
+        used = region.least[limited].T, region.most[limited].T
+        cycle = Cycle(prices, gain, abs(self._options[:, limited]), *used, *bounds, kept, usual)
         return longest_path(cycle, floor, slack)
-
-
-def _chain(lp: Matrices, block: Ints, states: Ints, order: Ints) -> _Chain | None:
-    """Find the equations that carry `states` round the stages in `order`, if they are there.
-
-    Each must hold a state, the state before it with the other sign, and columns of its own stage.
-    """
-    states, count = states[order], len(order)
-    table = lp.matrix[:, states].toarray()
-    bounded = np.isfinite([lp.lower[states], lp.upper[states]]).all()
-    carries = (table * np.roll(table, 1, axis=1) < 0) & (lp.row_lower == lp.row_upper)[:, None]
-    carries &= (np.count_nonzero(table, axis=1) == 2)[:, None]
-    entries = lp.matrix.tocoo()
-    own = block[entries.col] != _STATIC
-    in_stage = np.zeros(table.shape, dtype=bool)
-    in_stage[entries.row[own], np.argsort(order)[block[entries.col[own]]]] = True
-    carries &= in_stage.sum(axis=1, keepdims=True) == in_stage  # it has no other stage
-    rows, stages = carries.argmax(axis=0), np.arange(count)
-    found = carries.any(axis=0).all() and len(set(rows)) == count
-    if not (found and bounded) or lp.cost[states].any():
-        return None
-    now, before = table[rows, stages], -table[rows, stages - 1]
-    scale = 1 / np.cumprod(np.r_[1, (before / now)[1:]])
-    return _Chain(states, rows, scale / now, scale, float(np.prod(before / now)))

@@ -58,7 +58,7 @@ class WorstCaseCheck(Check):
             lacking = {
                 k: w
                 for k, w in worst.items()
-                if w.breaks or (underpriced and unpaid[k] > _SHARE_OF_SLACK * slack[k])
+                if w.breaks or w.postponed or (underpriced and unpaid[k] > _SHARE_OF_SLACK * slack[k])
             }
             full = {k for k in lacking if len(self._realisations.known(k)) >= _MOST_REALISATIONS}
             lacking = {k: w for k, w in lacking.items() if k not in full}
@@ -70,7 +70,7 @@ class WorstCaseCheck(Check):
         self._realisations.add({k: w.choice for k, w in lacking.items()})
         for k, w in lacking.items():
             signature, proved, _ = self._found.pop(k)
-            if not w.breaks:
+            if not (w.breaks or w.postponed):
                 self._found[k] = signature, proved, replace(w, known=w.value)
         text = "the worst case has not been priced yet"
         return Verdict(True, broken or [Violation("worst case", "net", None, None, 0.0, text)])
