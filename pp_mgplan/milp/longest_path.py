@@ -45,8 +45,8 @@ class Cycle:
     usual: float  # a likely y[T - 1]; it affects only the speed
 
 
-def longest_path(cycle: Cycle, floor: float, slack: float) -> tuple[Ints | None, float]:
-    """Return the options of a path longer than `floor`, if one is found, and an upper bound.
+def longest_path(cycle: Cycle, floor: float, slack: float) -> tuple[Ints | None, float, int]:
+    """Return the options of a path longer than `floor`, if any, an upper bound, and the work done.
 
     The bound is at most `floor`, or `slack` above that path, unless the work limit was reached.
     """
@@ -67,12 +67,12 @@ def longest_path(cycle: Cycle, floor: float, slack: float) -> tuple[Ints | None,
         else:
             middle = (opening + closing + 1) // 2
             open_ranges += [(first, middle, value), (middle, end, value)]
-    return best, bound
+    return best, bound, search.work
 
 
 class _Search:
     def __init__(self, cycle: Cycle) -> None:
-        self._cycle, self._work = cycle, 0
+        self._cycle, self.work = cycle, 0
         self._budgets = cycle.most[-1]
         self._radix = np.cumprod(np.r_[1, self._budgets + 1])[:-1]
         self._penalties = self._good_penalties()
@@ -140,7 +140,7 @@ class _Search:
         """
         cycle, (start, finish, closing) = self._cycle, self._ends(first, end)
         rest = self._backward(self._relaxed, finish)
-        self._work += rest.size
+        self.work += rest.size
         codes, value, history = np.zeros(1, dtype=np.int64), start[None], []
         relaxed = float(self._promise(codes, value, rest[:, 0]).max())
         for t, gain in enumerate(cycle.gain):
@@ -158,8 +158,8 @@ class _Search:
             following = np.where(fits, codes[alive, None] + cycle.uses @ self._radix, -1)
             new_codes, place = np.unique(following, return_inverse=True)
             entries = max(len(new_codes) * len(cycle.prices), len(row) * len(gain))
-            self._work += value.size * len(rest) + 2 * entries
-            if self._work > _MOST_WORK or entries > _MOST_ENTRIES:
+            self.work += value.size * len(rest) + 2 * entries
+            if self.work > _MOST_WORK or entries > _MOST_ENTRIES:
                 return relaxed, None
             history.append((codes, row, price, held := value[row, price]))
             value = np.full((len(new_codes), len(cycle.prices)), -np.inf)

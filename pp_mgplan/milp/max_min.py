@@ -32,8 +32,7 @@ from .vertex_region import Region
 _VIOLATION_COST = 1e3  # where only the violation is minimised
 _HYSTERESIS = 2  # a proof lets pass this many times the violation that makes a vertex count
 _SHARE_OF_SLACK = 0.5  # what the static values and the longest path may each use of it
-_MOST_ROUNDS = 12  # of choosing the static values
-_MOST_COPIES = 10  # of the vertices met before, when they are chosen anew
+_MOST_ROUNDS = 8  # of choosing the static values
 _MOST_WORK = 300_000  # rows of all LPs of the branching, which take some ten seconds
 _FEW_VERTICES, _MOST_VERTICES = 30, 5000  # they are enumerated first, and as the last resort
 
@@ -70,6 +69,15 @@ def find_worst(
     if exact:
         search.prove()
     return search.result()
+
+
+@dataclass(eq=False)
+class _Node:
+    region: Region
+    bound: float
+    vertices: list[Ints]  # those of the region that were met so far
+    forms: list[Stagewise]  # the most promising first
+    rounds: int = 0
 
 
 class _Search:
@@ -170,47 +178,40 @@ class _Search:
             self._bound = min(self._bound, self._try(forms[0], forms[0].guess, whole).bound)
             return
         met = [_signs(choice) for choice in (*self._known, self._best)]
-        waiting, finished = [(self._bound, whole)], []
+        waiting, finished = [_Node(whole, self._bound, met, forms)], []
         while waiting and self._goes_on() and sum(form.work for form in forms) < _MOST_WORK:
-            bound, region = waiting.pop(0)
-            conflicts = []
-            for form in forms:
-                if bound <= self._value + self._slack or not self._goes_on():
+            node = waiting.pop(0)
+            following = self._follow(node)
+            waiting += following
+            finished += [] if following else [node.bound]
+        self._bound = max([*finished, *(node.bound for node in waiting)])
+
+    def _follow(self, node: _Node) -> list[_Node]:
+        """Choose static values for a node and test them. Return what is left to do of the node."""
+        target, tried = self._value + self._slack, []
+        if node.bound <= target:
+            return []
+        for form in node.forms:
+            if static := form.best_static(node.vertices, target - _SHARE_OF_SLACK * self._slack):
+                tried.append((static, form))
+                if static.cost <= target and static.violation <= _HYSTERESIS * self._allowed:
                     break
-                bound, conflict = self._restrict(form, region, met, bound)
-                conflicts.append(conflict)
-                if bound <= self._value + self._slack:  # it is likely to suit the next region too
-                    forms = [form, *(other for other in forms if other is not form)]
-            open_yet = conflicts and bound > self._value + self._slack
-            halves = region.halves(conflicts[0]) if open_yet else []
-            waiting += [(bound, half) for half in halves]
-            finished += [] if halves else [bound]
-        self._bound = max([*finished, *(bound for bound, _ in waiting)])
-
-    def _restrict(
-        self, form: Stagewise, region: Region, met: list[Ints], bound: float
-    ) -> tuple[float, list[Ints]]:
-        """Improve the static values, until they prove the region or cannot do so.
-
-        Return its bound, and vertices that need different static values. `met` gets the new ones.
-        """
-        vertices = [signs for signs in met if region.holds(signs)][-_MOST_COPIES:]
-        for _ in range(_MOST_ROUNDS):
-            static = form.best_static(vertices, self._value + _SHARE_OF_SLACK * self._slack)
-            if static is None:
-                break
-            if static.violation > _HYSTERESIS * self._allowed:
-                break
-            if static.cost > self._value + self._slack and len(static.binding) > 1:
-                return bound, static.binding
-            outcome = self._try(form, static.x, region)
-            bound, rival = min(bound, outcome.bound), outcome.rival
-            closed = bound <= self._value + self._slack or self._breaking is not None
-            if closed or rival is None or any((rival == old).all() for old in vertices):
-                break
-            vertices.append(rival)
-            met.append(rival)
-        return bound, vertices
+        if not tried:
+            return []
+        static, form = min(tried, key=lambda pair: pair[0].cost)
+        node.forms = [form, *(other for other in node.forms if other is not form)]
+        holds = static.violation <= _HYSTERESIS * self._allowed
+        if holds and (static.cost <= target or node.bound == math.inf) and node.rounds < _MOST_ROUNDS:
+            outcome = self._try(form, static.x, node.region)
+            node.bound, rival = min(node.bound, outcome.bound), outcome.rival
+            if node.bound <= self._value + self._slack:
+                return []
+            if rival is not None and not any((rival == old).all() for old in node.vertices):
+                return [replace(node, vertices=[*node.vertices, rival], rounds=node.rounds + 1)]
+        return [
+            _Node(half, node.bound, list(filter(half.holds, node.vertices)), node.forms)
+            for half in node.region.halves(node.vertices, static.pull)
+        ]
 
     def _enumerate(self) -> None:
         recourse, highest, feasible = self._recourse, -math.inf, True

@@ -31,6 +31,7 @@ from .vertex_region import Region
 
 _MOST_OPTIONS = 250  # of one stage: the combinations of its parameters' signs
 _MOST_GAINS = 2e7  # stages times options times prices
+_ENTRIES_A_ROW = 2000  # so many entries of a table take as long as a row of an LP
 _PRICE_DIGITS = 9
 # The weights of each vertex's own cost, and of each extreme's. They keep the static values central.
 _OF_VERTEX, _OF_EXTREME = 1e-2, 1e-5
@@ -47,7 +48,7 @@ class Static:
     x: Floats
     cost: float  # the highest of the vertices that it was chosen for
     violation: float  # the same
-    binding: list[Ints]  # the vertices that keep this cost from being lower
+    pull: Floats  # (vertices, static columns): each vertex's share of their marginal cost
 
 
 class Stagewise:
@@ -114,14 +115,15 @@ class Stagewise:
         recourse, problem = self._recourse, self._problem
         static, excess = self._block == STATIC, self._padded(recourse.excess)
         extremes = [np.sign(probe).astype(np.int64) for probe in recourse.bilevel.probes[:2]]
-        # Any one stage may meet the extremes. Without the chain, they are copies that must hold.
+        # The extremes exceed the budget, but any one stage may meet them: those lack the chain.
         copies = [recourse.at(problem, signs) for signs in (*vertices, *extremes, *extremes)]
         copies[-2:] = [copy.without(self._rows_of_chain) for copy in copies[-2:]]
         real = np.arange(len(copies)) < len(vertices)
-        must_hold = real | (np.arange(len(copies)) >= len(copies) - len(extremes))
+        alone = np.arange(len(copies)) >= len(copies) - len(extremes)
         costs = np.array([copy.cost for copy in copies])
         centring = np.where(real, _OF_VERTEX, _OF_EXTREME)
-        weights = np.where(must_hold[:, None] & excess, 1.0, centring[:, None]) * costs
+        of_violation = np.select([real, alone], [1.0, _OF_VERTEX], _OF_EXTREME)
+        weights = np.where(excess, of_violation[:, None], centring[:, None]) * costs
         each, own, shared = sparse.eye_array(len(copies)), ~static, np.ones((len(copies), 1))
         blocks = [
             [
@@ -151,10 +153,10 @@ class Stagewise:
             return None
         x = np.zeros(len(static))
         x[own], x[static] = found[: own.sum()], found[len(copies) * own.sum() : -1]
-        binding = simplex.duals()[-len(vertices) :] < -FEASIBLE
+        duals = simplex.duals()[: -len(vertices)].reshape(len(copies), -1)[real]
         solutions = found[: len(copies) * own.sum()].reshape(len(copies), -1)
         violation = (solutions[real] @ excess[own]).max()
-        return Static(x, float(found[-1]), violation, list(itertools.compress(vertices, binding)))
+        return Static(x, float(found[-1]), violation, duals @ problem.matrix[:, static])
 
     def _padded(self, flags: Flags) -> Flags:
         return np.pad(flags, (0, len(self._block) - len(flags)))
@@ -258,4 +260,6 @@ class Stagewise:
         limited &= self._options.any(axis=0)
         used = region.least[limited].T, region.most[limited].T
         cycle = Cycle(prices, gain, abs(self._options[:, limited]), *used, *bounds, kept, usual)
-        return longest_path(cycle, floor, slack)
+        options, bound, entries = longest_path(cycle, floor, slack)
+        self.work += entries // _ENTRIES_A_ROW
+        return options, bound

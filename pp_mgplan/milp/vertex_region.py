@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..study.arrays import Ints
+from ..study.arrays import Floats, Ints
+
+_NEARLY = 0.95  # of the splits that are this good, the middle one is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +29,18 @@ class Region:
         used = self._used(signs)
         return bool(((self.least <= used) & (used <= self.most)).all())
 
-    def halves(self, vertices: list[Ints]) -> list[Region]:
-        """Split it so that these vertices are as far apart as possible, or not at all."""
+    def halves(self, vertices: list[Ints], pull: Floats) -> list[Region]:
+        """Split it between vertices that `pull` in opposite directions, or not at all."""
         used = np.array([self._used(signs) for signs in vertices])
-        spread = used.var(axis=0)
-        if not spread.any():
+        below = used[..., None] <= np.arange(self.most.max())  # (vertices, groups, stages, counts)
+        if not (splits := np.argwhere(below.any(axis=0) & ~below.all(axis=0))).size:
             return []
-        group, stages = np.nonzero(spread == spread.max())
-        place = group[len(group) // 2], stages[len(group) // 2]
+        sides = below[:, *splits.T].T
+        apart = np.minimum(*(np.linalg.norm(side @ pull, axis=1) for side in (sides, ~sides)))
+        best = splits[apart >= _NEARLY * apart.max()]
+        group, stage, count = best[len(best) // 2]
         least, most = self.least.copy(), self.most.copy()
-        most[place] = np.floor(used[:, place[0], place[1]].mean())
-        least[place] = most[place] + 1
+        most[group, stage], least[group, stage] = count, count + 1
         low = np.minimum.accumulate(most[:, ::-1], axis=1)[:, ::-1]
         high = np.maximum.accumulate(least, axis=1)
         return [Region(self.order, self.least, low), Region(self.order, high, self.most)]
