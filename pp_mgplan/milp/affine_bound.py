@@ -46,7 +46,9 @@ def affine_bound(recourse: Recourse, allowed: float) -> float:
     # The unknowns are x0 and X. Each option also moves its parameter, or adds a surcharge.
     base = recourse.at(lp, np.zeros((groups, members), dtype=np.int64))
     size = np.array([bilevel.above.ravel(), -bilevel.below.ravel()])[end, parameter] * ~priced
-    moved = sparse.csr_array((size, (recourse.parameters[parameter], np.arange(count))), (width, count))
+    moved = sparse.csr_array(
+        (size, (recourse.parameters[parameter], np.arange(count))), (width, count)
+    )
     equal, one = base.row_lower == base.row_upper, sparse.eye_array(width, format="csr")
     up, down = np.isfinite(base.row_upper) & ~equal, np.isfinite(base.row_lower) & ~equal
     capped, floored = adapts & np.isfinite(lp.upper), adapts & np.isfinite(lp.lower)

@@ -97,7 +97,9 @@ class _Search:
                 penalty[k] = 0
                 net, used = gain - cycle.uses @ penalty, cycle.uses[:, k] > 0
                 more = np.sort(net[:, used].max(axis=1) - net[:, ~used].max(axis=1))[::-1]
-                penalty[k] = more[max(self._budgets[k] - 1, 0) : self._budgets[k] + 1].clip(0).mean()
+                penalty[k] = (
+                    more[max(self._budgets[k] - 1, 0) : self._budgets[k] + 1].clip(0).mean()
+                )
             found.append(penalty)
         others = [factor * found[-1] for factor in _PENALTY_FACTORS]
         return np.array([*found[1:], *others])

@@ -4,11 +4,13 @@ Each method of proof shows that every vertex has a dispatch within the limits, a
 None assumes a bound on the duals. They are tried from the cheapest, until the bound is close:
 
 1. `stagewise`, with every state held on its course in the worst case found.
-2. `stagewise`, with one state free. This is exact if nothing else links the stages.
+2. `stagewise`, with one state free. This is exact if nothing else links the stages. Otherwise it
+   bounds the nodes of a branch and bound on the use of the budgets.
 3. Enumeration, if the vertices are few. This is exact for any LP.
 4. `affine_bound`, for stages with too many parameters for `stagewise`.
 
-A method that stops at a limit on its work leaves the bound as it was.
+The cost is that of the LP, so it includes the price of any violation that passes. A method that
+stops at a limit on its work leaves the bound as it was.
 """
 
 from __future__ import annotations
@@ -32,7 +34,7 @@ from .vertex_region import Region
 _VIOLATION_COST = 1e3  # where only the violation is minimised
 _HYSTERESIS = 2  # a proof lets pass this many times the violation that makes a vertex count
 _SHARE_OF_SLACK = 0.5  # what the static values and the longest path may each use of it
-_MOST_ROUNDS = 8  # of choosing the static values
+_MOST_ROUNDS = 8  # of choosing the static values of one region
 _MOST_WORK = 300_000  # rows of all LPs of the branching, which take some ten seconds
 _FEW_VERTICES, _MOST_VERTICES = 30, 5000  # they are enumerated first, and as the last resort
 
@@ -201,7 +203,11 @@ class _Search:
         static, form = min(tried, key=lambda pair: pair[0].cost)
         node.forms = [form, *(other for other in node.forms if other is not form)]
         holds = static.violation <= _HYSTERESIS * self._allowed
-        if holds and (static.cost <= target or node.bound == math.inf) and node.rounds < _MOST_ROUNDS:
+        if (
+            holds
+            and (static.cost <= target or node.bound == math.inf)
+            and node.rounds < _MOST_ROUNDS
+        ):
             outcome = self._try(form, static.x, node.region)
             node.bound, rival = min(node.bound, outcome.bound), outcome.rival
             if node.bound <= self._value + self._slack:

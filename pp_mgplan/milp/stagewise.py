@@ -15,7 +15,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -161,7 +161,9 @@ class Stagewise:
     def _padded(self, flags: Flags) -> Flags:
         return np.pad(flags, (0, len(self._block) - len(flags)))
 
-    def worst(self, x: Floats, region: Region, floor: float, slack: float, allowed: float) -> Outcome:
+    def worst(
+        self, x: Floats, region: Region, floor: float, slack: float, allowed: float
+    ) -> Outcome:
         """Seek a vertex that violates the rows by more than `allowed`, or costs more than `floor`.
 
         The static columns have their values in `x`.
@@ -193,7 +195,9 @@ class Stagewise:
         if violation > allowed:
             return Outcome(self._vertex(options))
         slopes = [np.diff(c[1]) / np.diff(c[0]) for row in curves for c in row if c is not None]
-        options, cost = self._longest(curves, bounds, region, np.concatenate(slopes), floor - paid, slack)
+        options, cost = self._longest(
+            curves, bounds, region, np.concatenate(slopes), floor - paid, slack
+        )
         return Outcome(self._vertex(options), cost + paid)
 
     def _vertex(self, options: Ints | None) -> Ints | None:
@@ -240,7 +244,9 @@ class Stagewise:
         The violation is the optimum with no costs, where any change can be bought at the price 1.
         """
         chain, recourse = self._chain, self._recourse
-        kept, usual = (chain.kept, chain.scale[-1] * self.guess[chain.states[-1]]) if chain else (1, 0)
+        kept, usual = (
+            (chain.kept, chain.scale[-1] * self.guess[chain.states[-1]]) if chain else (1, 0)
+        )
         own = np.array([-1.0, 1.0] * bool(chain)) if slopes is None else slopes
         prices = np.unique(np.r_[0, own, own * kept, own / kept].round(_PRICE_DIGITS))
         prices = prices[abs(prices) <= 1] if slopes is None else prices
@@ -256,7 +262,9 @@ class Stagewise:
                 elif curve is not None:
                     gain[t, option] = 1 + floor  # no change of the state helps
         limited = recourse.harmful.any(axis=0).sum(axis=1) > recourse.bilevel.most
-        limited |= (region.least > 0).any(axis=1) | (region.most < recourse.bilevel.most).any(axis=1)
+        limited |= (region.least > 0).any(axis=1) | (region.most < recourse.bilevel.most).any(
+            axis=1
+        )
         limited &= self._options.any(axis=0)
         used = region.least[limited].T, region.most[limited].T
         cycle = Cycle(prices, gain, abs(self._options[:, limited]), *used, *bounds, kept, usual)

@@ -74,6 +74,8 @@ class Chain:
         moved, lower, upper = cancels @ lp.row_lower, lp.lower.copy(), lp.upper.copy()
         lower[other.states], upper[other.states] = -np.inf, np.inf
         rows = lp.row_lower - moved, lp.row_upper - moved
-        tied = replace(lp, matrix=matrix, row_lower=rows[0], row_upper=rows[1], lower=lower, upper=upper)
+        tied = replace(
+            lp, matrix=matrix, row_lower=rows[0], row_upper=rows[1], lower=lower, upper=upper
+        )
         bounds = lp.lower[other.states], lp.upper[other.states]
         return tied.with_rows(columns[other.states], *bounds), x - follows @ x

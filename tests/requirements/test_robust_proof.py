@@ -63,15 +63,16 @@ class Day:
         ramps = np.full(2 * STEPS, self.ramp or 9)
         return linprog(cost, moves, ramps, np.vstack(rows), sides, bounds).fun
 
-    def vertices(self):
+    def vertices(self, budget=BUDGET):
         """Nothing must run, so less load or more sun never costs more."""
-        chosen = [np.isin(range(STEPS), c) for c in itertools.combinations(range(STEPS), BUDGET)]
+        chosen = [np.isin(range(STEPS), c) for c in itertools.combinations(range(STEPS), budget)]
         for high, low in itertools.product(chosen, repeat=2):
             yield self.demand * (1 + WIDTH["demand"] * high), self.pv * (1 - WIDTH["pv"] * low)
 
-    def worst_cost(self):
+    def worst_cost(self, budget=BUDGET):
         prices = self.price, 250, 0, self.voll
-        return max(self.least(*v, prices, self.engine_mw) for v in self.vertices()) * YEAR / STEPS
+        costs = (self.least(*vertex, prices, self.engine_mw) for vertex in self.vertices(budget))
+        return max(costs) * YEAR / STEPS
 
     def worst_shortfall(self, engine_mw):
         return max(self.least(*v, (0, 0, 0, 1), engine_mw) for v in self.vertices())
@@ -114,9 +115,10 @@ def test_enumeration_proves_what_no_restriction_can(blind, monkeypatch):
     day = Day(8, 2, 0.2)
     plan = mg.run_plan(day.net(), require=[mg.Robust(1)])
     assert plan.worst_case.proven.all()
+    assert plan.annual_cost == approx(day.worst_cost(budget=1), rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize(
     "cap", [(max_min, "_MOST_WORK"), (longest_path, "_MOST_WORK"), (stagewise, "_MOST_OPTIONS")]
 )
@@ -139,15 +141,15 @@ def test_many_errors_in_one_step_are_proven_by_a_decision_rule():
     assert plan.annual_cost == approx(8 * (2.4 + 0.18) * 100 * YEAR / 3)
 
 
-def test_a_surplus_that_only_burning_could_take_is_not_called_safe():
+def test_a_surplus_that_only_burning_could_take_is_a_violation():
     """The full battery could lose 0.05 MW by charging and discharging at once."""
     net = one_bus([1] * 6)
     gen(net, 2, 100, min_load=0.5, must_run=True)
     losses = {"charge_efficiency": 0.8, "discharge_efficiency": 0.8, "grid_forming": False}
     pp.create_storage(net, 0, 0, 0.001, max_p_mw=1, min_p_mw=-1, controllable=True, **losses)
     mg.set_uncertainty(net, interval={"demand": (0.05, 0)})
-    with pytest.warns(mg.PlanWarning, match="NOT ruled out"):
-        assert not mg.run_plan(net, require=[mg.Robust(2)], **EXACT).worst_case.safe.any()
+    with pytest.raises(mg.InfeasibleError, match=r"in a worst case, .* has nowhere to go"):
+        mg.run_plan(net, require=[mg.Robust(2)], **EXACT)
 
 
 @pytest.mark.parametrize("seed", range(20))

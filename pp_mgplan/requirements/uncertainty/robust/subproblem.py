@@ -196,7 +196,7 @@ class WorstCaseSubproblem:
             _sparse(tilts, shape),
         )
 
-    def _probe(self, trial: Trial) -> None:
+    def _probe(self, trial: Trial, proving: bool) -> None:
         """Gather the rows and losses of any realisation, by AC power flow at the extremes."""
         model, program = self._model, self._model.program
         circles = [circle for unit in model.units for circle in unit.circles]
@@ -205,7 +205,9 @@ class WorstCaseSubproblem:
         ):
             return
         model.network.reopen()
-        for errors in self._extremes()[::-1]:  # the corrections that stay are those of the harshest
+        # The corrections that stay are those of the harshest, so for a proof they must converge.
+        for k, errors in reversed(list(enumerate(self._extremes()))):
+            exact = proving and k == 0
             for _ in range(_PROBING_ROUNDS):
                 problem, moves, tilts = self._snapshot(trial.x)
                 moved, tilted = moves @ errors.ravel(), tilts @ errors.ravel()
@@ -218,18 +220,19 @@ class WorstCaseSubproblem:
                 if (x := self._simplex.solve(problem).x) is None:
                     break
                 x, rows = x * program.scale, program.rows
-                probe = Trial(x, model.solution(x), trial.objective, final=False)
-                for check in self._checks:
-                    check.examine(probe)
+                probe = Trial(x, model.solution(x), trial.objective, final=exact)
+                changed = [check.examine(probe).changed for check in self._checks]
                 for circle in circles:
                     circle.enforce(x, _CIRCLE_TOLERANCE * model.study.power_scale)
-                if program.rows == rows:
+                if program.rows == rows and not (exact and any(changed)):
                     break
         model.network.reopen()
 
-    def bilevel_problems(self, trial: Trial, periods: list[int]) -> list[BilevelProblem]:
+    def bilevel_problems(
+        self, trial: Trial, periods: list[int], proving: bool
+    ) -> list[BilevelProblem]:
         """The bilevel problem of each of these periods, for the trial's first stage."""
-        self._probe(trial)
+        self._probe(trial, proving)
         program, errors, timeline = self._model.program, self._errors, self._master.study.timeline
         problem, moves, tilts = self._snapshot(trial.x)
         matrix, free = problem.matrix, problem.lower < problem.upper

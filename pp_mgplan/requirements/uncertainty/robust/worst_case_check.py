@@ -58,7 +58,9 @@ class WorstCaseCheck(Check):
             lacking = {
                 k: w
                 for k, w in worst.items()
-                if w.breaks or w.postponed or (underpriced and unpaid[k] > _SHARE_OF_SLACK * slack[k])
+                if w.breaks
+                or w.postponed
+                or (underpriced and unpaid[k] > _SHARE_OF_SLACK * slack[k])
             }
             full = {k for k in lacking if len(self._realisations.known(k)) >= _MOST_REALISATIONS}
             lacking = {k: w for k, w in lacking.items() if k not in full}
@@ -90,7 +92,7 @@ class WorstCaseCheck(Check):
         tasks = [
             (problem, self._realisations.known(k), trial.final, exact, slack[k], allowed)
             for k, problem in zip(
-                periods, self._subproblem.bilevel_problems(trial, periods), strict=True
+                periods, self._subproblem.bilevel_problems(trial, periods, exact), strict=True
             )
         ]
         for k, worst in zip(periods, self._master.workers.solve(find_worst, tasks), strict=True):
@@ -146,7 +148,7 @@ class WorstCaseCheck(Check):
             [len(self._realisations.known(k)) >= _MOST_REALISATIONS for k in range(len(slack))]
         )
         # A period that has its most realisations cannot add, and so pay for, a more expensive one.
-        proven = safe & (bound <= np.where(full, known, value) + _PROOF_TOLERANCE * slack)
+        proven = safe & ~full & (bound <= value + _PROOF_TOLERANCE * slack)
         signalled, bound = (
             extra + (np.array([signalled, bound]) - known) * self._master.program.cost_scale
         )
