@@ -68,14 +68,14 @@ def affine_bound(recourse: Recourse, allowed: float) -> float:
         cost_row * count + np.flatnonzero(priced),
     ]
     terms = np.unique(np.concatenate(keys))
-    if len(terms) > _MOST_ROWS:
+    if not 0 < len(terms) <= _MOST_ROWS:
         return math.inf
     ruled, shifted, charged = (np.searchsorted(terms, key) for key in keys)
     rule = sparse.csr_array((by_rule.data, (ruled, by_rule.col)), (len(terms), len(column)))
     paid = recourse.surcharges[np.cumsum(bilevel.priced)[parameter[priced]] - 1]
     surcharge = sparse.csr_array((np.ones(len(paid)), (charged, paid)), (len(terms), width))
     constant = np.bincount(shifted, by_parameter.data, len(terms))
-    row, of = terms // max(count, 1), parameter[terms % max(count, 1)]
+    row, of = terms // count, parameter[terms % count]
     bounded = np.flatnonzero(row >= equations)
     v_terms, v_rows = _shared(row, of, bounded, len(sides))
     u_terms, u_rows = _shared(row, of // members, bounded, len(sides))

@@ -96,7 +96,9 @@ class _Search:
             for k in [*range(len(penalty))] * _PENALTY_ROUNDS:
                 penalty[k] = 0
                 net, used = gain - cycle.uses @ penalty, cycle.uses[:, k] > 0
-                more = np.sort(net[:, used].max(axis=1) - net[:, ~used].max(axis=1))[::-1]
+                spent, saved = net[:, used].max(axis=1), net[:, ~used].max(axis=1)
+                chosen = np.isfinite(spent) & np.isfinite(saved)  # elsewhere there is no choice
+                more = np.sort(np.subtract(spent, saved, np.zeros(len(net)), where=chosen))[::-1]
                 penalty[k] = (
                     more[max(self._budgets[k] - 1, 0) : self._budgets[k] + 1].clip(0).mean()
                 )

@@ -60,16 +60,18 @@ def find_worst(
     exact: bool,
     slack: float,
     allowed: float,
+    enough: float,
 ) -> Worst:
     """Find the parameters that violate the rows most, or else those that cost most.
 
     Only a violation above `allowed` counts. Costs within `slack` count as equal. `known` holds
-    earlier choices. `exact` asks for a proof, and `final` for more starting points.
+    earlier choices. `exact` asks for a proof, and `final` for more starting points. The proof
+    ends early if its first, quick bound is within `enough` of the value.
     """
     search = _Search(bilevel, [0 * bilevel.above, *known], slack, allowed)
     search.climb(final)
     if exact:
-        search.prove()
+        search.prove(enough)
     return search.result()
 
 
@@ -141,7 +143,7 @@ class _Search:
             if self._violations.value(choice) > passed + _VIOLATION_COST * self._allowed:
                 self._breaking = choice
 
-    def prove(self) -> None:
+    def prove(self, enough: float) -> None:
         if self._settled:
             return
         recourse, states = self._recourse, self._bilevel.states
@@ -157,6 +159,8 @@ class _Search:
         whole = Region.whole(order, len(self._bilevel.above), self._bilevel.most)
         if (held := Stagewise(recourse, states[:0], x, order)).usable:
             self._bound = self._try(held, held.guess, whole).bound
+        if self._bound <= self._value + enough:
+            return
         if held.usable and not self._settled:
             free = [states, *(states[:, None] if len(states) > 1 else [])]
             forms = [Stagewise(recourse, columns, x, order) for columns in free]

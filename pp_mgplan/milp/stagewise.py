@@ -188,13 +188,14 @@ class Stagewise:
             option = self._recourse.at(apart, np.repeat(signs[:, None], count, axis=1))
             if (found := stages.curves(self._simplex, option, needed)) is None:
                 return Outcome(None)
-            curves.append([c if wanted else None for c, wanted in zip(found, needed, strict=True)])
+            curves.append((found, needed))
         self.work += len(curves) * len(apart.row_lower)
         bounds = np.minimum(lower, upper), upper
         options, violation = self._longest(curves, bounds, region, None, allowed, allowed)
         if violation > allowed:
             return Outcome(self._vertex(options))
-        slopes = [np.diff(c[1]) / np.diff(c[0]) for row in curves for c in row if c is not None]
+        moves = [np.diff(curve[:, needed]) for curve, needed in curves]
+        slopes = [cost[change < 0] / change[change < 0] for change, cost in moves]
         options, cost = self._longest(
             curves, bounds, region, np.concatenate(slopes), floor - paid, slack
         )
@@ -232,7 +233,7 @@ class Stagewise:
 
     def _longest(
         self,
-        curves: list[list[Floats | None]],
+        curves: list[tuple[Floats, Flags]],
         bounds: tuple[Floats, Floats],
         region: Region,
         slopes: Floats | None,
@@ -254,13 +255,11 @@ class Stagewise:
         if math.prod(shape) > _MOST_GAINS:
             return None, math.inf
         gain = np.full(shape, -np.inf)
-        for option, row in enumerate(curves):
-            for t, curve in enumerate(row):
-                if curve is not None and curve.size:
-                    costs = 0 if slopes is None else curve[1, :, None]
-                    gain[t, option] = (costs - curve[0, :, None] * prices).min(axis=0)
-                elif curve is not None:
-                    gain[t, option] = 1 + floor  # no change of the state helps
+        for option, (curve, needed) in enumerate(curves):
+            change, cost = curve[:, needed, :, None]
+            gain[needed, option] = ((0 if slopes is None else cost) - change * prices).min(axis=1)
+        # Where no change of the state helps, the violation is too high.
+        gain[np.isnan(gain)] = 1 + abs(floor) if slopes is None else -np.inf
         limited = recourse.harmful.any(axis=0).sum(axis=1) > recourse.bilevel.most
         limited |= (region.least > 0).any(axis=1) | (region.most < recourse.bilevel.most).any(
             axis=1

@@ -42,11 +42,11 @@ class Stages:
     stage_of_pair: Ints
     allowed: float  # the violation that passes in one stage
 
-    def curves(self, simplex: Simplex, problem: Matrices, needed: Flags) -> list[Floats] | None:
-        """By stage: (2, corners), the changes and their costs. None if the LP has no solution.
+    def curves(self, simplex: Simplex, problem: Matrices, needed: Flags) -> Floats | None:
+        """Return (2, stages, corners): the changes and their costs. None if the LP has no solution.
 
         A curve covers only the changes that need no violation, and no complementary pair with both
-        its columns in use. It is empty if there are none.
+        its columns in use. It is NaN if there are none. Short curves repeat their last corner.
         """
         count = len(self.constant)
         steepest = _SHARE_OF_PENALTY * problem.cost[self.excess].max(initial=1.0)
@@ -81,16 +81,14 @@ class Stages:
                     ahead[t].clear()
                 else:
                     done[t].append(ahead[t].pop())
-        return [self._curve(corners) for corners in done]
+        passing = [[c[:2] for c in row if self._passes(c, c)] or [(np.nan, np.nan)] for row in done]
+        most = max(map(len, passing))
+        return np.array([row + row[-1:] * (most - len(row)) for row in passing]).transpose(2, 0, 1)
 
     def _passes(self, one: _Corner, other: _Corner) -> bool:
         """Whether every point between two corners is a dispatch that counts."""
         both = (one.sides[0] | other.sides[0]) & (one.sides[1] | other.sides[1])
         return max(one.violation, other.violation) <= self.allowed and not both
-
-    def _curve(self, corners: list[_Corner]) -> Floats:
-        passing = [corner[:2] for corner in reversed(corners) if self._passes(corner, corner)]
-        return np.reshape(passing, (-1, 2)).T
 
     def _solve(self, simplex: Simplex, problem: Matrices, prices: Floats) -> list[_Corner]:
         cost = problem.cost - prices @ self.change if prices.any() else problem.cost

@@ -39,7 +39,7 @@ class Robust(Treatment):
         The budget of uncertainty, from 0 to 24: the hours of a day in which each profile may differ
         from its forecast. It is rounded up to full steps.
     exact : bool, default True
-        If True, a MILP finds the worst realisation or tries to prove that it has been found. If
+        If True, dynamic programming finds the worst realisation and proves it, where it can. If
         False, it is only sought by marginal prices, which is faster and proves nothing.
 
     Notes

@@ -22,6 +22,7 @@ _SHARE_OF_SLACK = 0.3  # a period gets a realisation if it leaves this much of i
 _PROOF_TOLERANCE = 1.01  # times the slack
 _GROWTH = 3  # the master gets a few realisations of each day
 _MOST_REALISATIONS = 30  # of one period
+_MANY_PERIODS = 100  # with more, a period that is safe and within the whole gap may stay unproven
 _SECONDS_A_STEP = 0.05  # where builds are chosen
 
 
@@ -89,8 +90,9 @@ class WorstCaseCheck(Check):
             return
         in_the_end = _WITH_NETWORK if self._study.grid.branches else _ON_ONE_BUS
         allowed = in_the_end if trial.final else _ROUGH
+        enough = slack / (_SHARE_OF_GAP if len(slack) > _MANY_PERIODS else 1)
         tasks = [
-            (problem, self._realisations.known(k), trial.final, exact, slack[k], allowed)
+            (problem, self._realisations.known(k), trial.final, exact, slack[k], allowed, enough[k])
             for k, problem in zip(
                 periods, self._subproblem.bilevel_problems(trial, periods, exact), strict=True
             )
