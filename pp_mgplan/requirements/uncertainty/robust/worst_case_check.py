@@ -22,6 +22,7 @@ _SHARE_OF_SLACK = 0.3  # a period gets a realisation if it leaves this much of i
 _PROOF_TOLERANCE = 1.01  # times the slack
 _GROWTH = 3  # the master gets a few realisations of each day
 _MOST_REALISATIONS = 30  # of one period
+_MANY_PERIODS = 100  # with more, a period that is safe and within the whole gap may stay unproven
 _SECONDS_A_STEP = 0.05  # where builds are chosen
 
 
@@ -58,7 +59,9 @@ class WorstCaseCheck(Check):
             lacking = {
                 k: w
                 for k, w in worst.items()
-                if w.breaks or (underpriced and unpaid[k] > _SHARE_OF_SLACK * slack[k])
+                if w.breaks
+                or w.postponed
+                or (underpriced and unpaid[k] > _SHARE_OF_SLACK * slack[k])
             }
             full = {k for k in lacking if len(self._realisations.known(k)) >= _MOST_REALISATIONS}
             lacking = {k: w for k, w in lacking.items() if k not in full}
@@ -70,7 +73,7 @@ class WorstCaseCheck(Check):
         self._realisations.add({k: w.choice for k, w in lacking.items()})
         for k, w in lacking.items():
             signature, proved, _ = self._found.pop(k)
-            if not w.breaks:
+            if not (w.breaks or w.postponed):
                 self._found[k] = signature, proved, replace(w, known=w.value)
         text = "the worst case has not been priced yet"
         return Verdict(True, broken or [Violation("worst case", "net", None, None, 0.0, text)])
@@ -87,10 +90,11 @@ class WorstCaseCheck(Check):
             return
         in_the_end = _WITH_NETWORK if self._study.grid.branches else _ON_ONE_BUS
         allowed = in_the_end if trial.final else _ROUGH
+        enough = slack / (_SHARE_OF_GAP if len(slack) > _MANY_PERIODS else 1)
         tasks = [
-            (problem, self._realisations.known(k), trial.final, exact, slack[k], allowed)
+            (problem, self._realisations.known(k), trial.final, exact, slack[k], allowed, enough[k])
             for k, problem in zip(
-                periods, self._subproblem.bilevel_problems(trial, periods), strict=True
+                periods, self._subproblem.bilevel_problems(trial, periods, exact), strict=True
             )
         ]
         for k, worst in zip(periods, self._master.workers.solve(find_worst, tasks), strict=True):
@@ -146,7 +150,7 @@ class WorstCaseCheck(Check):
             [len(self._realisations.known(k)) >= _MOST_REALISATIONS for k in range(len(slack))]
         )
         # A period that has its most realisations cannot add, and so pay for, a more expensive one.
-        proven = safe & (bound <= np.where(full, known, value) + _PROOF_TOLERANCE * slack)
+        proven = safe & ~full & (bound <= value + _PROOF_TOLERANCE * slack)
         signalled, bound = (
             extra + (np.array([signalled, bound]) - known) * self._master.program.cost_scale
         )
