@@ -74,6 +74,7 @@ SLOW = (
     "test_alderney_under_a_carbon_cap",
 )
 SLOW_FAMILIES = (
+    "test_on_random_nets_no_outage_fails_more_often_than_epsilon",
     "test_chapter_2_on_one_bus_costs_what_its_equations_give",
     "test_a_case_is_what_its_script_makes",
     "test_a_page_prints_its_outputs",

@@ -103,6 +103,9 @@ def test_example(script, capsys, tmp_path, monkeypatch):
         assert beyond.to_numpy().tolist() == [[1, 1], [0, 1], [1, 0], [0, 0]]
     if script.stem == "ac_or_dc":  # tests/one_bus_lotfi.py has its thresholds at 0.69 and 0.97
         assert found["choices"].ours.tolist() == ["ac", "dc", "ac", "dc"]
+    if script.stem == "three_nodes":
+        assert found["table"].ours.tolist() == ["diesel"] * 3 + ["battery, wind"]
+        assert found["table"].cost.iloc[0] == pytest.approx(20_000 + 136 * 7.741, abs=1)
     if script.stem == "own_requirement":
         assert found["rms_of"](found["plan"]) / found["rms_of"](found["free"]) == pytest.approx(
             0.9, abs=0.002

@@ -93,12 +93,12 @@ def combined(requirements: Sequence[Requirement]) -> list[Requirement]:
     for entry, other in permutations(requirements, 2):
         if found := conflict(entry.needs, (type(other).__name__, other.needs)):
             refuse(entry, None, found.cause, found.remedy)
-    for entry in (entry for entry in requirements if entry.needs.under_errors):
+    for entry in (entry for entry in requirements if entry.under_errors):
         if not any(other.needs.errors for other in requirements):
             cause = "no requirement says which forecast errors to cover"
             remedy = "Add ChanceConstraints, DistributionallyRobust or Robust"
             refuse(entry, "under_errors", cause, remedy)
-    in_order = sorted(requirements, key=lambda entry: entry.needs.under_errors)
+    in_order = sorted(requirements, key=lambda entry: entry.under_errors)
     return [entry.among(requirements) for entry in in_order]
 
 
@@ -127,6 +127,8 @@ class Requirement(ABC):
     It declares its `needs` and implements `attach`. The other methods are optional, and stand here
     in the order in which a run calls them.
     """
+
+    under_errors: bool = False  # it builds on the `error_cover` that a treatment gives the master
 
     @property
     def needs(self) -> Needs:

@@ -333,6 +333,10 @@ MEANINGS: dict[str, str] = {
         "The plane of the worst expected cost lies above one piece of the cost, for all errors."
     ),
     # Robust.
+    "kept_charge_mwh": "The usable energy that a storage unit keeps in every realisation.",
+    "kept_free_mwh": "The room for more energy that a storage unit keeps in every realisation.",
+    "kept_charge_limit": "A realisation leaves the charge on which outages count.",
+    "kept_free_limit": "A realisation leaves the room for energy on which outages count.",
     "worst_case_extra_cost": (
         "What a period's most expensive realisation adds to the annual cost, in money."
     ),

@@ -56,7 +56,6 @@ class Needs:
     span: Span = Span.STEP
     ac_only: bool = False  # it cannot follow power converters and DC
     outages: bool = False  # it takes elements out
-    under_errors: bool = False  # it builds on a treatment of the forecast errors
     co2: bool = False  # every source must have an emission factor
     prices_risk: bool = False  # it weighs expensive scenarios more than their probability does
 

@@ -179,3 +179,38 @@ def test_what_no_reserve_can_cover_is_named():
     mg.set_uncertainty(net, std={"demand": 0.1})
     with pytest.raises(mg.InfeasibleError, match=r"forecast errors.*0\.06\d+ MW short at step 0"):
         mg.run_plan(net, require=[mg.ChanceConstraints()], days=None)
+
+
+@pytest.mark.parametrize("own", [0.01, 0.2])
+@pytest.mark.parametrize("kind", ["epsilon_thermal", "epsilon_p", "epsilon_q"])
+def test_each_kind_of_limit_has_its_own_risk(kind, own):
+    """Three islands, in each of which one kind of limit sets the size of an engine."""
+    net = feeder(1, r=0.01, x=0.01, mva=0.7)
+    pp.create_buses(net, 2, 20)
+    pp.create_loads(net, [2, 3], [1, 0.1], [0, 1])
+    net.load["profile"] = "demand"
+    profiles(net, demand=[1])
+    sized(net, 1, min_q_mvar=0, max_q_mvar=0), sized(net, 2)
+    sized(net, 3, min_q_mvar=-5, max_q_mvar=5)
+    mg.set_uncertainty(net, std={"demand": 0.1})
+    plan = mg.run_plan(net, require=[mg.ChanceConstraints(0.05, **{kind: own})], **EXACT)
+    risks = dict.fromkeys(("epsilon_thermal", "epsilon_p", "epsilon_q"), 0.05) | {kind: own}
+    thermal, active, reactive = (1 + 0.1 * norm.isf(risk) for risk in risks.values())
+    sizes = plan.builds.size_mw.tolist()
+    assert sizes[1:] == approx([active, reactive], rel=1e-3)
+    # The engine behind the line may take the error, at the risk of its own limit.
+    assert sizes[0] == approx(min(thermal, active) - 0.7, rel=5e-3)
+    limits = mg.evaluate(net, samples=10_000).limits.set_index(["et", "element", "limit"]).rate
+    for name, risk in zip(
+        [("line", 0, "loading"), ("gen", 1, "max_p_mw"), ("gen", 2, "max_q_mvar")],
+        risks.values(),
+        strict=True,
+    ):
+        assert limits.get(name, 0) <= risk + 3.3 * np.sqrt(risk * (1 - risk) / 10_000)
+    assert f"it is {100 * (1 - own):g} %" in repr(plan)
+
+
+def test_a_risk_of_its_own_is_checked():
+    for value in (0, 0.6, "low"):
+        with pytest.raises(mg.InputError, match="epsilon_q"):
+            mg.ChanceConstraints(epsilon_q=value)

@@ -63,10 +63,7 @@ class Islanding(Requirement):
     outages_per_year: float | None = None
     fuel_l: float | None = None
     under_errors: bool = False
-
-    @property
-    def needs(self) -> Needs:
-        return Needs(network=Network.VOLTAGES, outages=True, under_errors=self.under_errors)
+    needs = Needs(network=Network.VOLTAGES, outages=True)
 
     def __post_init__(self) -> None:
         check_numbers(self, "hours")

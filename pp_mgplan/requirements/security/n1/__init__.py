@@ -69,9 +69,7 @@ class N1(Settings, Requirement):
     >>> plan = mg.run_plan(net, days=2, require=[security])
     """
 
-    @property
-    def needs(self) -> Needs:
-        return Needs(network=Network.VOLTAGES, outages=True, under_errors=self.under_errors)
+    needs = Needs(network=Network.VOLTAGES, outages=True)
 
     def attach(self, master: Master) -> Sequence[Check]:
         security = SecurityModel(master, self)

@@ -70,9 +70,11 @@ def exposure(
         remedy = "Use ChanceConstraints, or DistributionallyRobust without memory"
         refuse(requirement, "under_errors", cause, remedy)
     cover.count_on()
-    # After the first step, power and energy run short for different errors.
+    # Power and energy run short for different errors, once the errors of earlier steps have used
+    # energy: in the outage, or before it where no grid takes them all.
     limited = fuel_is_limited or any(daily) or any(unit.store for unit in study.units)
-    if limited and lasting_h > study.timeline.duration_h:
+    unlimited = [grid.max_p_mw == np.inf == -grid.min_p_mw for grid in study.connections]
+    if limited and (lasting_h > study.timeline.duration_h or not any(unlimited)):
         cover = cover.for_two_limits()
     return Exposure(cover, followed)
 

@@ -18,6 +18,7 @@ from ...base import Check, Requirement
 from ...security.firm_capacity import FirmCapacity
 from ..stochastic import Stochastic
 from ..treatment import PRICES_ERRORS, Treatment
+from .kept_charge import Kept, KeptCharge
 from .realisations import Realisations
 from .worst_case_check import WorstCaseCheck
 
@@ -63,9 +64,11 @@ class Robust(Treatment):
     _: KW_ONLY
     exact: bool = True
     needs = PRICES_ERRORS
-    _guarded = False
+    _guarded = _keeps_charge = False
 
     def among(self, others: Sequence[Requirement]) -> Requirement:
+        if any(other.under_errors for other in others):
+            return _KeepingCharge(self.budget, exact=self.exact)
         guarded = not all(isinstance(other, Robust | Stochastic | FirmCapacity) for other in others)
         return _Guarded(self.budget, exact=self.exact) if guarded else self
 
@@ -95,7 +98,11 @@ class Robust(Treatment):
         if not self._matters(study):
             return []
         self._refuse_what_is_not_convex(master, errors := Errors(study))
-        realisations = Realisations(master, errors, self._guarded)
+        kept: Kept = {}
+        if self._keeps_charge and len(Errors(study, prices=False)):
+            master.error_cover = cover = KeptCharge(master)
+            kept = cover.kept
+        realisations = Realisations(master, errors, self._guarded, kept)
         return [
             realisations,
             WorstCaseCheck(realisations, study.timeline.steps_in(self.budget), self.exact),
@@ -119,3 +126,9 @@ class _Guarded(Robust):
     """Robust beside requirements that constrain only the dispatch of the forecast."""
 
     _guarded = True
+
+
+class _KeepingCharge(_Guarded):
+    """Robust beside outages that must be survived under the errors too."""
+
+    _keeps_charge = True

@@ -19,6 +19,7 @@ from ....study.solution import Solution
 from ...base import Check, Trial, Verdict
 from ...power_flow import PowerFlowCheck
 from ...unit_physics import CostCurveCheck, UnitPhysicsCheck
+from .kept_charge import Kept, keep_charge
 
 SETTING = "in a worst case"
 _COST_SCALE = 100  # times the program's, for each step: a typical extra cost of a period
@@ -51,13 +52,13 @@ class Realisations(Check):
 
     name = "realisations"
 
-    def __init__(self, master: Master, errors: Errors, guarded: bool) -> None:
+    def __init__(self, master: Master, errors: Errors, guarded: bool, kept: Kept) -> None:
         """If other requirements guard the forecast, start with a realisation of no errors.
 
         Those requirements do not hold in any realisation. So this one is the base against which the
-        cost of the errors is measured.
+        cost of the errors is measured. Every realisation holds the charge that is `kept`.
         """
-        self.guarded = guarded
+        self.guarded, self.kept = guarded, kept
         self.master, self.errors, self.all = master, errors, list[Realisation]()
         program, timeline = master.program, master.study.timeline
         scale = program.cost_scale * _COST_SCALE * len(timeline.periods[0])
@@ -125,6 +126,7 @@ class Realisations(Check):
         # What it shares with the forecast is paid once, and the rest through the worst case.
         with program.costs_set_aside() as costs, program.setting(SETTING, steps):
             block = NormalOperation(master.builder.on(steps), study, master.builds, (master, steps))
+            keep_charge(block, self.kept, steps)
         second_stage = block.columns[program.step[block.columns] != DESIGN]
         prices = costs[0][second_stage]
         keep_cheap(program, second_stage, prices)

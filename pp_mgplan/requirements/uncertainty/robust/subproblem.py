@@ -34,6 +34,7 @@ from ....study.forecast import Errors
 from ...base import Trial
 from ...power_flow import PowerFlowCheck
 from ...unit_physics import CostCurveCheck
+from .kept_charge import Kept, keep_charge, kept_columns, kept_variables
 
 _PENALTY = 30  # times the highest price, for a MW beyond any limit
 _PROBING_ROUNDS = 4
@@ -43,7 +44,7 @@ _CIRCLE_TOLERANCE = 1e-4  # of the typical power
 
 
 class WorstCaseSubproblem:
-    def __init__(self, master: Master, errors: Errors, most: int) -> None:
+    def __init__(self, master: Master, errors: Errors, most: int, kept: Kept) -> None:
         self._master, self._errors, self._most = master, errors, most
         study, self._simplex = master.study, Simplex()
         priced = np.isin(np.arange(len(errors)), [*errors.of_imports, *errors.of_exports])
@@ -98,7 +99,9 @@ class WorstCaseSubproblem:
                     upper=0,
                     soft=soft,
                 )
-        self._given = self._decided_first()
+        kept_here = kept_variables(model) if kept else {}
+        keep_charge(model, kept_here, study.timeline.steps, soft)
+        self._given = self._decided_first(kept_here, kept)
         self._checks = PowerFlowCheck(model), CostCurveCheck(model)
 
     def _effects(self) -> dict[tuple[int, int], Complexes]:
@@ -113,11 +116,11 @@ class WorstCaseSubproblem:
             effects[source, unit.node] += unit.power
         return {place: effect for place, effect in effects.items() if place[0] >= 0}
 
-    def _decided_first(self) -> Ints:
+    def _decided_first(self, kept_here: Kept, kept: Kept) -> Ints:
         """(2, count): the first-stage columns here, and the master's whose values they take."""
 
-        def of(model: NormalOperation) -> Ints:
-            parts = [model.builds.columns, model.scheduled]
+        def of(model: NormalOperation, own: Kept) -> Ints:
+            parts = [model.builds.columns, model.scheduled, *kept_columns(own)]
             parts += [
                 model.network.energised(node).columns for node in model.topology.reference_nodes
             ]
@@ -125,7 +128,7 @@ class WorstCaseSubproblem:
             columns = np.concatenate(parts)
             return columns[(columns >= 0) & (model.program.penalty[columns] == 0)]
 
-        return np.array([of(self._model), of(self._master)])
+        return np.array([of(self._model, kept_here), of(self._master, kept)])
 
     def signatures(self, x: Floats) -> list[bytes]:
         """By period: what is decided before the errors are known."""

@@ -32,7 +32,9 @@ class WorstCaseCheck(Check):
 
     def __init__(self, realisations: Realisations, most: int, exact: bool) -> None:
         self._realisations, self._master, self._exact = realisations, realisations.master, exact
-        self._subproblem = WorstCaseSubproblem(realisations.master, realisations.errors, most)
+        self._subproblem = WorstCaseSubproblem(
+            realisations.master, realisations.errors, most, realisations.kept
+        )
         self._study = realisations.master.study
         # By period: the first stage that was searched, whether exactly, and the worst case found.
         self._found: dict[int, tuple[bytes, bool, Worst]] = {}
