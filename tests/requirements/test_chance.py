@@ -190,7 +190,7 @@ def test_each_kind_of_limit_has_its_own_risk(kind, own):
     pp.create_loads(net, [2, 3], [1, 0.1], [0, 1])
     net.load["profile"] = "demand"
     profiles(net, demand=[1])
-    sized(net, 1, min_q_mvar=0, max_q_mvar=0), sized(net, 2)
+    sized(net, 1, min_q_mvar=0, max_q_mvar=0, lifetime_years=1), sized(net, 2)
     sized(net, 3, min_q_mvar=-5, max_q_mvar=5)
     mg.set_uncertainty(net, std={"demand": 0.1})
     plan = mg.run_plan(net, require=[mg.ChanceConstraints(0.05, **{kind: own})], **EXACT)
