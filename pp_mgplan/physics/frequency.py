@@ -9,6 +9,9 @@ each unit's headroom. For the frequency deviation x, which is positive downwards
 M and D are the inertia and damping of the rotors. Each unit has a virtual inertia V, a droop gain P
 that acts at once, and a droop gain L that its turbine delays with the time constant T.
 
+A term of the sum may pass through another one, whose headroom then limits both together. So a
+converter's rating limits its source and its capacitor, and a link limits the units of a DC feeder.
+
 The results are the initial rate of change of frequency (RoCoF), the nadir and the steady-state
 deviation. The model without saturation is that of Nakiganda (2022), chapter 6.
 """
@@ -31,6 +34,8 @@ _BISECTIONS = 16
 _BISECTION_TOLERANCE = 1e-4  # share of the loss
 _MARGIN = 1e-5  # share by which an allowed loss stays below its limit
 
+Nesting = tuple[tuple[int, int], ...]
+
 
 @dataclass(frozen=True, eq=False)
 class System:
@@ -40,13 +45,20 @@ class System:
     delay_s: Floats  # (units, 1)
     capacity: Any  # (units, states)
     headroom: Any
+    # Pairs (inner, outer): one unit's response passes through another. Inner pairs come first.
+    nesting: Nesting = ()
 
     @classmethod
     def of(
-        cls, supports: Sequence[Support], f_hz: float, capacity: Floats, headroom: Floats
+        cls,
+        supports: Sequence[Support],
+        f_hz: float,
+        capacity: Floats,
+        headroom: Floats,
+        nesting: Nesting = (),
     ) -> System:
         table = np.reshape([astuple(own)[:6] for own in supports], (-1, 6)).T[..., None]
-        return cls(table[:5] / f_hz, table[5], capacity, headroom)
+        return cls(table[:5] / f_hz, table[5], capacity, headroom, nesting)
 
     def at(self, states: Ints | Flags) -> System:
         return replace(self, capacity=self.capacity[:, states], headroom=self.headroom[:, states])
@@ -55,17 +67,39 @@ class System:
     def gains(self) -> Any:
         return self.per_mw * self.capacity
 
+    def demanded(self, own: Any, saturated: Flags | None = None, at_limit: Any = None) -> Any:
+        """Return each unit's `own` response plus what passes through it, before its own limit.
+
+        An inner unit passes on at most its headroom, or else `at_limit` where it is `saturated`.
+        """
+        if not self.nesting:
+            return own
+        total = own.astype(np.result_type(own, self.headroom))
+        for inner, outer in self.nesting:
+            if saturated is None:
+                beyond = total[inner].real > self.headroom[inner].real
+                total[outer] += np.where(beyond, self.headroom[inner], total[inner])
+            else:
+                total[outer] += np.where(saturated[inner], at_limit[inner], total[inner])
+        return total
+
+    def total(self, given: Any) -> Any:
+        """Return the sum over the units that feed the island directly."""
+        if self.nesting:
+            given = np.delete(given, [inner for inner, _ in self.nesting], axis=0)
+        return given.sum(axis=0)
+
 
 def rocof(system: System, loss: Floats) -> Floats:
     """Return the initial rate of change of frequency, in Hz/s."""
     rotor, _, virtual, _, _ = system.gains
-    return _balance(rotor.sum(axis=0), virtual, 0 * virtual, system.headroom, loss)
+    return _balance(rotor.sum(axis=0), virtual, 0 * virtual, system, loss)
 
 
 def steady(system: System, loss: Floats) -> Floats:
     """Return the steady-state deviation, in Hz."""
     _, rotor, _, prompt, delayed = system.gains
-    return _balance(rotor.sum(axis=0), prompt + delayed, 0 * prompt, system.headroom, loss)
+    return _balance(rotor.sum(axis=0), prompt + delayed, 0 * prompt, system, loss)
 
 
 def nadir(system: System, loss: Floats) -> Floats:
@@ -81,7 +115,7 @@ def nadir(system: System, loss: Floats) -> Floats:
     with np.errstate(all="ignore"):
         peak = loss * linear_nadir(rotor + virtual, damping + prompt, delayed, longest)
         most = np.nan_to_num(gains[2] * loss / (rotor + virtual)) + (gains[3] + gains[4]) * peak
-    closed_form = (shortest == longest) & (most <= system.headroom).all(axis=0)
+    closed_form = (shortest == longest) & (system.demanded(most) <= system.headroom).all(axis=0)
     overshoots = (delayed > 0) & (loss > 0) & np.isfinite(final)
     if (rest := overshoots & ~closed_form).any():
         peak[rest] = _peak(system.at(rest), loss[rest])
@@ -147,8 +181,8 @@ def allowed(system: System, limits: Limits) -> Floats:
         (limits.steady_state_hz, damping, prompt + delayed),
     ):
         if most:
-            given = free * most + np.minimum(gain * most, system.headroom)
-            loss = np.minimum(loss, (1 - _MARGIN) * given.sum(axis=0))
+            controlled = system.total(np.minimum(system.demanded(gain * most), system.headroom))
+            loss = np.minimum(loss, (1 - _MARGIN) * (free.sum(axis=0) * most + controlled))
     if limits.nadir_hz and (beyond := nadir(system, loss) > limits.nadir_hz).any():
         loss[beyond] = max_loss_for_nadir(system.at(beyond), loss[beyond], limits.nadir_hz)
     return loss
@@ -196,23 +230,27 @@ def _simulate(system: System, loss: Any) -> Iterator[Any]:
         offset = virtual * past + delayed * follows * lagging
         x_before, x = (
             x,
-            _balance(rotor * now + damping, slope, offset, system.headroom, loss - rotor * past),
+            _balance(rotor * now + damping, slope, offset, system, loss - rotor * past),
         )
         y_before, y = y, follows * (x + lagging)
         yield x
 
 
-def _balance(linear: Any, slope: Any, offset: Any, most: Any, needed: Any) -> Any:
-    """Return the least x with linear * x + sum of min(slope * x + offset, most) = needed.
+def _balance(linear: Any, slope: Any, offset: Any, system: System, needed: Any) -> Any:
+    """Return the least x with linear * x + sum of min(slope * x + offset, headroom) = needed.
 
-    The result is infinite if there is no such x.
+    The left side is concave, so Newton's method approaches x from below, and a unit that has
+    saturated stays so. The result is infinite if there is no such x.
     """
+    most, none = system.headroom, np.zeros(len(slope))
     saturated = np.zeros(slope.shape, dtype=bool)
     with np.errstate(all="ignore"):
         while True:
-            rest = needed - np.where(saturated, most, offset).sum(axis=0)
-            x = np.where(rest == 0, 0, rest / (linear + (slope * ~saturated).sum(axis=0)))
-            now = saturated | ((slope * x + offset).real > most.real)
+            slopes = system.demanded(slope, saturated, none) * ~saturated
+            offsets = np.where(saturated, most, system.demanded(offset, saturated, most))
+            rest = needed - system.total(offsets)
+            x = np.where(rest == 0, 0, rest / (linear + system.total(slopes)))
+            now = saturated | (system.demanded(slope * x + offset).real > most.real)
             if (now == saturated).all():
                 return x
             saturated = now

@@ -45,7 +45,9 @@ class Errors:
                 correlation[first, second] = correlation[second, first] = value
         self.correlation = correlation
         self.per_load = self._per_load()  # (loads, steps): the power for an error of 1
-        self.per_fixed = np.array([unit.power for unit in study.fixed_units], dtype=complex)
+        self.per_fixed = np.array(
+            [unit.support.deloaded(unit.power) for unit in study.fixed_units], dtype=complex
+        )
         self.persistence_block = timeline.place_in_day // timeline.steps_in(
             study.uncertainty.persistence_h
         )

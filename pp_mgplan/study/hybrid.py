@@ -32,6 +32,7 @@ class Feeder:
     rating_mva: Floats
     forced: bool = False  # it must be DC
     group: str | None = None  # the feeders of a group are all AC or all DC
+    supports: bool = False  # its link passes on the frequency response of its units
 
     @property
     def name(self) -> tuple[str, int]:

@@ -145,7 +145,10 @@ class Study:
     @cached_property
     def fixed_output(self) -> Complexes:
         """The complex output of the non-dispatchable units, as (fixed units, steps)."""
-        rows = [unit.power * self.timeline.values(unit.profile) for unit in self.fixed_units]
+        rows = [
+            unit.support.deloaded(unit.power) * self.timeline.values(unit.profile)
+            for unit in self.fixed_units
+        ]
         return np.array(rows, dtype=complex).reshape(len(rows), len(self.timeline))
 
     @cached_property

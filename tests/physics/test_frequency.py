@@ -71,7 +71,7 @@ def mixed(rng):
 def test_unlike_turbines_and_units_that_run_out(seed):
     rng = np.random.default_rng(seed)
     supports, headroom = mixed(rng), rng.uniform([0.5, 0.4, 0.15], [1, 0.6, 0.4])
-    m, d, _, p, lag, delay = np.array([list(vars(s).values()) for s in supports]).T
+    m, d, _, p, lag, delay = np.array([list(vars(s).values())[:6] for s in supports]).T
 
     def slopes(_, state):
         given = np.minimum(p * state[0] + lag * state[1:], headroom).sum()

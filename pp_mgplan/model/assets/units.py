@@ -1,6 +1,6 @@
 """The operation of a dispatchable unit, or of a group of identical ones, existing or candidate.
 
-    min_load * C[t] <= p[t] <= profile[t] * C[t]
+    min_load * C[t] <= p[t] <= (1 - deloading) * profile[t] * C[t]
 
 C is the capacity online (Chalil Madathil et al., equations (2) and (5)). For storage, p is
 discharge less charge.
@@ -56,7 +56,8 @@ class UnitModel:
             throughput = self.storage.discharge + self.storage.charge
         else:
             self.p = throughput = LinearExpression.of(builder.variables("p_mw", timeline.steps))
-            limit(builder, "max_output", self.p, self.capacity, timeline.values(unit.profile))
+            offered = timeline.values(unit.profile) * (1 - unit.support.deloading)
+            limit(builder, "max_output", self.p, self.capacity, offered)
             if unit.min_load:
                 limit(builder, "min_output", self.capacity * unit.min_load, self.p)
             limit_daily_energy(builder, study, unit, self.p)

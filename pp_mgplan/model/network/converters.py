@@ -90,6 +90,12 @@ class Conversion:
                 )
                 self._interlink(feeder, mode, size_mw, own)
 
+    def link_output(self, branch: int) -> LinearExpression:
+        """The MW that the link at this branch gives to its AC side; 0 while its feeder is AC."""
+        for own in (own for own in self._links if own.feeder.link.branch == branch):
+            return own.flows.second * own.feeder.link.efficiency - own.flows.first
+        return self._ones * 0
+
     def _add(self, node: int, expression: LinearExpression, factor: Complexes) -> None:
         if factor.any():
             for share, variables in (*expression.parts, *(self._one * expression.constant).parts):

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...milp.builder import ModelBuilder
+from ...milp.builder import ModelBuilder, Variables
 from ...milp.expression import LinearExpression
+from ...physics.ac import AcResult
 from ...physics.set_points import within_reactive_limits
 from ...study.arrays import Complexes, Floats, Ints
 from ...study.errors import COLLAPSE, NETWORK_LIMITS, Violation
@@ -39,7 +40,8 @@ class Network:
     ) -> None:
         self._states, self._topology, self._study = states, states.topology, states.study
         self._energised = energised = Energised(builder, states)
-        conversion = Conversion(builder, states, energised)
+        self._builder = builder
+        self.conversion = conversion = Conversion(builder, states, energised)
         self._ptdf = ptdf = PtdfModel(builder, states, conversion.terms)
         energised.forbid_power_without_voltage(ptdf.injections)
         self._formulation = losses = formulation(builder, states, ptdf, energised)
@@ -55,6 +57,7 @@ class Network:
         # Of the trial that was last compared.
         self.voltage: Complexes = np.full_like(self._corrections.error, np.nan)
         self.broken = np.zeros(len(states), dtype=bool)  # by state: outside a limit
+        self.ac: AcResult | None = None
 
     @property
     def line_loss_mw(self) -> Floats:
@@ -68,6 +71,20 @@ class Network:
 
     def energised(self, node: int) -> LinearExpression:
         return self._energised.live[self._topology.area[node]]
+
+    def net_injection(self, nodes: Ints) -> LinearExpression:
+        """The MW that the devices at these nodes give, less what they take."""
+        states, terms = self._states, self._ptdf.injections
+        factors = terms.factor.real * (terms.columns >= 0)
+        own = np.isin(terms.node, nodes) & (terms.source != Source.BRANCH.value)
+        parts = tuple(
+            (factors[k], Variables(self._builder, terms.columns[k]))
+            for k in np.flatnonzero(own & factors.any(axis=1))
+        )
+        total = LinearExpression(-states.consumption[nodes].real.sum(axis=0), parts)
+        for node in nodes[states.following[nodes].real.any(axis=1)].tolist():
+            total += self.energised(node) * states.following[node].real
+        return total
 
     def reopen(self) -> None:
         """Drop the margins and damping that served one design, before the next is chosen."""
@@ -115,7 +132,7 @@ class Network:
             x, planned, planned.flows.potential + corrections.error, rejected, tolerance
         )
         verdict = check.judge(planned, state, gap)
-        self.voltage, self.broken = verdict.ac.voltage, verdict.broken
+        self.voltage, self.broken, self.ac = verdict.ac.voltage, verdict.broken, verdict.ac
 
         update = formulation.update(x, planned.injected, planned.closed, gap, state.allowed_mva)
         changed, linear = update.refined or update.pinned, planned.flows

@@ -83,6 +83,7 @@ def create_candidate_dc_feeders(
     dc_group: str | None = None,
     dc_fixed_capex: float = 0,
     dc_converters: int = 1,
+    dc_frequency_support: bool | None = None,
 ) -> list[int]:
     """Let the plan choose whether some existing feeders run on AC or on DC.
 

@@ -44,7 +44,8 @@ def with_feeders(net: Net, study: Study, findings: Findings) -> Study:
     kinds, lines = converter_rows(net, findings), {r.index: r for r in rows(net, "line", findings)}
     heads = [row for row in lines.values() if row.has("dc_vn_kv")]
     for row in (row for row in lines.values() if row not in heads):
-        for name in (name for name in _FIRST_LINE_COLUMNS if row.has(name)):
+        given = [name for name in _FIRST_LINE_COLUMNS if row.has(name)]
+        for name in given + ["dc_frequency_support"] * row["dc_frequency_support"]:
             row.fault(name, "it belongs to a feeder's first line", "Give dc_vn_kv too, or clear it")
     if not kinds:
         shared = [row for row in rows(net, "load", findings) if row["dc_share"]]
@@ -171,6 +172,7 @@ def _feeder(
         data[:, 1] * derated * circuits * kv,
         head["dc_choice"] == "dc",
         head["dc_group"],
+        head["dc_frequency_support"],
     )
 
 

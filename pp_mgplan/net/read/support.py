@@ -11,6 +11,7 @@ _BARRED = {
     "droop": ("inertia_h_s", "damping_pu"),
     "grid_feeding": ("inertia_h_s", "damping_pu", "droop_pu"),
 }
+_RESERVES = ("dc_link_s", "deloading")
 
 
 def read_support(row: Row, rating: float, dispatchable: bool) -> Support:
@@ -27,10 +28,14 @@ def read_support(row: Row, rating: float, dispatchable: bool) -> Support:
     if row.table == "sgen":
         energy = row["dc_link_s"] * rating
         support = replace(support, link_energy_s=energy, deloading=row["deloading"])
-    if support.controlled and not dispatchable:
+    reserves = [name for name in _RESERVES if row.table == "sgen" and row[name]]
+    if reserves and not (support.controlled or row["grid_forming"]):
+        row.note(f"without inertia_h_s or droop_pu, its {reserves[0]} gives no frequency support")
+    if support.controlled and not (dispatchable or reserves):
         column = next(name for name in ("droop_pu", "inertia_h_s", "damping_pu") if row[name])
         cause = "a unit that follows its profile holds no headroom"
-        row.fault(column, cause, "Set controllable=True or give it a cost_per_mwh")
+        remedy = "Set controllable=True or give it a cost_per_mwh"
+        row.fault(column, cause, remedy + ", a deloading or a dc_link_s" * (row.table == "sgen"))
     return support
 
 

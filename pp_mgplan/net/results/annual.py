@@ -122,6 +122,8 @@ def _sources(study: Study, solution: Solution) -> Iterator[dict[str, Any]]:
         if fixed.et not in UNLISTED:
             row = _year(timeline, fixed.footprint, power, 1.0 * (power != 0), fixed.size_mw)
             row |= {"et": fixed.et, "element": fixed.element, "bus": fixed.bus}
+            held_back = fixed.support.deloading / (1 - fixed.support.deloading)
+            row["curtailed_mwh"] = row["output_mwh"] * held_back * fixed.footprint.renewable
             yield row | {"fixed_om": fixed.size_mw * fixed.om_per_mw_year}
     for grid, power in zip(study.connections, operation.exchange.real, strict=True):
         row = _year(timeline, grid.footprint, power, np.ones(len(timeline)), np.nan)

@@ -36,7 +36,7 @@ def optimal_flow(state: Net, study: Study, step: int) -> Optimum:
     for unit in study.units:
         state[unit.et].loc[list(unit.elements), "in_service"] = False
         size = unit.size_mw * unit.count
-        most = size * study.timeline.values(unit.profile)[step]
+        most = size * study.timeline.values(unit.profile)[step] * (1 - unit.support.deloading)
         low, high = (
             np.clip(q * size, -bound, bound) for q in (unit.reactive.lowest, unit.reactive.highest)
         )

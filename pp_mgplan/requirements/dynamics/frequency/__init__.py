@@ -10,14 +10,17 @@ from ....model.master import Master
 from ....study.arguments import check_numbers, refuse
 from ....study.errors import PlanWarning
 from ....study.outages import Limits, Outage
-from ....study.support import Support
+from ....study.study import Study
 from ...base import Check, Requirement
 from ...needs import Grouping, Needs
 from ...security.n1 import N1
 from ...security.n1.contingencies import list_outages
+from .events import Events
+from .feeder_types import FeederTypes
 from .frequency_check import FrequencyCheck
 from .frequency_constraints import BoundTightening, FrequencyCuts
-from .frequency_support import Providers
+from .frequency_support import Providers, gives_support
+from .lost_power import LostPower
 
 _METHODS = {"cuts": FrequencyCuts, "tightening": BoundTightening}
 _MOST_NAMED = 8  # units in a warning
@@ -27,9 +30,10 @@ _MOST_NAMED = 8  # units in a warning
 class FrequencyLimits(Requirement):
     """Limits on the frequency after the sudden loss of all external grids, at any step.
 
-    They hold in import and in export. With `N1`, they also hold after its outages of units, where
-    no grid is connected. Units that are online give support by their `inertia_h_s`, `damping_pu`
-    and `droop_pu`, within their headroom. `Plan.frequency` gives the result.
+    They hold in import and in export. With `N1`, they also hold in each island that is without a
+    grid after the outage of a unit, of a DC link, or of a branch that supplied the island. Units
+    that are online give support by their `inertia_h_s`, `damping_pu` and `droop_pu`, within their
+    headroom and what their `dc_link_s` adds to it. `Plan.frequency` gives the result.
 
     Parameters
     ----------
@@ -37,11 +41,13 @@ class FrequencyLimits(Requirement):
         The highest rate of change of frequency (RoCoF), in Hz/s. None means no limit.
     nadir_hz : float or None, default 0.8
         The largest deviation from `net.f_hz` in either direction, in Hz. None means no limit.
+        A converter with `dc_link_s` needs this limit.
     steady_hz : float or None, default 0.2
         The largest steady-state deviation, in Hz. None means no limit. At least one of the three
         limits must be given.
     hold_h : float, default 0.25
-        In hours. Storage counts with the power that it can hold for this long.
+        In hours. Storage counts with the power that it can hold for this long. So does a DC-link
+        capacitor, for at least 30 s.
     method : {"cuts", "tightening"}, default "cuts"
         "cuts" adds linear constraints on the support that is online. "tightening" is a heuristic
         that only lowers the exchange with the grid, and cannot cover outages of units.
@@ -65,7 +71,6 @@ class FrequencyLimits(Requirement):
     _: KW_ONLY
     hold_h: float = 0.25
     method: str = "cuts"
-    needs = Needs(ac_only=True)
 
     def __post_init__(self) -> None:
         check_numbers(self, "rocof_hz_per_s", "nadir_hz", "steady_hz", optional=True)
@@ -86,23 +91,43 @@ class FrequencyLimits(Requirement):
         if not events and not trips:
             cause = "no ext_grid is in service, so nothing is lost"
             refuse(self, None, cause, "Add mg.N1(), so that it covers the trip of a unit")
-        if silent := [
-            u.label
-            for u in study.units
-            if u.et == "gen" and u.support == Support(delay_s=u.support.delay_s)
-        ]:
-            units = "; ".join(silent[:_MOST_NAMED])
-            text = f"{units}: without inertia_h_s or droop_pu, it gives no support."
-            warnings.warn(text, PlanWarning, stacklevel=2)
+        if not self.nadir_hz and (own := [u for u in study.sources if u.support.link_energy_s]):
+            cause = f"{own[0].label} has a dc_link_s, whose use depends on the largest deviation"
+            refuse(self, "nadir_hz", cause, "Give that limit, or clear dc_link_s")
+        _warn_of_idle_units(study)
         limits = Limits(self.rocof_hz_per_s, self.nadir_hz, self.steady_hz)
-        providers = Providers(master, self.hold_h)
-        method = _METHODS[self.method](providers, limits)
-        return [FrequencyCheck(providers, [*events, *trips], limits, method)]
+        types = FeederTypes(master)
+        providers = Providers(master, types, self.hold_h, self.nadir_hz)
+        lost, found = LostPower(master, types), Events(master, types, [*events, *trips])
+        method = _METHODS[self.method](providers, lost, limits)
+        return [FrequencyCheck(found, providers, lost, limits, method)]
+
+
+def _warn_of_idle_units(study: Study) -> None:
+    holding = {
+        node
+        for feeder, _ in study.feeder_units
+        if feeder.forced and not feeder.supports
+        for node in feeder.nodes.tolist()
+    }
+    for units, cause in (
+        (
+            [u for u in study.units if u.et == "gen" and not gives_support(u.support)],
+            "without inertia_h_s or droop_pu",
+        ),
+        (
+            [u for u in study.sources if u.node in holding and gives_support(u.support)],
+            "on a DC feeder without dc_frequency_support",
+        ),
+    ):
+        if units:
+            labels = "; ".join(unit.label for unit in units[:_MOST_NAMED])
+            warnings.warn(f"{labels}: {cause}, it gives no support.", PlanWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)
 class _WithTrips(Requirement):
-    """Frequency limits beside N1, whose unit outages are then events too."""
+    """Frequency limits beside N1, whose outages are then events too."""
 
     limits: FrequencyLimits
     n1: N1
@@ -115,8 +140,8 @@ class _WithTrips(Requirement):
 
     def attach(self, master: Master) -> Sequence[Check]:
         outages = list_outages(master.study, self.n1)
-        trips = [o for o in outages if (o.units or o.fixed_units) and not o.branches]
-        if trips and self.limits.method == "tightening":
+        trips = [o for o in outages if o.units or o.fixed_units or o.branches]
+        if any(not o.branches for o in trips) and self.limits.method == "tightening":
             cause = "tightening bounds only the exchange with a grid, and N1 trips units too"
             refuse(self.limits, "method", cause, 'Use method="cuts"')
         return self.limits.attach(master, trips)

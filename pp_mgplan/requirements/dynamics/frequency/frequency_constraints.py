@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -15,7 +15,9 @@ from ....physics.frequency import System
 from ....study.arrays import Flags, Floats, Ints
 from ....study.errors import Violation
 from ....study.outages import Limits
-from .frequency_support import Event, Provider, Providers
+from .events import Event
+from .frequency_support import Provider, Providers
+from .lost_power import LostPower
 from .tangents import SampledSystems
 
 # The share of a limit that the rows allow: for RoCoF and the steady state, and for the nadir.
@@ -30,8 +32,9 @@ _INTEGER_TOLERANCE = 1e-6
 class LimitMethod:
     """A way to keep the master from events that violate a frequency limit."""
 
-    def __init__(self, providers: Providers, limits: Limits) -> None:
+    def __init__(self, providers: Providers, lost: LostPower, limits: Limits) -> None:
         self._providers, self._limits, self._master = providers, limits, providers.master
+        self._lost = lost
         self.heuristic_rows: list[int] = []
 
     def enforce(self, event: Event, steps: Ints, system: System, loss: Floats, x: Floats) -> bool:
@@ -62,14 +65,15 @@ class FrequencyCuts(LimitMethod):
     C is the capacity online, H the headroom and f the nominal frequency. M and D are a rotor's
     inertia and damping, V is virtual inertia and R the controller's gain, all for each MW. rocof
     and steady are the limits. a and b are the gradient of the bearable loss, which is the largest P
-    that keeps the nadir within its limit. A tie line that is built lifts the rows by a big-M.
+    that keeps the nadir within its limit. The v or r of a converter or link includes those of the
+    units behind it. A big-M lifts the rows where the design makes another island.
 
     Source: Nakiganda (2022), equations (6.5) to (6.7) and section 7.4. The limits by headroom, and
     the validation of the cuts in tangents.py, are our own.
     """
 
-    def __init__(self, providers: Providers, limits: Limits) -> None:
-        super().__init__(providers, limits)
+    def __init__(self, providers: Providers, lost: LostPower, limits: Limits) -> None:
+        super().__init__(providers, lost, limits)
         self._known: set[Event] = set()
         self._share = cache(self._new_share)
         self._samples = cache(
@@ -99,24 +103,31 @@ class FrequencyCuts(LimitMethod):
             ("steady_frequency_limit", limits.steady_state_hz, False, by_droop),
         ):
             if most:
+                left = providers.left(event)
                 shares = (
-                    self._share(each, event.sign, most, first) for each in providers.left(event)
+                    self._share(each, _within(each, left), event.sign, most, first)
+                    for each in left
+                    if not each.outer
                 )
-                borne = sum(shares, providers.relief(event))
-                soft = self._soft(event, steps, words)
-                excess = providers.lost(event) - borne * _LINEAR_SAFETY
-                require(builder, name, excess, upper=0, soft=soft)
+                excess = self._lost.excess(event) - sum(shares, providers.none) * _LINEAR_SAFETY
+                require(builder, name, excess, upper=0, soft=self._soft(event, steps, words))
 
     def _new_share(
-        self, provider: Provider, sign: int, most: float, first: bool
+        self, provider: Provider, within: tuple[Provider, ...], sign: int, most: float, first: bool
     ) -> LinearExpression:
-        """The MW that a unit gives at a limit: in the `first` instant, or in the steady state."""
+        """The MW that a unit gives at a limit: in the `first` instant, or in the steady state.
+
+        That includes the providers `within` it.
+        """
         support, study = provider.support, self._master.study
         builder = self._master.builder.of(provider.owner)
         free = support.rotor_inertia if first else support.rotor_damping
         gain = support.inertia if first else support.prompt + support.delayed
         share = provider.capacity * (free * most / study.f_hz)
-        if not gain:
+        wanted = provider.capacity * (gain * most / study.f_hz)
+        for each in (each for each in within if each.outer is provider):
+            wanted += self._share(each, _within(each, within), sign, most, first)
+        if not (wanted.parts or wanted.constant.any()):
             return share
         name, by_gain, by_headroom = (
             ("virtual_inertia_mw", "virtual_inertia_by_gain", "virtual_inertia_by_headroom")
@@ -124,7 +135,7 @@ class FrequencyCuts(LimitMethod):
             else ("droop_response_mw", "droop_response_by_gain", "droop_response_by_headroom")
         )
         given = LinearExpression.of(builder.variables(name, study.timeline.steps))
-        limit(builder, by_gain, given, provider.capacity, gain * most / study.f_hz)
+        limit(builder, by_gain, given, wanted)
         limit(builder, by_headroom, given, self._providers.headroom(provider, sign))
         return share + given
 
@@ -152,7 +163,7 @@ class FrequencyCuts(LimitMethod):
                 + headroom * tangents.by_headroom[k, order]
             )
             change += capacity * tangents.by_change[k, order]
-        lost = (self._providers.lost(event) - self._providers.relief(event)).at(at)
+        lost = self._lost.excess(event).at(at)
 
         builder = self._master.builder.of(owner_of(event.outage))
 
@@ -179,8 +190,8 @@ class BoundTightening(LimitMethod):
     Source: Nakiganda (2022), section 6.5.3.
     """
 
-    def __init__(self, providers: Providers, limits: Limits) -> None:
-        super().__init__(providers, limits)
+    def __init__(self, providers: Providers, lost: LostPower, limits: Limits) -> None:
+        super().__init__(providers, lost, limits)
         self._rows: Callable[[Event], Ints] = cache(self._new_rows)
 
     def enforce(self, event: Event, steps: Ints, system: System, loss: Floats, x: Floats) -> bool:
@@ -197,10 +208,16 @@ class BoundTightening(LimitMethod):
 
     def _new_rows(self, event: Event) -> Ints:
         study, words = self._master.study, 'a tightened bound allows; method="cuts" may find a plan'
-        exchange = self._providers.lost(event) - self._providers.relief(event)
+        exchange = self._lost.excess(event)
         soft = self._soft(event, study.timeline.steps, words)
         builder = self._master.builder.of(owner_of(event.outage))
         most = _UNBOUNDED * study.power_bound
         rows = require(builder, "tightened_exchange_limit", exchange, upper=most, soft=soft)
         self.heuristic_rows += rows.tolist()
         return rows
+
+
+def _within(outer: Provider, providers: Sequence[Provider]) -> tuple[Provider, ...]:
+    """The providers whose response passes through `outer`, directly or not."""
+    inner = [each for each in providers if each.outer is outer]
+    return tuple(own for each in inner for own in (*_within(each, providers), each))

@@ -18,7 +18,7 @@ from ....physics import frequency
 from ....physics.frequency import System
 from ....study.arrays import Flags, Floats
 from ....study.outages import Limits
-from .frequency_support import Provider
+from .frequency_support import Provider, nesting_of
 
 _SAMPLES = 256
 _NOISE = 1.002  # a ratio below this is an error of the simulation or of the bearable loss
@@ -46,16 +46,17 @@ class SampledSystems:
 
     def __init__(self, providers: Sequence[Provider], limits: Limits, f_hz: float) -> None:
         self._providers, rng = providers, np.random.default_rng(0)
-        levels = [provider.levels for provider in providers]
+        # A converter and its source share one capacity.
+        distinct = {each.capacity: each.levels for each in providers}
+        levels, rows = distinct.values(), [list(distinct).index(own.capacity) for own in providers]
         if math.prod(map(len, levels)) <= _SAMPLES:
-            capacity = np.array(list(product(*levels))).T
+            capacity = np.array(list(product(*levels))).T[rows]
         else:
-            capacity = np.array([rng.choice(choices, _SAMPLES) for choices in levels])
+            capacity = np.array([rng.choice(choices, _SAMPLES) for choices in levels])[rows]
         scarce = capacity[:, np.arange(_SAMPLES) % capacity.shape[1]]
         headroom = np.hstack([2 * capacity, scarce * rng.uniform(0, 1, scarce.shape) ** 2])
-        self._system = System.of(
-            [each.support for each in providers], f_hz, np.hstack([capacity, scarce]), headroom
-        )
+        supports, capacity = [each.support for each in providers], np.hstack([capacity, scarce])
+        self._system = System.of(supports, f_hz, capacity, headroom, nesting_of(providers))
         self._bearable = frequency.allowed(self._system, limits)
         self._worth = self._system.per_mw.sum(axis=0)
 
