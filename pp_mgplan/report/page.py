@@ -23,6 +23,7 @@ from .assumptions import assumptions
 from .blocks import Block, Chart, Subject
 from .feeders import ac_and_dc
 from .figures import report_wording
+from .frequency import frequency
 from .ride_through import ride_through
 from .thermal import heat_and_cooling
 from .uncertainty import uncertainty
@@ -40,7 +41,7 @@ SECTIONS: tuple[tuple[str, Callable[[Subject], Iterable[Block]]], ...] = (
     ("Finance", evidence.finance),
     ("Security", evidence.security),
     ("Islanding", resilience.islanding),
-    ("Frequency", resilience.frequency),
+    ("Frequency", frequency),
     ("Ride-through", ride_through),
     ("Uncertainty", uncertainty),
     ("Assumptions", assumptions),

@@ -1,10 +1,13 @@
 """The metrics against SciPy's step response and an ODE solver."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 from scipy import signal
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 from pp_mgplan.physics import frequency
 from pp_mgplan.study.outages import Limits
@@ -95,3 +98,31 @@ def test_a_tangent_has_the_slopes_of_the_bearable_loss(seed):
     assert frequency.nadir(units, max_loss_for_nadir) == approx(np.full(9, 0.02), rel=1e-3)
     slopes = np.vstack(frequency.worth(units.at([0]), max_loss_for_nadir[:1]))[:, 0]
     assert slopes @ moved == approx(max_loss_for_nadir, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_response_that_passes_through_a_converter_and_a_link(seed):
+    rng = np.random.default_rng(seed)
+    engine, (source, other, backed) = mixed(rng)[0], rng.uniform([10, 10, 2], [40, 40, 8])
+    supports = [Support(prompt=source), Support(inertia=backed), Support(prompt=other), Support()]
+    most = rng.uniform([0.1, 0.2, 0.1, 0.3], [0.4, 0.5, 0.4, 0.7])
+    units = system([*supports, engine], headroom=[*most, 9])
+    units = replace(units, nesting=((0, 1), (1, 3), (2, 3)))
+
+    def slopes(_, state):
+        x, y = state
+
+        def surplus(rate):
+            converter = min(backed * rate + min(source * x, most[0]), most[1])
+            link = min(converter + min(other * x, most[2]), most[3])
+            machine = (engine.rotor_damping + engine.prompt) * x + engine.delayed * y
+            return engine.rotor_inertia * rate + machine + link - 1
+
+        return brentq(surplus, -9, 9), (x - y) / engine.delay_s
+
+    x = solve_ivp(slopes, (0, 150), [0, 0], rtol=1e-7, atol=1e-10, dense_output=True).sol
+    expected = slopes(0, (0, 0))[0], x(np.linspace(0, 30, 6001))[0].max(), x(150)[0]
+    metrics = [own(units, ONE)[0] for own in (frequency.rocof, frequency.nadir, frequency.steady)]
+    assert metrics == approx(expected, rel=2e-3)
+    for limits in np.diag(expected):
+        assert frequency.allowed(units, Limits(*limits)) == approx([1], rel=3e-3)

@@ -115,9 +115,9 @@ def test_the_plan_agrees_with_a_step_response_and_the_capacitor_lasts(seed):
 
 
 def test_what_cannot_work_is_refused_or_pointed_out():
-    with pytest.raises(mg.InputError, match="no headroom.*a deloading or a dc_link_s"):
+    with pytest.raises(mg.InputError, match=r"no headroom.*a deloading or a dc_link_s"):
         mg.run_plan(site(droop_pu=0.05), require=[F()])
-    with pytest.raises(mg.InputError, match="nadir_hz.*sgen 0 has a dc_link_s"):
+    with pytest.raises(mg.InputError, match=r"nadir_hz.*sgen 0 has a dc_link_s"):
         mg.run_plan(site(inertia_h_s=5, dc_link_s=1), require=[F(2, None, None)])
     with pytest.warns(mg.PlanWarning, match="its dc_link_s gives no frequency support"):
         mg.run_plan(site(dc_link_s=1), require=[F()])

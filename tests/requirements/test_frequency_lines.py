@@ -103,7 +103,7 @@ def test_the_transformer_to_the_grid_counts_in_both_directions():
     mg.set_tariff(net, price_per_mwh=50, export_price_per_mwh=40)
     pp.create_load(net, 1, 0.1)
     pp.create_sgen(net, 1, 0.6, controllable=True)
-    gen(net, 1, 100, 1, inertia_h_s=2, droop_pu=0.05)
+    gen(net, 1, 100, 1, inertia_h_s=2, damping_pu=5)
     plan = mg.run_plan(net, require=[LINES, ROCOF], **EXACT)
     row = plan.frequency.iloc[0]  # the export, and the transformer's losses
     assert (row.et, row.lost_mw) == ("trafo", approx(-0.16, rel=1e-3))

@@ -1,5 +1,7 @@
 """Frequency limits with power converters and DC feeders, against hand arithmetic."""
 
+import re
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -147,5 +149,20 @@ def test_the_free_choice_is_the_cheaper_of_the_two_types(seed):
 def test_the_column_belongs_to_a_feeders_first_line():
     net = site()
     net.line["dc_frequency_support"] = True
-    with pytest.raises(mg.InputError, match="dc_frequency_support.*first line"):
+    with pytest.raises(mg.InputError, match=r"dc_frequency_support.*first line"):
         mg.run_plan(net)
+
+
+def test_the_report_names_the_events_the_reserves_and_the_links(tmp_path):
+    net = site(None, dc_choice="dc", dc_frequency_support=True)
+    pp.create_sgen(net, 1, 0.9, controllable=True, dc=True)
+    reserves = {"dc_link_s": 0.08, "deloading": 0.1}
+    pp.create_sgen(net, 0, 0.1, name="<roof>", inertia_h_s=5, droop_pu=0.05, **reserves)
+    mg.run_plan(net, require=[LINKS, F(2, 0.8, None)], **EXACT)
+    mg.write_report(net, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = page[page.index("The worst event") :]
+    cells = re.findall(r"<td[^>]*>(.*?)</td>", page.replace("\N{NO-BREAK SPACE}", " "))
+    assert cells[:2] == ["converter for the feeder of line 0", "1"]
+    assert "&lt;roof&gt;" in cells[4] and cells[5:9] == ["10.0 %", "0.08", "2.5", "0.00 %"]
+    assert "lasts for 900 s" in page and "passes on the response" in page

@@ -88,7 +88,7 @@ class FrequencyLimits(Requirement):
         study = master.study
         grids = tuple(("ext_grid", grid.element) for grid in study.connections)
         events = [Outage(*grids[0], grids, connections=tuple(range(len(grids))))] if grids else []
-        if not events and not trips:
+        if not (events or trips or study.unbuilt):  # what could trip may not have been built
             cause = "no ext_grid is in service, so nothing is lost"
             refuse(self, None, cause, "Add mg.N1(), so that it covers the trip of a unit")
         if not self.nadir_hz and (own := [u for u in study.sources if u.support.link_energy_s]):
