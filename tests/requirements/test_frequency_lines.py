@@ -144,3 +144,40 @@ def test_every_trip_in_a_random_network_by_runpp(seed):
             state.line.loc[k, "in_service"] = True
         assert worst == approx(plan.frequency.rocof_hz_per_s[step], rel=1e-3, abs=1e-4)
         assert worst <= 2.001
+
+
+def two_villages():
+    """Cheap power in the first. In the second, each engine online allows 0.16 MW of import."""
+    net = one_bus([0.5, 0.5], far=[0.3, 0.6])
+    gen(net, 5, 50, inertia_h_s=5)
+    line(net, 0, pp.create_bus(net, 20), **THICK)
+    pp.create_load(net, 1, 1, profile="far")
+    for _ in range(2):
+        gen(net, 1, 200, 1, inertia_h_s=2, no_load_cost_per_h=22)
+    return net
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"horizon_years": 2, "fuel_escalation": 1e-9},
+        {"require": [LINES, ROCOF, mg.Stochastic([mg.Scenario("a", 0.5), mg.Scenario("b", 0.5)])]},
+    ],
+)
+def test_identical_engines_are_started_for_the_import_that_they_allow(more):
+    net = two_villages()
+    plan = mg.run_plan(net, **{"require": [LINES, ROCOF], **EXACT, **more})
+    hourly = [
+        min(22 * n + 50 * 0.5 + 200 * load - 150 * min(load, 0.16 * n) for n in (1, 2))
+        for load in (0.3, 0.6)
+    ]
+    assert plan.secure and plan.annual_cost == approx(YEAR * np.mean(hourly), rel=1e-3)
+    assert plan.frequency.lost_mw[:2].tolist() == approx([0.16, 0.32], rel=1e-3)
+
+
+def test_a_study_without_a_plan_names_the_line():
+    net = town()
+    net.sgen.controllable = False
+    with pytest.raises(mg.InfeasibleError, match=r"outage of line 0, 0.5 MW more .* RoCoF"):
+        mg.run_plan(net, require=[LINES, ROCOF], **EXACT)

@@ -49,8 +49,8 @@ class FeederTypes:
         if not amount.parts:
             return mode * amount.constant
         builder, steps = self._master.builder.of(owner_of(unit)), self._master.study.timeline.steps
-        part = LinearExpression.of(builder.variables("on_dc", steps))
-        limit(builder, "only_if_dc", part, mode, most)
-        limit(builder, "part_on_dc", part, amount)
-        limit(builder, "all_if_dc", amount - part, LinearExpression(self._ones) - mode, most)
+        part = LinearExpression.of(builder.variables("dc_part_mw", steps))
+        limit(builder, "dc_part_if_dc", part, mode, most)
+        limit(builder, "dc_part_upper", part, amount)
+        limit(builder, "dc_part_lower", amount - part, LinearExpression(self._ones) - mode, most)
         return part

@@ -27,6 +27,8 @@ _STRIDE = 0.7  # tightening goes this share of the way to the bearable loss
 _NEAR = 0.01  # of the typical power: from this distance, it goes all the way
 _UNBOUNDED = 20  # times the study's bound on power, for an exchange that is not yet tightened
 _INTEGER_TOLERANCE = 1e-6
+# A diagnosis blames a line's trip first. Many lines in a row often cut off the same unit.
+_CUT_WEIGHT = 0.02
 
 
 class LimitMethod:
@@ -50,7 +52,8 @@ class LimitMethod:
             violation = Violation(words, outage.et, outage.element, int(steps[row]), abs(mw), text)
             return violation.within(outage.setting)
 
-        return Soft(1 / self._master.study.power_scale, describe)
+        weight = _CUT_WEIGHT if event.cut else 1
+        return Soft(weight / self._master.study.power_scale, describe)
 
 
 class FrequencyCuts(LimitMethod):

@@ -16,7 +16,7 @@ import numpy as np
 from ....milp.expression import LinearExpression, limit, require
 from ....model.master import Master
 from ....model.owners import owner_of
-from ....study.arrays import Flags, Floats, Ints
+from ....study.arrays import Floats, Ints
 from ....study.assets import FixedUnit, Unit
 from ....study.hybrid import Feeder
 from ....study.outages import Outage
@@ -117,8 +117,8 @@ class LostPower:
 
     def _link_of(self, cut: Cut) -> Feeder | None:
         """The feeder whose link is the whole cut. Its flow is a variable of the master."""
-        links = {((own.link.branch, 0),): own for own in self._types.link_mw}
-        return links.get(cut.ends)
+        links = (own for own in self._types.link_mw if cut.ends == ((own.link.branch, 0),))
+        return next(links, None)
 
     def _new_lossless(self, cut: Cut) -> LinearExpression:
         if feeder := self._link_of(cut):
@@ -177,39 +177,40 @@ class LostPower:
         found += [self._one - mode for feeder, mode in is_dc.items() if feeder in premises.dc]
         if event.formers is not None:
             found.append(self._one - self._formed(event.formers, event.outage))
-        found.append(LinearExpression(1.0 * ~self._loaded(event)))
+        found.append(LinearExpression(1 - self._loaded(event)))
         return sum(found, self._none)
 
-    def _loaded(self, event: Event) -> Flags:
-        """By step: False where a trip separates an island that has no load to supply."""
+    def _loaded(self, event: Event) -> Floats:
+        """By step: 0 where a trip separates an island that has no load to supply."""
         study = self._study
         if not event.cut:
-            return np.ones(len(self._steps), dtype=bool)
+            return self._one.constant
         own = [k for k, load in enumerate(study.loads) if load.node in event.nodes]
-        return (study.demand[own] != 0).any(axis=0) | any(study.loads[k].flexible for k in own)
+        flexible = any(study.loads[k].flexible for k in own)
+        return np.where((study.demand[own] != 0).any(axis=0) | flexible, 1.0, 0.0)
 
     def _has_frequency(self, event: Event, trial: Trial) -> Floats:
         """By step: 1 or 0, or between them while commitment is relaxed."""
         if event.formers is None:
-            return 1.0 * self._loaded(event)
+            return self._loaded(event)
         formed = self._none.constant
         for k in event.formers:
             unit, capacity = self._study.units[k], self._master.units[k].capacity.values(trial.x)
             share = capacity / (unit.size_mw * unit.count)
             if trial.final:
-                share = 1.0 * (capacity > _ABSENT * self._study.forming_mw(unit))
+                share = (capacity > _ABSENT * self._study.forming_mw(unit)).astype(float)
             formed = np.maximum(formed, share * self._available(unit))
         return formed * self._loaded(event)
 
-    def _available(self, unit: Unit) -> Flags:
-        return self._study.timeline.values(unit.profile) > 0
+    def _available(self, unit: Unit) -> Floats:
+        return (self._study.timeline.values(unit.profile) > 0).astype(float)
 
     def _new_formed(self, formers: tuple[int, ...], outage: Outage) -> LinearExpression:
         """At most 1, and 1 where any of these units is online."""
         builder = self._master.builder.of(owner_of(outage))
         formed = LinearExpression.of(builder.variables("island_formed", self._steps, 0, 1, scale=1))
         for k in formers:
-            forms = self._forms(k) * (1.0 * self._available(self._study.units[k]))
+            forms = self._forms(k) * self._available(self._study.units[k])
             require(builder, "island_formed_definition", formed - forms, lower=0)
         return formed
 
@@ -218,7 +219,7 @@ class LostPower:
         model = self._master.units[k]
         unit, builder = model.unit, self._master.builder.of(owner_of(model.unit))
         if not model.capacity.parts:
-            return LinearExpression(1.0 * (model.capacity.constant > 0))
+            return LinearExpression((model.capacity.constant > 0).astype(float))
         if unit.count == 1 and model.online.parts:
             return model.online
         if unit.committed:
