@@ -41,7 +41,7 @@ def _events(subject: Subject) -> Iterator[Block]:
     ]
     yield Table(["The worst event", "Steps", "Supply lost, at most", "Demand lost, at most"], lines)
     yield Text(
-        "The trip of a load, or of an AC line that supplies only load, is not covered.", "note"
+        "The trip of a load, or of a line that takes only load away, is not covered.", "note"
     )
 
 
@@ -74,8 +74,8 @@ def _reserves(subject: Subject) -> Iterator[Block]:
     if rationed:
         seconds = number(max(3600 * limits["hold_h"], SHORTEST_DELIVERY_S))
         yield Text(
-            "The figures refer to the converter's rating. Its controller must take no more than "
-            f"this from the capacitor, which then lasts for {seconds} s. Other units must have "
+            "A capacitor's figures refer to its converter's rating. The controller must take no "
+            f"more than this from it, so that it lasts for {seconds} s. Other units must have "
             "taken over its share by then."
         )
 
