@@ -9,6 +9,7 @@ import pp_mgplan as mg
 
 from helpers import EXACT, YEAR, audit, gen, one_bus, series
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*rations the capacitor")
 F = mg.FrequencyLimits
 
 
@@ -121,3 +122,11 @@ def test_what_cannot_work_is_refused_or_pointed_out():
         mg.run_plan(site(inertia_h_s=5, dc_link_s=1), require=[F(2, None, None)])
     with pytest.warns(mg.PlanWarning, match="its dc_link_s gives no frequency support"):
         mg.run_plan(site(dc_link_s=1), require=[F()])
+
+
+def test_a_capacitor_that_must_be_rationed_is_pointed_out(recwarn):
+    """The full response needs (10 s + 30 s / 0.05) * 0.5 Hz / 50 Hz = 6.1 s."""
+    for dc_link_s, warned in ((6.1, False), (6.0, True)):
+        net = site(inertia_h_s=5, droop_pu=0.05, dc_link_s=dc_link_s)
+        mg.run_plan(net, require=[F(2, 0.5, None, hold_h=0)])
+        assert any("rations the capacitor" in str(own.message) for own in recwarn) == warned

@@ -11,6 +11,7 @@ import pp_mgplan as mg
 
 from helpers import EXACT, gen, line, one_bus, series
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*rations the capacitor")
 F = mg.FrequencyLimits
 STEADY = F(None, None, 0.2, hold_h=0)
 RECTIFIER, INVERTER, LINK = 0.9, 0.95, 0.97

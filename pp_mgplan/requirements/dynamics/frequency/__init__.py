@@ -11,6 +11,7 @@ from ....study.arguments import check_numbers, refuse
 from ....study.errors import PlanWarning
 from ....study.outages import Limits, Outage
 from ....study.study import Study
+from ....study.support import Support
 from ...base import Check, Requirement
 from ...needs import Grouping, Needs
 from ...security.n1 import N1
@@ -24,6 +25,7 @@ from .lost_power import LostPower
 
 _METHODS = {"cuts": FrequencyCuts, "tightening": BoundTightening}
 _MOST_NAMED = 8  # units in a warning
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ class FrequencyLimits(Requirement):
         if not self.nadir_hz and (own := [u for u in study.sources if u.support.link_energy_s]):
             cause = f"{own[0].label} has a dc_link_s, whose use depends on the largest deviation"
             refuse(self, "nadir_hz", cause, "Give that limit, or clear dc_link_s")
-        _warn_of_idle_units(study)
+        _warn_of_limited_support(study, self)
         limits = Limits(self.rocof_hz_per_s, self.nadir_hz, self.steady_hz)
         types = FeederTypes(master)
         providers = Providers(master, types, self.hold_h, self.nadir_hz)
@@ -103,26 +105,36 @@ class FrequencyLimits(Requirement):
         return [FrequencyCheck(found, providers, lost, limits, method)]
 
 
-def _warn_of_idle_units(study: Study) -> None:
-    holding = {
-        node
-        for feeder, _ in study.feeder_units
-        if feeder.forced and not feeder.supports
-        for node in feeder.nodes.tolist()
-    }
-    for units, cause in (
+def _warn_of_limited_support(study: Study, limits: FrequencyLimits) -> None:
+    feeders = [own for own, _ in study.feeder_units if own.forced and not own.supports]
+    holding = {node for feeder in feeders for node in feeder.nodes.tolist()}
+
+    def rationed(support: Support) -> bool:
+        if not (support.link_energy_s and limits.nadir_hz):
+            return False
+        deviation_pu = limits.nadir_hz / study.f_hz
+        inertia, lasting = support.from_capacitor(deviation_pu, limits.hold_h)
+        carried = inertia + lasting / deviation_pu
+        return carried < (support.inertia + support.prompt) * (1 - _ROUNDING)
+
+    for units, text in (
         (
             [u for u in study.units if u.et == "gen" and not gives_support(u.support)],
-            "without inertia_h_s or droop_pu",
+            "without inertia_h_s or droop_pu, it gives no support",
         ),
         (
             [u for u in study.sources if u.node in holding and gives_support(u.support)],
-            "on a DC feeder without dc_frequency_support",
+            "on a DC feeder without dc_frequency_support, it gives no support",
+        ),
+        (
+            [u for u in study.sources if rationed(u.support)],
+            "its dc_link_s cannot carry its full response for hold_h, so the plan holds only if "
+            "its controller rations the capacitor; see docs/frequency.md",
         ),
     ):
         if units:
             labels = "; ".join(unit.label for unit in units[:_MOST_NAMED])
-            warnings.warn(f"{labels}: {cause}, it gives no support.", PlanWarning, stacklevel=3)
+            warnings.warn(f"{labels}: {text}.", PlanWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)
