@@ -9,6 +9,7 @@
     each step   assets/commitment       units online, starts, minimum up and down times, ramps
                 assets/units            output between the minimum load and what is available
                 assets/storage          state of charge; linked_days carries it through the year
+                assets/efficiency_curve the losses of storage at part load
                 assets/reactive_power   reactive limits and the apparent-power circle
                 assets/grid_forming     which units can hold an island's voltage
                 assets/cost_curves      convex running costs

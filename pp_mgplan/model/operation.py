@@ -183,7 +183,9 @@ class NormalOperation:
     @property
     def complementarity(self) -> list[tuple[Asset, Complementarity]]:
         found: list[tuple[Asset, Complementarity]] = [
-            (m.unit, m.storage.complementarity) for m in self.units if m.storage
+            (m.unit, m.storage.complementarity)
+            for m in self.units
+            if m.storage and not m.storage.curve
         ]
         return found + [
             (self.study.equipment[k], own) for k, own in self.thermal.complementarity.items()

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..study.arrays import Complexes, Flags, Floats
-from ..study.assets import Store
 from ..study.forecast import Errors
 from ..study.solution import Solution
 from .limits import thermal_excess, voltage_excess
@@ -40,6 +39,7 @@ class Excursions:
         operation = self._reaction.operation
         self._power = self._by_sample(np.vstack([operation.power, operation.exchange]))
         self._capacity = planned.operation.online * planned.design.size_mw[:, None]
+        self._size_mw = planned.design.count * planned.design.size_mw
         self._low, self._high = np.zeros((2, *self._power.shape))
         available = self._errors.at(self._errors.of_units, drawn)
         for k, unit in enumerate(study.units):
@@ -122,14 +122,19 @@ class Excursions:
                 ) * hours
             yield "max_mwh_per_day", over
         if store := unit.store:
-            more = _stored(store, power.real, hours) - _stored(
-                store, self._planned.operation.power[k].real, hours
-            )
+            planned = self._planned.operation.power[k].real
+            more = self._stored(k, power.real) - self._stored(k, planned)
             for at in timeline.through_the_day[1:]:
                 more[:, at] += more[:, at - 1] * (1 - store.self_discharge_per_h) ** hours
             energy = self._planned.energy_mwh[k] + more
             yield "min_soc", store.min_soc * size_mwh - energy
             yield "max_soc", energy - store.max_soc * size_mwh
+
+    def _stored(self, k: int, p_mw: Floats) -> Floats:
+        """Return the change of a unit's stored energy in one step at this output."""
+        store = self._study.units[k].store
+        assert store
+        return -self._study.timeline.duration_h * store.drawn_mw(p_mw, self._size_mw[k])
 
     def settled(self) -> tuple[Floats, Floats, Floats]:
         """Redistribute what a responder cannot supply to those with headroom.
@@ -149,21 +154,22 @@ class Excursions:
                 drift[k][:, at] = (
                     drift[k][:, at - 1] * (place > 0) * (1 - store.self_discharge_per_h) ** hours
                 )
-                drift[k][:, at] -= _stored(store, planned.operation.power[k, at].real, hours)
+                drift[k][:, at] -= self._stored(k, planned.operation.power[k, at].real)
                 idle = planned.energy_mwh[k, at] + drift[k][:, at]
                 size = planned.design.size_mwh[k] * planned.design.count[k]
-                high[k] = np.minimum(
-                    high[k], _output_for(store, store.min_soc * size - idle, hours)
+                emptying, filling = (
+                    store.output_mw((idle - soc * size) / hours, self._size_mw[k])
+                    for soc in (store.min_soc, store.max_soc)
                 )
-                low[k] = np.maximum(low[k], _output_for(store, store.max_soc * size - idle, hours))
+                high[k], low[k] = np.minimum(high[k], emptying), np.maximum(low[k], filling)
             now = power[..., at].clip(np.minimum(low, high), high)
             missing = np.tensordot(within, power[..., at] - now, 1)
             headroom = np.where(missing[home] > 0, high - now, (now - low).clip(0))
             used = (missing / np.tensordot(within, headroom, 1).clip(1e-12)).clip(-1, 1)
             power[..., at] = now + headroom * used[home]
             short[..., at] = missing - np.tensordot(within, headroom * used[home], 1)
-            for k, store in stores:
-                drift[k][:, at] += _stored(store, power[k][:, at], hours)
+            for k, _ in stores:
+                drift[k][:, at] += self._stored(k, power[k][:, at])
         last = np.isin(timeline.steps, [day[-1] for day in timeline.days])
         return power, short * (short > _NEGLIGIBLE * study.power_scale), -drift.sum(axis=0) * last
 
@@ -171,15 +177,3 @@ class Excursions:
     def shed_mw(self) -> Floats:
         """By load: the planned share of shedding, applied to the realised demand."""
         return self._by_sample(self._reaction.operation.unserved_mw)
-
-
-def _stored(store: Store, p_mw: Floats, hours: float) -> Floats:
-    """Return the change of stored energy at this output."""
-    return (
-        -hours * p_mw * np.where(p_mw > 0, 1 / store.discharge_efficiency, store.charge_efficiency)
-    )
-
-
-def _output_for(store: Store, mwh: Floats, hours: float) -> Floats:
-    """Return the output that changes the stored energy by `mwh`."""
-    return -mwh / hours * np.where(mwh < 0, store.discharge_efficiency, 1 / store.charge_efficiency)

@@ -24,7 +24,7 @@ _SHARE_OF_ERROR = 0.3  # a step gets a tangent if it misses this much of its par
 
 
 class UnitPhysicsCheck(Check):
-    """Enforces apparent-power limits, and that no storage or pipe runs both ways at once."""
+    """Enforces apparent-power limits, efficiency curves, and one way for each storage and pipe."""
 
     name = "unit limits"
 
@@ -46,6 +46,12 @@ class UnitPhysicsCheck(Check):
             (asset, "runs both ways at once")
             for asset, flows in master.complementarity
             if flows.forbid_both(x, tolerance)
+        ]
+        faults += [
+            (model.unit, "leaves its efficiency curve")
+            for model in master.units
+            if trial.final and model.storage and model.storage.curve
+            if model.storage.curve.enforce(x, tolerance)
         ]
         violations = [
             Violation(fault, asset.et, asset.elements[0], None, 1.0, f"{asset.label} {fault}")

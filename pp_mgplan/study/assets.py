@@ -13,6 +13,7 @@ import numpy as np
 
 from .arrays import Floats
 from .dynamics import Composition, Dynamics
+from .storage_curve import StorageCurve
 from .support import Support
 
 
@@ -106,7 +107,13 @@ class Reactive:
 
 @dataclass(frozen=True)
 class Store:
-    """The energy side of a storage unit."""
+    """The energy side of a storage unit.
+
+    With a `curve`, the two efficiencies are its worst marginal ones: each further MW of output
+    draws between `charge_efficiency` and 1 / `discharge_efficiency` MW from the store. A model that
+    uses them never counts on more energy than there is, from idle or from any planned output. The
+    room that charging needs follows from `best_charge_efficiency`.
+    """
 
     size_mwh: float
     sized: bool  # the energy size is a decision, up to size_mwh
@@ -121,6 +128,26 @@ class Store:
     max_soc: float
     cost_per_mwh: float  # for each MWh discharged
     min_duration_h: float = 0.0  # the least ratio of a free energy size to the power size
+    curve: StorageCurve | None = None
+
+    @property
+    def best_charge_efficiency(self) -> float:
+        """The largest share of the charging power that is stored."""
+        return self.curve.best_charge_efficiency if self.curve else self.charge_efficiency
+
+    def drawn_mw(self, p_mw: Floats, size_mw: float) -> Floats:
+        """The power that leaves the store at this output. Both are negative while it charges."""
+        if self.curve:
+            return self.curve.drawn_mw(p_mw, size_mw)
+        return p_mw * np.where(p_mw > 0, 1 / self.discharge_efficiency, self.charge_efficiency)
+
+    def output_mw(self, drawn_mw: Floats, size_mw: float) -> Floats:
+        """The inverse of `drawn_mw`."""
+        if self.curve:
+            return self.curve.output_mw(drawn_mw, size_mw)
+        return drawn_mw * np.where(
+            drawn_mw > 0, self.discharge_efficiency, 1 / self.charge_efficiency
+        )
 
 
 @dataclass(frozen=True)

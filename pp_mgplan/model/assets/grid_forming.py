@@ -85,6 +85,6 @@ def storage_forming(
         )
     window = sizing.size_mwh * (store.max_soc - store.min_soc) - storage.spread
     for usable in ends:
-        stored = forming * (reserve_mwh * store.charge_efficiency)
+        stored = forming * (reserve_mwh * store.best_charge_efficiency)
         limit(builder, "forming_needs_headroom", stored, window - usable)
     return forming

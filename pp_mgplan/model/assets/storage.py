@@ -5,7 +5,8 @@
     e[t] = e[t - 1] * (1 - self_discharge)^h + h * (eta_c * c[t] - d[t] / eta_d - standby * S)
 
 The variable is the usable energy, e - min_soc * E. After Mashayekh et al., equations (13) to (15).
-complementarity.py keeps c and d from running at once.
+complementarity.py keeps c and d from running at once. With an efficiency curve, efficiency_curve.py
+does that, and replaces the two terms with eta.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from ...study.study import Study
 from ..network.injections import penalise
 from .complementarity import Complementarity
 from .cost_curves import pay_hourly
+from .efficiency_curve import EfficiencyCurve
 from .investment import Sizing
 from .linked_days import link_days
 
@@ -40,7 +42,17 @@ class Storage:
             builder, study.timeline, self.charge, self.discharge, size_mw
         )
 
-        limit(builder, "storage_power_limit", self.charge + self.discharge, sizing.size_mw)
+        self.curve: EfficiencyCurve | None = None
+        if store.curve:
+            flows = self.charge, self.discharge
+            self.curve = EfficiencyCurve(
+                builder, study.timeline, store.curve, flows, sizing.size_mw, size_mw
+            )
+            stored = self.curve.drawn * -1
+        else:
+            limit(builder, "storage_power_limit", self.charge + self.discharge, sizing.size_mw)
+            stored = self.charge * store.charge_efficiency
+            stored -= self.discharge * (1 / store.discharge_efficiency)
         limit(
             builder, "storage_energy_limit", usable, sizing.size_mwh, store.max_soc - store.min_soc
         )
@@ -51,11 +63,7 @@ class Storage:
         if study.options.link_storage and len(study.timeline.calendar):
             self.usable_before, self.spread = link_days(builder, study, store, sizing, usable)
         kept = (1 - store.self_discharge_per_h) ** hours
-        gained = (
-            self.charge * store.charge_efficiency
-            - self.discharge * (1 / store.discharge_efficiency)
-            - sizing.size_mw * store.standby_loss
-        ) * hours
+        gained = (stored - sizing.size_mw * store.standby_loss) * hours
         floor = sizing.size_mwh * store.min_soc
         change = self.energy - (self.usable_before + floor) * kept - gained
         require(builder, "state_of_charge", change, 0, 0)

@@ -251,7 +251,7 @@ def _merged(
             or (unit.grid_forming and unit.profile)
             or unit.sized
             or (unit.investment and unit.ageing.degradation)
-            or (unit.store and unit.store.sized)
+            or (unit.store and (unit.store.sized or unit.store.curve))
             or (unit.investment and unit.investment.group)
             or max(unit.min_up_h, unit.min_down_h) > duration_h
             or unit.ramp.slowest * duration_h < 1

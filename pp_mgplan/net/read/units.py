@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 from ...study.assets import Ageing, CostCurve, FixedUnit, Investment, Ramp, Reactive, Store, Unit
+from ...study.storage_curve import StorageCurve
 from ..inputs import schema
 from ..inputs.labels import NO_TECHNOLOGY
 from ..inputs.rows import Row
@@ -89,7 +91,7 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
         reactive=reactive,
         grid_forming=row["grid_forming"],
         vm_pu=row["vm_pu"] if row.table == "gen" and not candidate else 1.0,
-        ramp=Ramp(*(row.first(f"ramp_{way}_per_h", row["ramp_per_h"]) for way in ("up", "down"))),
+        ramp=Ramp(_ramp(row, "ramp_up_per_h"), _ramp(row, "ramp_down_per_h")),
         footprint=read_footprint(row),
         dc_share=dc_share_of(row),
         ageing=read_ageing(row),
@@ -99,7 +101,7 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
     if row.table == "storage":
         if unit.profile:
             row.note("it is dispatchable, so its profile is not used")
-        return replace(unit, profile=None, store=read_store(row, size or 1.0))
+        return replace(unit, profile=None, store=_with_curve(row, read_store(row, size or 1.0)))
     if row.table == "gen" and listed is None and not row.has("cost_per_mwh"):
         if candidate:
             row.fault("cost_per_mwh", "a candidate gen needs a running cost", "Give one, if only 0")
@@ -117,6 +119,32 @@ def read_unit(row: Row, node: int, listed: CostCurve | None) -> Unit:
         max_mwh_per_day=row["max_mwh_per_day"],
         heat_per_mwh=row["heat_per_mwh"],
     )
+
+
+def _ramp(row: Row, name: str) -> float:
+    both_ways: float = row["ramp_per_h"]
+    if row[name] == math.inf and both_ways < math.inf:
+        cause = "a saved net keeps inf as an empty cell, so ramp_per_h would then hold"
+        row.fault(name, cause, "Clear it and ramp_per_h, and give only the other direction")
+    return float(row.first(name, both_ways))
+
+
+def _with_curve(row: Row, store: Store) -> Store:
+    """The store with the row's efficiency curve, and with the plain efficiencies that bound it."""
+    if not (points := row["efficiency_curve"]):
+        return store
+    if points[-1][0] < 1:
+        cause = f"it ends at {points[-1][0]:g} of the size"
+        row.fault("efficiency_curve", cause, "Add the efficiency at full power, such as 1:0.95")
+        return store
+    for (low, at_low), (high, at_high) in pairwise(points):
+        if low * at_low >= high * at_high or low / at_low >= high / at_high:
+            cause = f"at {high:g} of the size it would move no more stored energy than at {low:g}"
+            row.fault("efficiency_curve", cause, "Correct one of these two points")
+            return store
+    curve = StorageCurve.of(points, store.charge_efficiency, store.discharge_efficiency)
+    least, most = float(curve.slopes.min()), float(curve.slopes.max())
+    return replace(store, curve=curve, charge_efficiency=least, discharge_efficiency=1 / most)
 
 
 def dc_share_of(row: Row) -> float:
