@@ -110,7 +110,7 @@ class Excursions:
         beyond_ramps = [
             change - per_h * hours * capacity
             for change, per_h in ((rise, unit.ramp.up), (-rise, unit.ramp.down))
-            if per_h < math.inf
+            if per_h * hours < unit.full_range  # a faster one cannot bind, even in a group
         ]
         if beyond_ramps:
             yield "ramp", np.max(beyond_ramps, axis=0) * running

@@ -15,7 +15,7 @@ from enum import IntEnum
 import numpy as np
 from scipy import sparse
 
-from ..milp.matrices import Matrices
+from ..milp.matrices import FEASIBLE, Matrices
 from ..milp.program import DESIGN
 from ..model.assets.stages import Stages
 from ..model.master import Master, new_builder
@@ -195,6 +195,17 @@ class Assembly:
         return np.hstack(
             [np.pad(m, ((0, most - len(m)), (0, 0)), constant_values=-1) for m in by_year]
         )
+
+    def with_curve_pieces(self, x: Floats) -> tuple[Flags, Floats]:
+        """Flag the binaries that choose the pieces of efficiency curves, and return `x` with these
+        rounded to the pieces that give its stored energy."""
+        flags, rounded = np.zeros(len(x), dtype=bool), x.copy()
+        value, tolerance = x * self.program.scale, FEASIBLE * self.study.power_scale
+        for model in (model for master in self.masters for model in master.units):
+            if model.storage and model.storage.curve:
+                columns, pieces = model.storage.curve.pieces(value, tolerance)
+                flags[columns], rounded[columns] = True, pieces
+        return flags, rounded
 
     def balance_sums(self) -> sparse.csr_array:
         """Return the matrix that adds up the areas' scaled active power balances by step."""

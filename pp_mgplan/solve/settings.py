@@ -18,6 +18,8 @@ FINE_SHARE = 0.1  # the master's gap while nodes are cheap, since a finer gap sa
 COMMITMENT_SHARE = 0.1  # the gap of unit commitment, which is quick and adds directly to the cost
 # Fixing the boundaries of stretches may cost this much. Beyond it, the LP is solved as one.
 STRETCH_SHARE = 0.3
+# Rounding to the pieces of efficiency curves may cost this much. Beyond it, a MILP chooses them.
+PIECE_SHARE = 0.3
 REFUTING_SHARE = 0.3  # AC corrections cannot explain a bound that is this far above a plan
 NEAR_SHARE = 2.0  # within this gap, a new unit commitment may well close the gap
 NEGLIGIBLE_SHARE = 0.1  # a smaller change of cost does not count as progress

@@ -135,6 +135,13 @@ class Store:
         """The largest share of the charging power that is stored."""
         return self.curve.best_charge_efficiency if self.curve else self.charge_efficiency
 
+    @property
+    def mean_efficiencies(self) -> tuple[float, float]:
+        """Of charging and discharging, if all powers are equally likely. For heuristics only."""
+        if self.curve:
+            return self.curve.mean_efficiencies
+        return self.charge_efficiency, self.discharge_efficiency
+
     def drawn_mw(self, p_mw: Floats, size_mw: float) -> Floats:
         """The power that leaves the store at this output. Both are negative while it charges."""
         if self.curve:

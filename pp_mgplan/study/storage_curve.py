@@ -44,6 +44,12 @@ class StorageCurve:
     def best_charge_efficiency(self) -> float:
         return max(y / x for x, y in zip(self.output, self.drawn, strict=True) if x < 0)
 
+    @property
+    def mean_efficiencies(self) -> tuple[float, float]:
+        """Of charging and discharging: by the area under each half, which is 1/2 without losses."""
+        areas = np.diff(self.output) * np.add(self.drawn[:-1], self.drawn[1:]) / 2
+        return float(-2 * areas[areas < 0].sum()), float(0.5 / areas[areas > 0].sum())
+
     def drawn_mw(self, p_mw: Floats, size_mw: float) -> Floats:
         return _along(p_mw, self.output, self.drawn, size_mw)
 

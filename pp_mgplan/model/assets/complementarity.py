@@ -32,15 +32,14 @@ class Complementarity:
         self._steps = timeline.steps if steps is None else steps
         self._day = np.cumsum(timeline.place_in_day == 0)[self._steps]
         self.first, self.second = first, second
-        self._one_way = np.zeros(len(first), dtype=bool)
+        self.direction = np.full(len(first), -1)  # by state: the column of z, if it has one
 
     def forbid_both(self, x: Floats, tolerance: float) -> bool:
         """Give a direction to the days on which both run; whether there were any."""
         both = np.minimum(self.first.values(x), self.second.values(x)) > tolerance
         # Whole days, as the surplus would otherwise just move on by a step.
-        states = np.flatnonzero(np.isin(self._day, self._day[both & ~self._one_way]))
+        states = np.flatnonzero(np.isin(self._day, self._day[both & (self.direction < 0)]))
         if len(states):
             flows = self.first.at(states), self.second.at(states), self._most, self._most
-            self._one_way[states] = True
-            one_way(self._builder, self._steps[states], *flows)
+            self.direction[states] = one_way(self._builder, self._steps[states], *flows)
         return bool(len(states))

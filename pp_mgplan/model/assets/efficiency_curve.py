@@ -23,7 +23,7 @@ import numpy as np
 
 from ...milp.builder import ModelBuilder
 from ...milp.expression import LinearExpression, require
-from ...study.arrays import Floats
+from ...study.arrays import Floats, Ints
 from ...study.storage_curve import StorageCurve
 from ...study.timeline import Timeline
 from .complementarity import Complementarity
@@ -56,6 +56,7 @@ class EfficiencyCurve:
         require(builder, "curve_charge", flows[0] - combined((-output).clip(0)), 0, 0)
         require(builder, "curve_discharge", flows[1] - combined(output.clip(0)), 0, 0)
         self.drawn = combined(np.array(curve.drawn))
+        self._above = [self.drawn - size_mw * y for y in curve.drawn[1:-1]]
         self._corners = [
             Complementarity(
                 builder,
@@ -70,3 +71,12 @@ class EfficiencyCurve:
     def enforce(self, x: Floats, tolerance: float) -> bool:
         """Add binaries on the days on which the trial leaves the curve; whether there were any."""
         return any([corner.forbid_both(x, tolerance) for corner in self._corners])  # noqa: C419
+
+    def pieces(self, x: Floats, tolerance: float) -> tuple[Ints, Floats]:
+        """The columns of the binaries, and their values that let the stored energy stay as in `x`.
+
+        At a corner this is the piece of less output, since true losses mostly need more energy.
+        """
+        columns = np.ravel([corner.direction for corner in self._corners])
+        above = np.ravel([distance.values(x) > tolerance for distance in self._above])
+        return columns[columns >= 0], 1.0 * above[columns >= 0]

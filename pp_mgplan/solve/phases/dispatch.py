@@ -28,7 +28,35 @@ class Dispatch:
         self._long = LongCommitment(context) if context.strategy.proposed else None
 
     def commit(self, problem: Matrices, x: Floats) -> Floats | None:
-        """Commit each period separately for the design of `x`, then fit the sizes to that."""
+        """Commit each period separately for the design of `x`, then fit the sizes to that.
+
+        The pieces of efficiency curves are rounded afterwards, unless that fails.
+        """
+        if (pieces := self._assembly.with_curve_pieces(x)[0] & problem.integer).any():
+            if (relaxed := self._committed(problem.relaxed(pieces), x)) is None:
+                return None
+            if (rounded := self.on_curves(problem, relaxed)) is not None:
+                return rounded
+        return self._committed(problem, x)
+
+    def on_curves(self, problem: Matrices, x: Floats) -> Floats | None:
+        """Hold each storage on the piece of its efficiency curve at which it runs in `x`.
+
+        Return None if other integers are fractional, or if a MILP might do clearly better.
+        """
+        context, (pieces, rounded) = self._context, self._assembly.with_curve_pieces(x)
+        if not (pieces.any() and problem.integral(rounded)):
+            return None
+        if (solution := self.repair(problem, rounded, problem.integer)) is None:
+            solution = self.with_design(problem.fixed(problem.integer, rounded), rounded, False)
+        if solution is None or context.stretches or context.clock.past_limit:
+            return solution
+        near = Result(solution, problem.objective(x))
+        return (
+            solution if near.within(problem, settings.PIECE_SHARE * context.options.gap) else None
+        )
+
+    def _committed(self, problem: Matrices, x: Floats) -> Floats | None:
         for priced in self._lagrangian_relaxations(problem, x):
             integral = None
             if self._long:

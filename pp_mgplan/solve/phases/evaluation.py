@@ -112,17 +112,21 @@ class Evaluation:
             self._assembly.relaxed_at(integers)
         )
         known, old = self._program.padded(x), np.arange(self._program.columns) < len(x)
+        if integers == Integers.ALL:
+            pieces, rounded = self._assembly.with_curve_pieces(known)
+            proposed = np.where(old, known, rounded)
+            if (solution := self._dispatch.repair(problem, proposed, old | pieces)) is not None:
+                return solution
+            if self._context.stretches:  # else the sizes would grow to suit the old pieces
+                old &= ~pieces
         held = problem.fixed(problem.integer & old, known)
-        if (
-            integers == Integers.ALL
-            and (solution := self._dispatch.repair(problem, known, old)) is not None
-        ):
-            return solution
         solution = self._dispatch.with_design(held, known, keep_sizes)
         if solution is not None and held.integral(solution):
             return solution
         if integers < Integers.ALL or not self._assembly.relaxed_at(Integers.DESIGN).any():
             return None
+        if solution is not None and (on := self._dispatch.on_curves(held, solution)) is not None:
+            return on
         if solution is None or held.fractional(solution)[self._program.step == DESIGN].any():
             solution = self._redispatch(x, Integers.DESIGN, keep_sizes=True)
         return None if solution is None else self.committed(solution)

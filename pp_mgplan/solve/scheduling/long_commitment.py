@@ -68,10 +68,33 @@ class LongCommitment:
 
     def near(self, problem: Matrices, proposed: Floats, held: Flags) -> Floats | None:
         """Find an integer solution whose `held` columns follow `proposed` where they can."""
-        when, layout = self._program.when, self._stretches.layout
-        x = self._stretches.attempt(problem.fixed(held, proposed), when, proposed)
+        x = self._stretches.attempt(problem.fixed(held, proposed), self._program.when, proposed)
         if problem.holds(x) and problem.integral(x):
             return x
+        if (loose := self._failing_pieces(problem, x)).any():
+            # An LP and a rounding find new pieces of efficiency curves far faster than a MILP.
+            if (relaxed := self._mended(problem.relaxed(loose), x, held & ~loose)) is None:
+                return None
+            proposed = np.where(loose, self._assembly.with_curve_pieces(relaxed)[1], relaxed)
+            return self._mended(problem, proposed, problem.integer)
+        return self._repaired_everywhere(problem, x)
+
+    def _failing_pieces(self, problem: Matrices, x: Floats) -> Flags:
+        """Flag the binaries of efficiency curves in the stretches in which `x` violates a row."""
+        if not (pieces := self._assembly.with_curve_pieces(x)[0] & problem.integer).any():
+            return pieces
+        stretch = self._stretches.layout.stretch[self._program.when]
+        failing = (problem.violated(x) @ abs(problem.matrix) > 0) & (problem.lower < problem.upper)
+        return pieces & np.isin(stretch, stretch[failing])
+
+    def _mended(self, problem: Matrices, proposed: Floats, held: Flags) -> Floats | None:
+        x = self._stretches.attempt(problem.fixed(held, proposed), self._program.when, proposed)
+        if problem.holds(x) and problem.integral(x):
+            return x
+        return self._repaired_everywhere(problem, x)
+
+    def _repaired_everywhere(self, problem: Matrices, x: Floats) -> Floats | None:
+        when, layout = self._program.when, self._stretches.layout
         stretches = layout.stretches(problem, when, x)
         if (solution := self._repaired(stretches, x)) is None or not problem.holds(solution):
             # The infeasibility is at a boundary between stretches, so the boundaries are repaired

@@ -105,9 +105,7 @@ class Proposer:
                 kept = (1 - store.self_discharge_per_h) ** hours
                 size = mwh * (store.max_soc - store.min_soc) / hours
                 leak = mw * store.standby_loss + mwh * store.min_soc * (1 - kept) / hours
-                figures.append(
-                    (size, leak, store.charge_efficiency, store.discharge_efficiency, kept)
-                )
+                figures.append((size, leak, *store.mean_efficiencies, kept))
         table = np.reshape(figures, (-1, 5))
         size, leak = table[:, :2].sum(axis=0) / self._master.study.power_scale
         if size < FEASIBLE:
