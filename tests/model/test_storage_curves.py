@@ -7,6 +7,7 @@ import pandapower as pp
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
+from scipy.stats import norm
 
 import pp_mgplan as mg
 from pp_mgplan.net.inputs.options import resolve_options
@@ -227,3 +228,44 @@ def test_a_saved_plan_keeps_its_curve():
     saved.storage["efficiency_curve"] = "1:0.5"
     with pytest.warns(mg.PlanWarning, match="change to storage"):
         mg.net_at(saved, 0)
+
+
+def test_sampled_errors_follow_the_curve():
+    """The battery alone carries 0.5 MW. What it has left goes at the slope of the upper piece."""
+    net = one_bus([0, 0.5], sun=[1, 0])
+    pp.create_sgen(net, 0, 1, profile="sun", controllable=True)
+    battery(net, mwh=0.6, curve="0.2:0.5 0.5:0.96 1:0.9")
+    plan = mg.run_plan(net, min_forming_share=0.02, min_forming_h=1, **EXACT)
+    left = series(plan, "storage", 0, "e_mwh")[1]
+    assert left > 0.01
+    mg.set_uncertainty(net, std={"demand": 0.1})
+    broken = mg.evaluate(net, samples=4000, seed=1).violations.query("limit == 'min_soc'")
+    rate = norm.sf(left / ((1 / 0.9 - 0.5 / 0.96) / 0.5) / 0.05)
+    assert broken.rate.max() == approx(rate, abs=3.3 * np.sqrt(rate * (1 - rate) / 4000))
+
+
+def test_a_reserve_for_charging_counts_with_the_best_efficiency():
+    """If the grid fails, the battery takes a surplus of 0.5 MW for an hour, at 96 %."""
+    net = one_bus([0.5], price=100)
+    gen(net, 1, 10, min_load=1, must_run=True, ramp_down_per_h=0)
+    mg.create_candidate_storages(
+        net, 0, max_size_mw=2, max_size_mwh=9, capex_per_mw=1e3, capex_per_mwh=1e5,
+        efficiency_curve=POOR_AT_LOW_LOAD, **IDEAL_CELLS,
+    )  # fmt: skip
+    plan = mg.run_plan(net, require=[mg.N1(hold_h=1, exclude=[("gen", 0)])], **EXACT)
+    assert plan.secure
+    assert plan.builds.size_mwh.item() == approx(0.5 * 0.96, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "requirement",
+    [mg.Robust(1), mg.Islanding(), mg.N1(sustain_h=2)],
+    ids=lambda r: type(r).__name__,
+)
+def test_what_no_constant_efficiency_makes_safe_is_refused(requirement):
+    net = one_bus([1, 0.5], price=100)
+    gen(net, 2, 50, ramp_down_per_h=0.2)
+    battery(net)
+    mg.set_uncertainty(net, interval={"demand": 0.1})
+    with pytest.raises(mg.InputError, match=r"efficiency.curve"):
+        mg.run_plan(net, require=[requirement], **EXACT)
