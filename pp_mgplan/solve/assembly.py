@@ -200,7 +200,7 @@ class Assembly:
         """Flag the binaries that choose the pieces of efficiency curves, and return `x` with these
         rounded to the pieces that give its stored energy."""
         flags, rounded = np.zeros(len(x), dtype=bool), x.copy()
-        value, tolerance = x * self.program.scale, FEASIBLE * self.study.power_scale
+        value, tolerance = x * self.program.scale[: len(x)], FEASIBLE * self.study.power_scale
         for model in (model for master in self.masters for model in master.units):
             if model.storage and model.storage.curve:
                 columns, pieces = model.storage.curve.pieces(value, tolerance)
