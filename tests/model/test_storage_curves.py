@@ -12,6 +12,7 @@ from scipy.stats import norm
 import pp_mgplan as mg
 from pp_mgplan.net.inputs.options import resolve_options
 from pp_mgplan.net.read.study import read_study
+from pp_mgplan.solve import settings
 
 from helpers import EXACT, YEAR, audit, empty, gen, one_bus, series, year
 
@@ -269,3 +270,18 @@ def test_what_no_constant_efficiency_makes_safe_is_refused(requirement):
     mg.set_uncertainty(net, interval={"demand": 0.1})
     with pytest.raises(mg.InputError, match=r"efficiency.curve"):
         mg.run_plan(net, require=[requirement], **EXACT)
+
+
+def test_a_long_run_with_commitment_comes_near_the_short_search(monkeypatch):
+    net = one_bus()
+    mg.set_profiles(net, year(3, seed=1))
+    gen(net, 0.5, 300, min_load=0.3, no_load_cost_per_h=20)
+    gen(net, 0.7, 280, min_load=0.4, no_load_cost_per_h=35)
+    pp.create_sgen(net, 0, 1.2, profile="pv", controllable=True)
+    battery(net, 0.2, 0.4)
+    short = mg.run_plan(net, days=None)
+    monkeypatch.setattr(settings, "LONG_RUN", 50)
+    monkeypatch.setattr(settings, "STRETCH_STEPS", (24, 24))
+    long = mg.evaluate(net)
+    assert_on_curve(long, 0.2)
+    assert long.annual_cost == approx(short.annual_cost, rel=0.01)
