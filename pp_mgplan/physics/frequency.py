@@ -45,7 +45,7 @@ class System:
     def of(
         cls, supports: Sequence[Support], f_hz: float, capacity: Floats, headroom: Floats
     ) -> System:
-        table = np.array([astuple(support) for support in supports]).reshape(-1, 6).T[..., None]
+        table = np.reshape([astuple(own)[:6] for own in supports], (-1, 6)).T[..., None]
         return cls(table[:5] / f_hz, table[5], capacity, headroom)
 
     def at(self, states: Ints | Flags) -> System:

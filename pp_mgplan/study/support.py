@@ -18,6 +18,8 @@ class Support:
     prompt: float = 0.0  # the droop gain that acts at once
     delayed: float = 0.0  # the droop gain that acts through the turbine
     delay_s: float = 1.0  # the turbine's time constant
+    link_energy_s: float = 0.0  # the usable energy of a converter's DC-link capacitor, in MW s
+    deloading: float = 0.0  # the share of the available power that is held back; not per MW
 
     @property
     def controlled(self) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ...study.support import Support
 from ..inputs.rows import Row
 
@@ -22,6 +24,9 @@ def read_support(row: Row, rating: float, dispatchable: bool) -> Support:
     else:
         _check_control(row)
         support = Support(inertia=inertia, prompt=damping + gain)
+    if row.table == "sgen":
+        energy = row["dc_link_s"] * rating
+        support = replace(support, link_energy_s=energy, deloading=row["deloading"])
     if support.controlled and not dispatchable:
         column = next(name for name in ("droop_pu", "inertia_h_s", "damping_pu") if row[name])
         cause = "a unit that follows its profile holds no headroom"
