@@ -11,6 +11,7 @@ from ..net.inputs.rows import Net
 from ..net.results.plan import stored_tables
 from ..net.results.printout import aligned
 from ..net.results.terms import term, unit_of
+from ..net.results.trips import trip_sentence
 from ..net.results.wording import number
 from ..report.ride_through import transient_figure
 from ..requirements.dynamics.ride_through import RideThrough
@@ -36,6 +37,9 @@ class Transient:
     metrics : pandas.DataFrame
         `metric, value, limit, met`. A metric has the name and the unit of its limit in
         `RideThrough`. `limit` is NaN where none is set.
+    trips : pandas.DataFrame
+        The converters that trip, in order: `et, element, time_s, cause, p_mw`. `p_mw` is the power
+        before the fault. `time_s` is NaN for one that would trip after the simulated time.
     """
 
     secure: bool
@@ -43,6 +47,7 @@ class Transient:
     frequency: pd.DataFrame
     voltages: pd.DataFrame
     metrics: pd.DataFrame
+    trips: pd.DataFrame
     _trajectory: Trajectory
 
     def plot(self) -> go.Figure:
@@ -52,13 +57,15 @@ class Transient:
         -------
         plotly.graph_objects.Figure
             The frequency of the centre of inertia in Hz above the voltages in pu, over the seconds
-            after the fault.
+            after the fault. A cross marks each trip.
         """
         return transient_figure(self._trajectory)
 
     def __repr__(self) -> str:
+        words = self._trajectory.wording
+        trips = [trip_sentence(trip, words) for trip in self.trips.to_dict("records")]
         if self.failure:
-            return f"NOT SECURE: {self.failure}"
+            return "\n".join([f"NOT SECURE: {self.failure}", *trips])
         verdict = "It rides through" if self.secure else "NOT SECURE"
         rows = [
             (
@@ -69,7 +76,7 @@ class Transient:
             )
             for name, value, limit, met in self.metrics.to_numpy()
         ]
-        return "\n".join([verdict, *aligned([("", "value", "limit", "met"), *rows])])
+        return "\n".join([verdict, *aligned([("", "value", "limit", "met"), *rows]), *trips])
 
 
 def simulate_islanding(
@@ -105,4 +112,4 @@ def simulate_islanding(
     """
     own = simulate_step(net, stored_tables(net), step, ride_through, year)
     secure = bool(own.metrics["met"].all())
-    return Transient(secure, own.failure, own.frequency, own.voltages, own.metrics, own)
+    return Transient(secure, own.failure, own.frequency, own.voltages, own.metrics, own.trips, own)

@@ -11,6 +11,7 @@ import pandas as pd
 from ..net.inputs.fingerprint import changed_tables
 from ..net.inputs.rows import Net
 from ..net.results.tables import Tables
+from ..net.results.trips import trip_table
 from ..net.results.wording import Wording, plan_wording
 from ..net.results.years import first_step, of_year, year_of
 from ..net.write.state import check_step
@@ -35,6 +36,7 @@ class Trajectory:
     frequency: pd.DataFrame
     voltages: pd.DataFrame
     metrics: pd.DataFrame
+    trips: pd.DataFrame
     failure: str
     fault: Fault
     wording: Wording
@@ -92,6 +94,7 @@ def simulate_step(
         pd.DataFrame(time | {"f_hz": study.f_hz + trace.deviation_hz[shown, 0]}),
         pd.DataFrame(time | voltages),
         metrics.assign(met=~beyond & (not failure)),
+        trip_table(study, solution, ride, np.array([step])).drop(columns="step"),
         failure,
         fault,
         words,

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ..analysis.transient_run import Trajectory, simulate_step
 from ..net.results.plan import quietly
-from ..net.results.wording import NONE, number
+from ..net.results.trips import trip_sentence
+from ..net.results.wording import NONE, element_name, number
 from ..study.dynamics import METRICS
 from . import style
 from .blocks import Block, Chart, Subject, Table, Text
@@ -63,6 +65,7 @@ def transient_figure(trajectory: Trajectory) -> go.Figure:
             row=row,
             col=1,
         )
+    _mark_trips(figure, trajectory)
     figure.add_vrect(0, fault.cleared_s, fillcolor=style.BAD, opacity=0.1, line_width=0)
     figure.add_vline(fault.opened_s, line={"color": style.MUTED, "width": 1, "dash": "dot"})
     style.styled(figure, 470, yaxis_title="Hz", yaxis2_title="pu", showlegend=True)
@@ -71,6 +74,46 @@ def transient_figure(trajectory: Trajectory) -> go.Figure:
         title = f"seconds after the fault; {trajectory.failure}"
     figure.update_xaxes(range=[begin, fault.end_s], zeroline=False)
     return figure.update_layout(xaxis2_title=title).update_yaxes(hoverformat=".3f")
+
+
+def _mark_trips(figure: go.Figure, trajectory: Trajectory) -> None:
+    """Put a cross on the frequency at the time of each trip. The legend says which and why."""
+    curve = trajectory.frequency
+    for time_s, trips in trajectory.trips.groupby("time_s"):
+        sentences = [trip_sentence(trip, trajectory.wording) for trip in trips.to_dict("records")]
+        name = sentences[0] if len(trips) == 1 else f"{len(trips)} units trip at {time_s:.3g} s"
+        figure.add_scatter(
+            x=[time_s],
+            y=[np.interp(np.array(time_s), curve["time_s"], curve["f_hz"]).item()],
+            name=style.plain(name),
+            hovertext="<br>".join(map(style.plain, sentences)),
+            hoverinfo="text",
+            mode="markers",
+            marker={"symbol": "x", "size": 10, "color": style.BAD},
+            row=1,
+            col=1,
+        )
+
+
+def _trips(subject: Subject) -> Iterator[Block]:
+    if (trips := subject.plan.trips).empty:
+        return
+    held = " The figures above include these trips."
+    yield Text("These converters leave their ride-through envelopes, and trip." + held)
+    words, rows = subject.words, []
+    for _, own in trips.groupby(["et", "element", "cause"]):
+        first = own.iloc[0]
+        rows.append(
+            [
+                element_name(subject.net, first["et"], first["element"]),
+                first["cause"],
+                str(len(own)),
+                number(own["time_s"].min()),
+                words.figure(own["p_mw"].abs().max(), "MW"),
+            ]
+        )
+    head = ["Unit", "Cause", "Steps", "Earliest, s", f"Most power, {words.unit('MW')}"]
+    yield Table(head, rows, words=2)
 
 
 def ride_through(subject: Subject) -> Iterator[Block]:
@@ -92,3 +135,4 @@ def ride_through(subject: Subject) -> Iterator[Block]:
             figure = transient_figure(simulate_step(subject.net, subject.tables, nearest[1]))
         yield Chart(figure, f"Step {nearest[1]}, which comes nearest to a limit.")
     yield Table(["", "Worst", "At step", "Limit"], rows)
+    yield from _trips(subject)

@@ -14,6 +14,7 @@ from ..net.results.risk import policy_tables, scenario_table, worst_case_tables
 from ..net.results.security import security_tables
 from ..net.results.tables import Tables, result_tables
 from ..net.results.thermal import thermal_table
+from ..net.results.trips import trip_table
 from ..solve.assembly import Assembly
 from ..solve.checking import CheckedYear
 from ..solve.loop import Outcome
@@ -69,6 +70,8 @@ def year_tables(study: Study, year: CheckedYear) -> Tables:
             tables["ride_through"] = pd.DataFrame(
                 {"step": study.timeline.steps} | evidence.metrics()
             )
+            if len(trips := trip_table(study, solution, evidence, study.timeline.steps)):
+                tables["trip"] = trips
         elif isinstance(evidence, Policy):
             tables |= policy_tables(study, solution, evidence)
         elif isinstance(evidence, WorstCase):

@@ -11,6 +11,33 @@ import numpy as np
 from .arrays import Complexes, Flags, Floats, Ints
 
 
+class Protection(NamedTuple):
+    """A cause for which a converter trips: above a threshold, or below it if `sign` is -1."""
+
+    column: str
+    cause: str
+    unit: str  # of the quantity that it watches
+    sign: int
+
+
+# Source: Nakiganda (2022), equations (2.10) to (2.14).
+PROTECTIONS = (
+    Protection("trip_min_vm_pu", "undervoltage", "pu", -1),
+    Protection("trip_max_vm_pu", "overvoltage", "pu", 1),
+    Protection("trip_min_f_hz", "underfrequency", "Hz", -1),
+    Protection("trip_max_f_hz", "overfrequency", "Hz", 1),
+    Protection("trip_rocof_hz_per_s", "RoCoF", "Hz/s", 1),
+)
+
+
+class Stage(NamedTuple):
+    """A corner of a ride-through envelope: a threshold, and the time for which it may be passed."""
+
+    protection: Protection
+    threshold: float
+    delay_s: float
+
+
 @dataclass(frozen=True)
 class Dynamics:
     """The dynamic parameters of a machine or converter, in per unit of its rating."""
@@ -28,6 +55,7 @@ class Dynamics:
     reactive_gain: float = 2.0
     prompt_share: float = 1.0  # the share of the droop response that acts at once
     feeding: bool = False  # a grid-feeding converter, which gives no frequency support
+    envelope: tuple[Stage, ...] = ()  # outside it, a converter trips
 
 
 @dataclass(frozen=True)
@@ -52,6 +80,11 @@ class Fault:
     def recovered_s(self) -> float:
         """The time from which recovery and the steady state are measured."""
         return self.end_s - 0.1 * (self.end_s - self.opened_s)
+
+    @property
+    def latest_event_s(self) -> float:
+        """What switches after this time leaves too little of the simulation to show its effect."""
+        return (self.opened_s + self.end_s) / 2
 
 
 class Measure(NamedTuple):
@@ -78,8 +111,7 @@ MEASURES = (
     Measure("max_recovery_loading_percent", "the loading of a unit after recovery", "%"),
     Measure("max_recovery_loading_percent", "the loading of a branch after recovery", "%"),
 )
-FREQUENCY = 6  # the first so many measures are of the frequency
-SETTLING = slice(2, FREQUENCY)  # the measures that are at least the steady-state deviation
+SETTLING = slice(2, 6)  # the measures that are at least the steady-state deviation
 SIGNS = np.array([[measure.sign] for measure in MEASURES])
 METRICS = {measure.name: measure.sign for measure in MEASURES}
 FAILURES = (
@@ -90,8 +122,14 @@ FAILURES = (
     "motors stall",
     "the voltage collapses",
     "the frequency runs away, as the units have no headroom left",
+    "every unit that forms the grid trips",
+    "a unit trips too late for duration_s to show what follows",
 )
-NO_FORMER, DIVERGES, SLIPS, STALLS, COLLAPSES, RUNS_AWAY = range(1, len(FAILURES))
+NO_FORMER, DIVERGES, SLIPS, STALLS, COLLAPSES, RUNS_AWAY, FORMERS_TRIP, TRIPS_LATE = range(
+    1, len(FAILURES)
+)
+NO_TRIP = -1  # in place of the index of a stage
+VOLTAGE_SPAN = 0.2  # pu that count as much as the whole of a limit on frequency
 RUN_AWAY_HZ = 5.0
 
 
@@ -105,6 +143,11 @@ class RideThroughResult:
     steady_state_hz: Floats
     drift_mw: Floats  # the load at the end minus the load at the start
     exchange: Complexes
+    trips_s: Floats  # by source: when it trips; infinite if not within the simulated time
+    trip_stage: Ints  # by source: the stage of its envelope that trips it, then or later
+    # By relay: how far beyond its threshold the quantity stays for the whole of its delay, as a
+    # share of the threshold. It trips if this is above 0. NaN for an unstable state.
+    overreach: Floats
 
     @classmethod
     def joined(cls, parts: Sequence[RideThroughResult]) -> RideThroughResult:
@@ -113,9 +156,20 @@ class RideThroughResult:
     def at(self, states: Ints) -> RideThroughResult:
         return RideThroughResult(*(values[..., states] for values in vars(self).values()))
 
+    def patched(self, states: Ints, other: RideThroughResult) -> RideThroughResult:
+        """With the results of `other` at these states."""
+        order = np.arange(len(self.failure))
+        order[states] = len(order) + np.arange(len(states))
+        return self.joined([self, other]).at(order)
+
     @property
     def stable(self) -> Flags:
         return self.failure == 0
+
+    @property
+    def tripped(self) -> Flags:
+        """By source, within the simulated time."""
+        return np.isfinite(self.trips_s)
 
     @property
     def final_failure(self) -> Ints:

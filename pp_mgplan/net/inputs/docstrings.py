@@ -25,6 +25,7 @@ _TYPES = {
     "price": "float, str or dict",
     "series": "float or str",
     "curve": "str or list of (float, float)",
+    "envelope": "float, str or list of (float, float)",
     "days": "int, str or None",
     "years": "list of int",
 }

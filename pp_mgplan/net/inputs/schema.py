@@ -12,7 +12,9 @@ from typing import Any, Literal
 
 from ...study.thermal import KINDS
 
-Kind = Literal["number", "integer", "flag", "text", "price", "series", "curve", "days", "years"]
+Kind = Literal[
+    "number", "integer", "flag", "text", "price", "series", "curve", "envelope", "days", "years"
+]
 NUMBER_KINDS = ("number", "integer")
 PROFILE_KINDS = ("price", "series")  # a number, or text such as the name of a profile
 
@@ -263,6 +265,22 @@ COLUMNS = (
     Column("reactive_gain_pu", CONVERTED, "number", 2.0, "pu", "[0, 10]",
            "The voltage support of a converter that is not grid-forming: its reactive current for "
            "each pu by which the voltage is below 0.9 pu or above 1.1 pu."),
+    Column("trip_min_vm_pu", CONVERTED, "envelope", None, "pu", "(0, 1)",
+           "In a simulation of a transient, the converter trips if its voltage stays below a "
+           "threshold for a time. Give pairs of threshold and seconds, such as `0.45:0.16 0.88:2`. "
+           "A number alone trips at once. If it is empty, there is no such trip."),
+    Column("trip_max_vm_pu", CONVERTED, "envelope", None, "pu", "(1, 3]",
+           "The voltage above which the converter trips, written like `trip_min_vm_pu`, such as "
+           "`1.2:0.16 1.1:2`."),
+    Column("trip_min_f_hz", CONVERTED, "envelope", None, "Hz", _POSITIVE,
+           "The frequency below which the converter trips, written like `trip_min_vm_pu`, such as "
+           "`47.5:0.16`."),
+    Column("trip_max_f_hz", CONVERTED, "envelope", None, "Hz", _POSITIVE,
+           "The frequency above which the converter trips, written like `trip_min_vm_pu`, such as "
+           "`51.5:0.16`."),
+    Column("trip_rocof_hz_per_s", CONVERTED, "envelope", None, "Hz/s", _POSITIVE,
+           "The rate of change of frequency, up or down, above which the converter trips, written "
+           "like `trip_min_vm_pu`, such as `1:0.5`."),
     Column("motor_share", ("load",), "number", 0.0, "share", _SHARE,
            "The share of this load that consists of induction motors, in a simulation of a "
            "transient."),

@@ -38,6 +38,8 @@ def parse(column: Column, value: Any) -> Any:
         return _text(column, value)
     if column.kind == "curve":
         return _curve(value)
+    if column.kind == "envelope":
+        return _envelope(column, value)
     if column.kind == "years":
         return _years(column, value)
     if column.kind == "price" and (isinstance(value, Mapping) or "=" in str(value)):
@@ -96,15 +98,31 @@ def _text(column: Column, value: Any) -> str:
     return value
 
 
-def _curve(value: Any) -> tuple[tuple[float, float], ...]:
-    remedy = "Give pairs of load share and efficiency, as '0.25:0.28 0.5:0.33 1:0.35'"
+def _pairs(value: Any, remedy: str) -> tuple[tuple[float, float], ...]:
     try:
         if isinstance(value, str):
             value = [pair.split(":") for pair in re.split(r"[\s,;]+", value.strip())]
         pairs = value.items() if isinstance(value, dict) else value
-        points = tuple(sorted((float(load), float(efficiency)) for load, efficiency in pairs))
+        return tuple(sorted((float(first), float(second)) for first, second in pairs))
     except (TypeError, ValueError):
         raise BadValueError("it is not a list of pairs", remedy) from None
+
+
+def _envelope(column: Column, value: Any) -> tuple[tuple[float, float], ...]:
+    """Pairs of a threshold, which the column's limits apply to, and a time in seconds."""
+    threshold = replace(column, kind="number")
+    if isinstance(value, Real) or (isinstance(value, str) and ":" not in value):
+        return ((parse(threshold, value), 0.0),)
+    remedy = "Give pairs of threshold and seconds, each written as threshold:seconds"
+    stages = _pairs(value, remedy)
+    if not stages or not all(math.isfinite(level) and 0 <= s < math.inf for level, s in stages):
+        raise BadValueError("each stage needs a threshold, and a time of 0 or more", remedy)
+    return tuple((parse(threshold, level), seconds) for level, seconds in stages)
+
+
+def _curve(value: Any) -> tuple[tuple[float, float], ...]:
+    remedy = "Give pairs of load share and efficiency, as '0.25:0.28 0.5:0.33 1:0.35'"
+    points = _pairs(value, remedy)
     inside = all(0 < load <= 1 and 0 < efficiency <= 1 for load, efficiency in points)
     if not points or not inside or len(dict(points)) < len(points):
         raise BadValueError("loads must differ, and all numbers be in (0, 1]", remedy)
@@ -113,6 +131,6 @@ def _curve(value: Any) -> tuple[tuple[float, float], ...]:
 
 def as_cell(column: Column, value: Any) -> Any:
     """A parsed value in a form that JSON and Excel keep."""
-    if column.kind == "curve" and value:
-        return " ".join(f"{load!r}:{efficiency!r}" for load, efficiency in value)
+    if column.kind in ("curve", "envelope") and value:
+        return " ".join(f"{first!r}:{second!r}" for first, second in value)
     return value

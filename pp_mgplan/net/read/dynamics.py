@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ...study.dynamics import Composition, Dynamics
+from ...study.dynamics import PROTECTIONS, Composition, Dynamics, Stage
 from ..inputs.rows import Row
 
 _POWER_FACTOR = 0.8  # of a machine without sn_mva
@@ -18,6 +18,11 @@ def read_dynamics(row: Row, rated_mva: float | None, power: complex, per: float 
             max_current=row["max_current_pu"],
             reactive_gain=row["reactive_gain_pu"],
             feeding=row["converter_control"] == "grid_feeding",
+            envelope=tuple(
+                Stage(protection, threshold, delay_s)
+                for protection in PROTECTIONS
+                for threshold, delay_s in row[protection.column] or ()
+            ),
         )
     usual = Dynamics()
     xdss = row["xdss_pu"] or usual.xdss * row.first("xds_pu", usual.xds) / usual.xds

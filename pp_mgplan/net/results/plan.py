@@ -28,6 +28,7 @@ from .promises import promises
 from .queries import QUERY, client_queries
 from .tables import LAYOUTS, PREFIX, Tables, table
 from .terms import cost_item
+from .trips import stored_trips
 from .wording import Wording, element_name, plan_wording
 
 # An outage is listed with the energy that it loses later, if the power that it loses at once is
@@ -100,6 +101,8 @@ class Plan:
         rocof_hz_per_s, nadir_hz, steady_hz`.
     ride_through : pandas.DataFrame
         With `RideThrough`, one row a step and one column for each of its limits.
+    trips : pandas.DataFrame
+        With `RideThrough`, the converters that trip: `step, et, element, time_s, cause, p_mw`.
     shifts : pandas.DataFrame
         Shiftable loads: `step, et, element, p_mw, q_mvar, shift_mw`.
     scenarios : pandas.DataFrame
@@ -142,6 +145,7 @@ class Plan:
     islanding: pd.DataFrame
     frequency: pd.DataFrame
     ride_through: pd.DataFrame
+    trips: pd.DataFrame
     shifts: pd.DataFrame
     scenarios: pd.DataFrame
     participation: pd.DataFrame
@@ -402,6 +406,7 @@ def read_plan(net: Net) -> Plan:
         islanding=tables["island"].copy(),
         frequency=tables["frequency"].copy(),
         ride_through=tables["ride_through"].copy(),
+        trips=stored_trips(tables).copy(),
         shifts=tables["shift"].copy(),
         scenarios=tables["scenario"].copy(),
         participation=tables["participation"].copy(),

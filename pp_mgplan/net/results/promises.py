@@ -11,6 +11,7 @@ from .annual import unknown
 from .duration import how_long
 from .tables import Tables
 from .terms import term
+from .trips import stored_trips, who_trips
 from .wording import Wording, plan_units
 
 _MISSED = 1e-3  # a smaller share of the worst case's cost does not count as missed
@@ -36,7 +37,7 @@ def promises(tables: Tables, words: Wording | None = None) -> list[Promise]:
         *_years(tables),
         *_feeders(tables),
         *_relaxation(tables, words),
-        *_ride_through(tables, required),
+        *_ride_through(tables, required, words),
         *found,
         *_emissions(tables, required, words),
         *_thermal(tables),
@@ -73,7 +74,9 @@ def _relaxation(tables: Tables, words: Wording) -> Iterator[Promise]:
         yield Promise("Augmented model", text + "find a cheaper plan.", kept=False)
 
 
-def _ride_through(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterator[Promise]:
+def _ride_through(
+    tables: Tables, required: dict[str, dict[str, Any]], words: Wording
+) -> Iterator[Promise]:
     if not len(found := tables["ride_through"]) or len(tables["violation"]):
         return
     asked = required["RideThrough"]
@@ -83,6 +86,9 @@ def _ride_through(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterat
     text += f"{found['min_vm_pu'].min():.3f} to {found['max_vm_pu'].max():.3f} pu at the units."
     left = [f"the {term(name)}" for name in METRICS if asked[name] is None]
     yield Promise("Ride-through", text + f" No limit is set on {', '.join(left)}." * bool(left))
+    if len(trips := stored_trips(tables)):
+        text = f"{who_trips(trips, words)} at {trips['step'].nunique()} of {len(found)} steps. "
+        yield Promise("Converters trip", text + "The limits hold without them.", kept=False)
     if "Islanding" not in required:
         text = "Only its first seconds are checked, and not the supply of its load after them."
         yield Promise("The island", text, kept=False)

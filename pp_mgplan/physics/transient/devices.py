@@ -19,6 +19,7 @@ STATOR_R, LEAKAGE, DAMPER_S, EXCITER_S = 0.01, 0.6, 0.02, 0.05
 _PLL_S, _CURRENT_S, _METER_S, _BAND = 0.03, 0.02, 0.1, 0.1
 _COUPLING, _VOLTAGE_GAIN, _VOLTAGE_S, _VOLTAGE_ROOM = 0.015 + 0.15j, 5.0, 0.1, 0.15
 _LEAST_INERTIA, _SWING_DAMPING = 1.25, 20.0
+_LINK_S = 0.02  # the power from a DC link fades with this time constant as its energy ends
 _LEAST_VM_PU = 0.7  # below it, a load is an impedance
 # Figures that are commonly quoted for a small industrial motor.
 MOTOR = {"rs": 0.031, "xs": 0.1, "xm": 3.2, "rr": 0.018, "xr": 0.18, "h": 0.7, "loading": 0.6}
@@ -51,10 +52,29 @@ class Generating(Device):
     def __init__(self, own: Sources, turning: float) -> None:
         self.own, self.node, self._turning = own, own.node, turning
         self._vm = np.abs(own.voltage)
+        self.rating = own.rating  # of those that have not tripped
+        self._link_energy_s = own.link_energy_s if own.link_energy_s.any() else None
 
-    def output(self) -> Floats:
+    def output_mw(self) -> Floats:
         """At the last call of `rates`: the active power beyond that at the start."""
-        return self._power - self._first
+        return self._power * self.rating - self._first * self.own.rating
+
+    def disconnect(self, tripped: Flags) -> None:
+        self.rating, self.admittance = self.rating * ~tripped, self.admittance * ~tripped
+
+    def empty_links(self) -> None:
+        self._link_energy_s = None
+
+    def _up(self, drawn: Floats) -> Floats:
+        """The headroom of a converter that has `drawn` so much energy from its DC link.
+
+        drawn' = max(P - available power, 0),    P <= available power + (energy - drawn) / T
+
+        The link is not charged again. Source: the reserve of Nakiganda (2022), equation (6.11).
+        """
+        if self._link_energy_s is None:
+            return self.own.up
+        return self.own.up + (self._link_energy_s - drawn).clip(0) / _LINK_S
 
 
 class Machines(Generating):
@@ -126,19 +146,19 @@ class FormingConverters(Generating):
         current = (own.power / own.voltage).conj()
         self._most = np.abs(current).clip(own.data["max_current"])
         inner = own.voltage + _COUPLING * current
-        self.start = np.array([np.angle(inner), 0 * self._vm, np.abs(inner)])
+        self.start = np.array([np.angle(inner), 0 * self._vm, np.abs(inner), 0 * self._vm])
 
     def source(self, x: Floats, voltage: Complexes) -> Complexes:
         wanted = (x[2] * np.exp(1j * x[0]) - voltage) / _COUPLING
         self.current = wanted * (self._most / np.maximum(np.abs(wanted), self._most))
-        return self.own.rating * self.current + self.admittance * voltage
+        return self.rating * self.current + self.admittance * voltage
 
     def rates(self, x: Floats, voltage: Complexes, frame: Floats, centre: Floats) -> Floats:
-        (_, speed, size), own = x, self.own
+        (_, speed, size, drawn), own = x, self.own
         self._power = (voltage * self.current.conj()).real
-        more = self._power - self._first
-        covered = _within(more, -own.down, own.up)
-        wanted = _within(-own.support[3] * speed, -own.down, own.up)
+        more, up = self._power - self._first, self._up(drawn)
+        covered = _within(more, -own.down, up)
+        wanted = _within(-own.support[3] * speed, -own.down, up)
         # Virtual inertia needs headroom: beyond it, the converter gives way at once.
         pull = (wanted - covered) / self.inertia + (covered - more) / _LEAST_INERTIA
         lift = _within(_VOLTAGE_GAIN * (self._vm - np.abs(voltage)), -_VOLTAGE_ROOM, _VOLTAGE_ROOM)
@@ -148,6 +168,7 @@ class FormingConverters(Generating):
                 self._turning * slip,
                 pull - _SWING_DAMPING * (speed - centre),
                 (self.start[2] + lift - size) / _VOLTAGE_S,
+                np.maximum(more - own.up, 0),
             ]
         )
 
@@ -161,27 +182,31 @@ class FollowingConverters(Generating):
         current = own.power / self._vm
         self._most = np.abs(current).clip(own.data["max_current"])
         self._band = self._vm.clip(None, 1 - _BAND), self._vm.clip(1 + _BAND)
-        self.start = np.array([np.angle(own.voltage), 0 * self._vm, current.real, current.imag])
+        none = 0 * self._vm
+        self.start = np.array([np.angle(own.voltage), none, current.real, current.imag, none])
 
     def source(self, x: Floats, voltage: Complexes) -> Complexes:
         self._turn = np.exp(1j * x[0])
-        return self.own.rating * (x[2] - 1j * x[3]) * self._turn
+        return self.rating * (x[2] - 1j * x[3]) * self._turn
 
     def rates(self, x: Floats, voltage: Complexes, frame: Floats, centre: Floats) -> Floats:
-        (_, metered, active, reactive), own = x, self.own
+        (_, metered, active, reactive, drawn), own = x, self.own
         vm, rate = np.maximum(np.abs(voltage), 0.01), (centre - metered) / _METER_S
         vm_in_band = _within(vm, *self._band)
         wanted_q = own.power.imag / vm_in_band + own.data["reactive_gain"] * (vm_in_band - vm)
         wanted_q = _within(wanted_q, -self._most, self._most)
         headroom = np.sqrt(self._most**2 - wanted_q**2)
-        more = _within(-own.support[2] * rate - own.support[3] * metered, -own.down, own.up)
+        more = -own.support[2] * rate - own.support[3] * metered
+        more = _within(more, -own.down, self._up(drawn))
+        wanted_p = _within((self._first + more) / vm, -headroom, headroom)
         self._power, self.current = vm * active, np.hypot(active, reactive)
         return np.array(
             [
                 (voltage * self._turn.conj()).imag / _PLL_S,
                 rate,
-                (_within((self._first + more) / vm, -headroom, headroom) - active) / _CURRENT_S,
+                (wanted_p - active) / _CURRENT_S,
                 (wanted_q - reactive) / _CURRENT_S,
+                np.maximum(vm * wanted_p - self._first - own.up, 0),
             ]
         )
 

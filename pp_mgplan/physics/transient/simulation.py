@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...study import deadline
-from ...study.arrays import Complexes, Floats, Ints
-from ...study.dynamics import DIVERGES, NO_FORMER, SLIPS, STALLS, Fault
+from ...study.arrays import Complexes, Flags, Floats, Ints
+from ...study.dynamics import DIVERGES, FORMERS_TRIP, NO_FORMER, SLIPS, STALLS, Fault
 from .devices import (
     QUICKEST_S,
     Device,
@@ -24,12 +24,13 @@ from .devices import (
     Machines,
     Motors,
 )
+from .protection import Timers
 from .start import FOLLOWING, FORMING, MACHINE, Microgrid, Sources, States
 
 _HECTIC_S = 0.3  # after the opening; until then, steps are half as long
 # The network is solved by a set number of passes, so a state's result is a smooth function of it
 # and does not depend on the others in its batch.
-_PASSES, _PASSES_AT_A_SWITCH = 2, 40
+_PASSES, _PASSES_AT_A_SWITCH, _PASSES_AT_A_TRIP = 2, 40, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +44,14 @@ class Trace:
     lasted_s: Floats  # by state: until when its course means anything
     taken_over_mw: Floats  # by state: what the units give at the end beyond their start
     exchange: Complexes  # by state, at the start
-    loading: (
-        Floats  # (2, states) at the end: the highest share of a unit's rating, and a branch's limit
-    )
+    # (2, states) at the end: the highest share of a unit's rating, and of a branch's limit
+    loading: Floats
+    timers: Timers  # of the relays, with the trips
 
 
 class Simulation:
     def __init__(self, microgrid: Microgrid, states: States) -> None:
-        self._microgrid, self._f_hz = microgrid, microgrid.study.f_hz
+        self._microgrid, self._states, self._f_hz = microgrid, states, microgrid.study.f_hz
         voltage, power, exchange = microgrid.steady(states)
         self._exchange = exchange.sum(axis=0)
         self._failure: Ints = np.where(np.isnan(voltage[microgrid.live]).any(axis=0), DIVERGES, 0)
@@ -67,9 +68,7 @@ class Simulation:
             if kind in microgrid.kinds
         ]
         self._rotors = [s for s in self._sources if isinstance(s, Machines | FormingConverters)]
-        weights = [own.inertia * own.own.rating for own in self._rotors]
-        total = sum((own.sum(axis=0) for own in weights), np.zeros(len(self._failure)))
-        self._weights = [own / total.clip(1e-300) for own in weights]
+        self._weigh()
         self._failure[~states.capacity[microgrid.forms].any(axis=0)] = NO_FORMER
 
         self._grids = microgrid.place[[grid.node for grid in microgrid.study.connections]]
@@ -82,6 +81,12 @@ class Simulation:
         self._devices: list[Device] = [*self._sources, *self._consumers(states, taken, turning)]
         nodes = np.eye(len(self._first))
         self._gather = [sparse.csr_array(nodes[:, own.node] + 0j) for own in self._devices]
+
+    def _weigh(self) -> None:
+        """Find each rotor's share in the centre of inertia."""
+        weights = [own.inertia * own.rating for own in self._rotors]
+        total = sum((own.sum(axis=0) for own in weights), np.zeros(len(self._failure)))
+        self._weights = [own / total.clip(1e-300) for own in weights]
 
     def _consumers(self, states: States, taken: Complexes, turning: float) -> list[Device]:
         """One motor and one static load a node. The static one has all that the motor leaves."""
@@ -112,7 +117,8 @@ class Simulation:
         """With `finer`, there are that many times as many steps and passes."""
         x, voltage = [own.start for own in self._devices], self._first
         times, speeds, sizes = [0.0], [np.zeros(len(self._failure))], [self._terminals(voltage)]
-        lasted = np.zeros(len(self._failure))
+        lasted, microgrid = np.zeros(len(self._failure)), self._microgrid
+        timers = Timers(microgrid.relays, fault, microgrid.online(self._states), sizes[0])
         fine_steps_end_s = min(fault.opened_s + _HECTIC_S, fault.end_s)
         marks = pairwise((0, fault.cleared_s, fault.opened_s, fine_steps_end_s, fault.end_s))
         for (begin, end), level in zip(marks, (fault.vm_pu, 1, None, None), strict=True):
@@ -125,10 +131,21 @@ class Simulation:
             step, passes = (end - begin) / count, finer * _PASSES_AT_A_SWITCH
             for k in range(count + 1):
                 deadline.check()
-                voltage, slopes = self._rates(x, voltage, passes)
                 times.append(begin + k * step)
+                if times[-1] > fault.latest_event_s:
+                    for source in self._sources:
+                        source.empty_links()
+                guess, (voltage, slopes) = voltage, self._rates(x, voltage, passes)
                 speeds.append(self._centre)
                 sizes.append(self._terminals(voltage))
+                if len(microgrid.relays):
+                    timers.read(times[-1], self._f_hz * self._centre, sizes[-1])
+                    if (now := timers.trip(self._failure == 0, self._states.trips_s)).any():
+                        lasted[self._failure == 0] = times[-1]
+                        self._trip(now, np.isfinite(timers.trips_s), level)
+                        after = self._rates(x, voltage, finer * _PASSES_AT_A_TRIP)[0]
+                        guess = np.where(now.any(axis=0), after, guess)
+                        voltage, slopes = self._rates(x, guess, passes)
                 if k < count:
                     ahead = [own + step * slope for own, slope in zip(x, slopes, strict=True)]
                     voltage, later = self._rates(ahead, voltage, finer * _PASSES)
@@ -140,7 +157,7 @@ class Simulation:
         lasted[self._failure == 0] = np.inf
         vm_pu = np.where(self._microgrid.kinds[:, None] < 0, np.nan, sizes)
         speed = self._f_hz * np.array(speeds)
-        more = sum(((s.output() * s.own.rating).sum(axis=0) for s in self._sources), 0 * speed[0])
+        more = sum((s.output_mw().sum(axis=0) for s in self._sources), 0 * speed[0])
         return Trace(
             np.array(times),
             speed,
@@ -150,11 +167,23 @@ class Simulation:
             more,
             self._exchange,
             self._loading(voltage),
+            timers,
         )
+
+    def _trip(self, now: Flags, tripped: Flags, level: float | None) -> None:
+        """Disconnect the sources that trip `now`. `tripped` includes those of earlier times."""
+        for source in self._sources:
+            source.disconnect(now[source.own.members])
+        if now[forms := self._microgrid.forms].any():
+            self._weigh()
+            self._switch(level)
+            left = (self._states.capacity * ~tripped)[forms].any(axis=0)
+            self._failure[~left & (self._failure == 0)] = FORMERS_TRIP
 
     def _loading(self, voltage: Complexes) -> Floats:
         none = np.zeros((1, voltage.shape[1]))
-        units = np.vstack([none, *(np.abs(s.current) * s.own.watched for s in self._sources)])
+        currents = (np.abs(s.current) * (s.own.watched & (s.rating > 0)) for s in self._sources)
+        units = np.vstack([none, *currents])
         return np.array([units.max(axis=0), self._microgrid.branch_loading(voltage)])
 
     def _terminals(self, voltage: Complexes) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,7 @@ from ...study.support import Support
 from ..ac import bus_admittance, solve_ac
 from ..states import ac_case, nodal_power
 from ..topology import Topology
+from .protection import Relays
 
 HOLD_H = 1 / 60  # storage helps with no more power than it can keep up for this long
 _INERTIA_H_S, _DROOP_PU = 1.5, 0.04  # of a unit that forms a grid and does not say
@@ -34,9 +35,12 @@ class States:
     lowest: Floats
     watched: Flags  # by source: its voltage and loading count
     load: Complexes  # by load, as served
+    # By source: when it is taken to trip, or infinite. Without these times, its relays decide.
+    trips_s: Floats | None = None
 
     def at(self, states: Ints) -> States:
-        return States(*(getattr(self, own.name).take(states, axis=1) for own in fields(self)))
+        given = (values for values in vars(self).values() if values is not None)
+        return States(*(values.take(states, axis=1) for values in given))
 
     @classmethod
     def of(cls, study: Study, solution: Solution, capacity: Floats) -> States:
@@ -102,8 +106,10 @@ class Sources:
     up: Floats  # headroom
     down: Floats
     voltage: Complexes
-    support: Floats  # (the fields of Support; sources, 1)
-    data: dict[str, Floats]  # the fields of Dynamics, as columns
+    support: Floats  # (the first six fields of Support; sources, 1)
+    link_energy_s: Floats  # (sources, 1)
+    data: dict[str, Floats]  # the numbers of Dynamics, as columns
+    members: Ints  # their places among all sources
 
 
 class Microgrid:
@@ -125,7 +131,8 @@ class Microgrid:
         self.forms: Flags = np.array([forms_grid(own) for own in self.members], dtype=bool)
         self.forms &= self.kinds >= 0
         self.supports = [support_of(own) for own in self.members]
-        self.support: Floats = np.reshape([astuple(own) for own in self.supports], (-1, 6)).T
+        self.support: Floats = np.reshape([astuple(own)[:6] for own in self.supports], (-1, 6)).T
+        self.relays = Relays(study)
         self.grid_admittance: Complexes = np.array(
             [
                 (grid.short_circuit_mva or _STIFF * study.power_bound)
@@ -134,6 +141,10 @@ class Microgrid:
                 for grid in study.connections
             ]
         )
+
+    def online(self, states: States) -> Flags:
+        """By source and state: whether it runs in the microgrid."""
+        return (states.capacity > 0) & (self.kinds >= 0)[:, None]
 
     def steady(self, states: States) -> tuple[Complexes, Complexes, Complexes]:
         """By AC power flow: voltages by node, and the power of the sources and of the grids."""
@@ -168,6 +179,7 @@ class Microgrid:
         data = {
             name: np.array([[getattr(self.members[k].dynamics, name)] for k in own], dtype=float)
             for name in vars(Dynamics())
+            if name != "envelope"
         }
         per_mw, capacity = data["rating"], states.capacity[own]
         support = self.support[:, own, None]
@@ -182,5 +194,7 @@ class Microgrid:
             (share.real - states.lowest[own]).clip(0) / per_mw,
             voltage[self.nodes[own]],
             support,
+            np.array([[self.supports[k].link_energy_s] for k in own]) / per_mw,
             data,
+            own,
         )

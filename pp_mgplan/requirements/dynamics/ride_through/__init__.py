@@ -15,7 +15,7 @@ from ....study.arguments import check_numbers, refuse
 from ....study.arrays import Floats
 from ....study.assets import Unit
 from ....study.dynamics import MEASURES, METRICS, Fault
-from ....study.errors import PlanWarning
+from ....study.errors import InputError, PlanWarning, Problem
 from ....study.study import Study
 from ...base import Check, Requirement
 from ...needs import Needs, Network
@@ -36,7 +36,8 @@ class RideThrough(Requirement):
 
     The fault, its clearing and the opening of all grid connections are simulated in the time
     domain, from every step. A step also fails if the island is not stable. A limit of None is left
-    out. `Plan.ride_through` gives the result.
+    out. A converter trips outside the envelope that its `trip_` columns give, and the limits must
+    then hold without it. `Plan.ride_through` and `Plan.trips` give the result.
 
     Parameters
     ----------
@@ -141,6 +142,7 @@ class RideThrough(Requirement):
             refuse(self, None, cause, "Plan them separately")
         if any(unit.et == "xward" for unit in study.fixed_units):
             refuse(self, None, "an xward has no dynamic model", "Replace it by a gen and a load")
+        _check_envelopes(study)
         if assumed := [
             unit.label
             for unit in study.sources
@@ -152,6 +154,26 @@ class RideThrough(Requirement):
 
     def attach(self, master: Master) -> Sequence[Check]:
         return [RideThroughCheck(master, self.fault(master.study.f_hz), self.limits())]
+
+
+def _check_envelopes(study: Study) -> None:
+    """Refuse a threshold on frequency that does not suit the nominal frequency."""
+    problems = [
+        Problem(
+            source.et,
+            source.elements[0],
+            protection.column,
+            f"{threshold:g} Hz is not {'above' if protection.sign > 0 else 'below'} net.f_hz of "
+            f"{study.f_hz:g} Hz by up to {_MOST_DEVIATION_HZ} Hz",
+            f"Give the frequency itself, such as {study.f_hz + 1.5 * protection.sign:g}",
+        )
+        for source in study.sources
+        for protection, threshold, _ in source.dynamics.envelope
+        if protection.unit == "Hz"
+        and not 0 < protection.sign * (threshold - study.f_hz) <= _MOST_DEVIATION_HZ
+    ]
+    if problems:
+        raise InputError(problems)
 
 
 def _bounded(unit: Unit) -> Unit:

@@ -7,30 +7,35 @@ from typing import Any
 
 import numpy as np
 
+from ....physics.transient.protection import Relays
 from ....physics.transient.start import Microgrid, States
 from ....study.arrays import Complexes, Flags, Floats, Ints
-from ....study.dynamics import FREQUENCY, MEASURES, SIGNS, RideThroughResult
+from ....study.dynamics import MEASURES, SIGNS, VOLTAGE_SPAN, RideThroughResult
 
 Simulate = Callable[[States], RideThroughResult]
 _PERTURBATION = 0.01  # of a unit's capacity, or of the load
 _FIRST_SIZE = 0.05  # of the typical power: what a unit of free size is tried at
-_VOLTAGE_SPAN = 0.2  # pu that count as much as the whole of a limit on frequency
 _LEAST_STRENGTH = 0.05  # of the typical power
 _ONE_MORE_UNIT = 0.999  # of a unit's size: with this much offline, one more unit can start
 _LEAST_RANGE = 0.1  # of a unit's capacity, by which a perturbation of its power is scaled
 
 
 class Excess:
-    """By how much each measure is beyond its limit, as a share of it."""
+    """By how much each measure is beyond its limit, as a share of it.
 
-    def __init__(self, limits: Floats) -> None:
-        self.limits, self.given = limits, np.isfinite(limits)
+    The overreach of each relay follows, as one more measure.
+    """
+
+    def __init__(self, limits: Floats, relays: Relays) -> None:
+        self.limits, given = limits, np.isfinite(limits)
+        self.given: Flags = np.r_[given, np.ones(len(relays), dtype=bool)]
         voltage = np.array([measure.unit == "pu" for measure in MEASURES])
-        self.span: Floats = np.where(voltage | ~self.given, _VOLTAGE_SPAN, limits)
+        self.span: Floats = np.where(voltage | ~given, VOLTAGE_SPAN, limits)
 
     def of(self, ride: RideThroughResult) -> Floats:
         """(measures, states); NaN without a limit, and where it is not stable."""
-        return SIGNS * (ride.measures - self.limits[:, None]) / self.span[:, None]
+        own = SIGNS * (ride.measures - self.limits[:, None]) / self.span[:, None]
+        return np.vstack([own, ride.overreach])
 
 
 def controls(states: States, exchange: Complexes, units: int) -> Floats:
@@ -41,8 +46,14 @@ def controls(states: States, exchange: Complexes, units: int) -> Floats:
     )
 
 
+def _of_frequency(relays: Relays) -> tuple[Flags, Flags]:
+    """By measure: whether it is a rate of change of frequency, and whether a deviation."""
+    unit = np.array([measure.unit for measure in MEASURES])
+    return np.r_[unit == "Hz/s", relays.on_rocof], np.r_[unit == "Hz", relays.on_frequency]
+
+
 def strength(microgrid: Microgrid, capacity: Floats) -> Floats:
-    """(measures, states): the inertia or the gain online that holds each measure down.
+    """(measures, states): the inertia or the gain of `capacity` that holds each measure down.
 
     A frequency measure is roughly the lost power divided by this, so its excess times this is
     nearly linear. For the other measures it is 1.
@@ -50,25 +61,29 @@ def strength(microgrid: Microgrid, capacity: Floats) -> Floats:
     figures = microgrid.support * (microgrid.kinds >= 0)
     inertia, gain = figures[0] + figures[2], figures[1] + figures[3] + figures[4]
     floor = _LEAST_STRENGTH * microgrid.study.power_scale
-    both = np.repeat([inertia @ capacity, gain @ capacity], [2, 4], axis=0) + floor
-    return np.vstack([both, np.ones((len(MEASURES) - FREQUENCY, capacity.shape[1]))])
+    kinds = [own[:, None] for own in _of_frequency(microgrid.relays)]
+    return np.select(kinds, [inertia @ capacity + floor, gain @ capacity + floor], 1.0)
 
 
 def sensitivities(
     microgrid: Microgrid, states: States, excess: Excess, simulate: Simulate
 ) -> Floats:
-    """(measures, controls, states): the gradient of excess * strength; 0 where it is unknown."""
+    """(measures, controls, states): the gradient of excess * strength; 0 where it is unknown.
+
+    If there are relays, `states` must give the times of the trips, so that no probe crosses one.
+    """
     study, count = microgrid.study, states.power.shape[1]
     units, width = len(study.units), 3 * len(study.units) + 2
     # Each state is followed by one probe for each control. That of the exchange moves the load.
     probes, bases, used = _probes(microgrid, states)
     chosen = np.flatnonzero(used.ravel())
     ride = simulate(probes.at(chosen))
-    values = np.full((len(MEASURES), count * (width + 1)), np.nan)
-    values[:, chosen] = excess.of(ride) * strength(microgrid, probes.capacity[:, chosen])
+    values = np.full((len(excess.given), count * (width + 1)), np.nan)
+    connected = probes.capacity[:, chosen] * ~ride.tripped
+    values[:, chosen] = excess.of(ride) * strength(microgrid, connected)
     where = np.zeros((width, count * (width + 1)))
     where[:, chosen] = controls(probes.at(chosen), ride.exchange, units)
-    gradient = np.zeros((len(MEASURES), width, count))
+    gradient = np.zeros((len(excess.given), width, count))
     for state in range(count):
         perturbed = state * (width + 1) + np.arange(1, width + 1)
         base = state * (width + 1) + bases[state]
@@ -79,7 +94,8 @@ def sensitivities(
         gradient[np.ix_(excess.given, finite, np.array([state]))] = solved[..., None]
     # Q moves the frequency through the voltage and the load. That is left out, or the plan would
     # import all the Q that it can, so that the island's voltage and load sag.
-    gradient[:FREQUENCY, units : 2 * units] = gradient[:FREQUENCY, -1] = 0
+    frequency = np.logical_or(*_of_frequency(microgrid.relays))
+    gradient[frequency, units : 2 * units] = gradient[frequency, -1] = 0
     return gradient
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from ....milp.expression import LinearExpression, require
 from ....milp.program import Soft
 from ....model.master import Master
 from ....study.arrays import Flags, Floats, Ints
-from ....study.dynamics import MEASURES
 from ....study.errors import Violation
 
 STABILITY = -1  # in place of a measure
@@ -18,6 +18,29 @@ _WEIGHT = 1e-3  # so that a diagnosis names these rows, and not the load
 _NOTICED = 0.02  # a row is loosened if it overstates the excess by more than this
 _RETREAT = 0.4  # by which a stability row is loosened once its step is stable
 _BINDING = 1e-4  # the tolerance within which a row counts as binding
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """gradients @ controls + offset <= -aim, for one measure at each of some steps."""
+
+    measure: int
+    steps: Ints
+    gradients: Floats  # (controls, steps)
+    offset: Floats
+    aim: Floats
+    strength: Floats
+    describe: Callable[[int, float], Violation]  # of a step and its excess
+
+    def only(self, wanted: Flags) -> Cut:
+        """At those of its steps that are `wanted`, which is by step of the timeline."""
+        names, kept = ("steps", "gradients", "offset", "aim", "strength"), wanted[self.steps]
+        return replace(self, **{name: getattr(self, name)[..., kept] for name in names})
+
+    def distance(self, controls: Floats) -> Floats:
+        """By its steps: the least move of one control that meets it, in MW or Mvar."""
+        excess = (self.gradients * controls[:, self.steps]).sum(axis=0) + self.offset
+        return excess.clip(0) / np.abs(self.gradients).max(axis=0).clip(1e-300)
 
 
 class SensitivityCuts:
@@ -33,8 +56,8 @@ class SensitivityCuts:
     loosening, are our own.
     """
 
-    def __init__(self, master: Master) -> None:
-        self._master, steps = master, len(master.study.timeline)
+    def __init__(self, master: Master, measures: int) -> None:
+        self._master, self._measures, steps = master, measures, len(master.study.timeline)
         by_kind = [
             [getattr(model, name) for model in master.units] for name in ("p", "q", "capacity")
         ]
@@ -51,35 +74,31 @@ class SensitivityCuts:
         """(controls, steps), in the order of `finite_differences.controls`."""
         return np.array([control.values(x) for control in self._controls])
 
-    def add(
-        self,
-        measure: int,
-        steps: Ints,
-        gradients: Floats,
-        offset: Floats,
-        aim: Floats,
-        strength: Floats,
-        describe: Callable[[int, float], Violation],
-    ) -> None:
-        """gradients @ controls + offset <= -aim. `describe` gets a step and its excess."""
+    def add(self, cut: Cut) -> None:
+        if not len(steps := cut.steps):
+            return
         parts = [
             control.at(steps) * gradient
-            for control, gradient in zip(self._controls, gradients, strict=True)
+            for control, gradient in zip(self._controls, cut.gradients, strict=True)
         ]
-        soft = Soft(_WEIGHT, lambda row, more: describe(int(steps[row]), more))
-        total = LinearExpression.total(parts, len(steps))
-        rows = require(
-            self._master.builder, "ride_through_cut", total, upper=-offset - aim, soft=soft
-        )
+        soft = Soft(_WEIGHT, lambda row, more: cut.describe(int(steps[row]), more))
+        total, upper = LinearExpression.total(parts, len(steps)), -cut.offset - cut.aim
+        rows = require(self._master.builder, "ride_through_cut", total, upper=upper, soft=soft)
         self.rows, self._step = np.r_[self.rows, rows], np.r_[self._step, steps]
-        self._measure = np.r_[self._measure, np.full(len(steps), measure)]
-        self._gradients = np.hstack([self._gradients, gradients])
-        self._offset, self._aim = np.r_[self._offset, offset], np.r_[self._aim, aim]
-        self._strength = np.r_[self._strength, strength]
+        self._measure = np.r_[self._measure, np.full(len(steps), cut.measure)]
+        self._gradients = np.hstack([self._gradients, cut.gradients])
+        self._offset, self._aim = np.r_[self._offset, cut.offset], np.r_[self._aim, cut.aim]
+        self._strength = np.r_[self._strength, cut.strength]
+
+    def release(self, steps: Flags) -> None:
+        """Take back all rows of these steps."""
+        own = steps[self._step]
+        self._offset[own] = -np.inf
+        self._master.program.set_row_bounds(self.rows[own], upper=np.inf)
 
     def broken(self, controls: Floats) -> Floats:
         """(measures and then stability, steps): the largest excess that a violated row states."""
-        stated, most = self._stated(controls), np.zeros((len(MEASURES) + 1, controls.shape[1]))
+        stated, most = self._stated(controls), np.zeros((self._measures + 1, controls.shape[1]))
         np.maximum.at(most, (self._measure, self._step), stated * self._strength)
         return most
 

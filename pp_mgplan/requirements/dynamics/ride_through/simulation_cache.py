@@ -31,6 +31,7 @@ class Simulator:
     def __call__(self, states: States) -> RideThroughResult:
         keys = (fingerprint(states, self.microgrid.study.power_scale) / _SAME).round()
         keys = np.vstack([keys + 0.0, states.watched])
+        keys = keys if states.trips_s is None else np.vstack([keys, states.trips_s])
         _, first, back = np.unique(keys, axis=1, return_index=True, return_inverse=True)
         size = max(_NUMBERS // int(self.microgrid.live.sum()), _FEWEST)
         count = max(-(-len(first) // size), 1 + (self._workers.parallel and len(first) > _FEWEST))
@@ -54,10 +55,7 @@ class StepCache:
         now = fingerprint(states, self.simulate.microgrid.study.power_scale)
         seen, known = self._known or (now, self.simulate(states))
         moved = np.abs(now - seen).max(axis=0) > np.where(easy(known), _SIMILAR, _SAME)
-        if moved.any():
-            both = RideThroughResult.joined(
-                [known, self.simulate(states.at(np.flatnonzero(moved)))]
-            )
-            known = both.at(np.where(moved, len(moved) + moved.cumsum() - 1, np.arange(len(moved))))
+        if len(steps := np.flatnonzero(moved)):
+            known = known.patched(steps, self.simulate(states.at(steps)))
         self._known = np.where(moved, now, seen), known
         return known

@@ -3,36 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ....model.master import Master
+from ....physics.transient.protection import Relays
 from ....physics.transient.start import Microgrid, States
 from ....study.arrays import Flags, Floats, Ints
 from ....study.dynamics import (
     FAILURES,
     MEASURES,
+    NO_TRIP,
     RUN_AWAY_HZ,
     RUNS_AWAY,
     SETTLING,
+    TRIPS_LATE,
     Fault,
     RideThroughResult,
 )
 from ....study.errors import Violation
 from ...base import Check, SearchHints, Trial, Verdict
 from .finite_differences import Excess, sensitivities, strength
-from .sensitivity_cuts import STABILITY, SensitivityCuts
+from .sensitivity_cuts import STABILITY, Cut, SensitivityCuts
 from .simulation_cache import Simulator, StepCache
 from .stabilisation import stabilising_cut
-from .steady_state import SteadyStateRows
+from .steady_state import Island, SteadyStateRows
+from .trip_choice import TripChoice, after_trips
 
 _SETTING = "as the grid is lost in a fault"
-# These four are excesses over a limit, as shares of it.
+_RELAYS = slice(len(MEASURES), None)  # among the measures
+# These six are excesses over a limit, as shares of it.
 _AIM = 0.004  # a cut aims this far inside its limit
 _ROUGH = 0.03  # passes while commitment is relaxed
 _NEAR = -0.1  # at a failing step, a measure above this gets a cut too
 _EASY = -0.3  # a step with all measures below this is far from failing
+_OFF = -1.0  # of a measure that does not apply
+_AT_THRESHOLD = -1e-6  # a relay above this may trip
 _PROBES, _FEWEST_PROBED = 400, 4  # simulations for one round's gradients, and the fewest steps
 _STATED, _STATED_UNSTABLE = 0.95, 0.01  # a row that states this much of an excess covers it
 _FREE_FAILURES = 3  # of a step, before its cuts aim further inside
@@ -43,13 +51,28 @@ _SECONDS_A_STEP = 0.5
 _MOST_LOOSENINGS = 3  # for one choice of builds
 
 
+@dataclass(frozen=True, eq=False)
+class _Case:
+    """A trial's steps, simulated with the trips that its relays cause, or with assumed ones."""
+
+    states: States
+    ride: RideThroughResult
+    excess: Floats  # by measure
+    weight: Floats  # by measure: its strength
+    beyond: Flags  # by measure: it is not met
+    drifting: Flags  # by direction: the frequency settles beyond its limit
+
+
 class RideThroughCheck(Check):
     name = "ride-through"
     expensive = True
 
     def __init__(self, master: Master, fault: Fault, limits: Floats) -> None:
         self._master, self._study, self._fault = master, master.study, fault
-        self._excess, self._cuts = Excess(limits), SensitivityCuts(master)
+        self._relays = Relays(master.study)
+        self._excess = Excess(limits, self._relays)
+        self._cuts = SensitivityCuts(master, len(self._excess.given))
+        self._choice = TripChoice(master.study, fault)
         self._caches: dict[bytes, StepCache] = {}
         self._failures, self._loosenings = np.zeros(len(master.study.timeline)), 0
         self._most_hz = np.fmin.reduce(limits[SETTLING].reshape(2, 2), initial=RUN_AWAY_HZ)
@@ -66,28 +89,22 @@ class RideThroughCheck(Check):
 
     def examine(self, trial: Trial) -> Verdict:
         cache, controls = self._cache(trial), self._cuts.controls(trial.x)
-        units = len(self._study.units)
+        units, microgrid = len(self._study.units), cache.simulate.microgrid
         states = States.of(self._study, trial.solution, controls[2 * units : 3 * units])
         ride = cache.recall(states, lambda known: self._easy(known) & (not trial.final))
-        excess = self._excess.of(ride)
-        weight = strength(cache.simulate.microgrid, states.capacity)
+        found = self._case(microgrid, states, ride, trial.final)
         gently = self._loosenings >= _MOST_LOOSENINGS
-        loosened = self._cuts.loosen(controls, excess * weight, ride.stable, gently)
-        drifting = ride.steady_state_hz > self._most_hz[:, None] * (1 + _ROUGH * (not trial.final))
-        loosened |= self._steady_state.correct(
-            trial.x, ride.drift_mw, drifting & ride.stable, gently
+        loosened = self._cuts.loosen(controls, found.excess * found.weight, ride.stable, gently)
+        trips = (ride.trip_stage != NO_TRIP).any(axis=0)
+        self._failures += (found.beyond.any(axis=0) | (~ride.stable & trips)) * trial.final
+        failing = found.beyond.any(axis=0) | found.drifting.any(axis=0) | ~ride.stable
+        steered = self._steer(cache.simulate, trial, controls, found, failing)
+        island = Island(
+            microgrid.online(states), steered.ride.tripped, steered.ride.drift_mw, steered.drifting
         )
+        loosened |= self._steady_state.correct(trial.x, island, failing, gently)
         self._loosenings += loosened
-        beyond = excess > (0 if trial.final else _ROUGH)
-        self._failures += beyond.any(axis=0) * trial.final
-        # In a diagnosis, violated rows may already state the excess, and no new cut is needed.
-        stated = self._cuts.broken(controls)
-        uncovered = beyond & (stated[:-1] < _STATED * excess * weight)
-        if len(steps := np.flatnonzero(uncovered.any(axis=0))):
-            self._cut(cache.simulate, states, controls, excess, weight, steps)
-        if len(steps := np.flatnonzero(~ride.stable & (stated[STABILITY] < _STATED_UNSTABLE))):
-            self._stabilise(cache.simulate, states.at(steps), controls[:, steps], ride, steps)
-        violations = list(self._violations(ride, excess, beyond, drifting & ride.stable))
+        violations = list(self._violations(found))
         return Verdict(loosened or bool(violations), violations, ride)
 
     def _easy(self, ride: RideThroughResult) -> Flags:
@@ -101,24 +118,90 @@ class RideThroughCheck(Check):
             self._caches[built.tobytes()] = cache
         return self._caches[built.tobytes()]
 
-    def _cut(
-        self,
-        simulate: Simulator,
-        states: States,
-        controls: Floats,
-        excess: Floats,
-        weight: Floats,
-        steps: Ints,
-    ) -> None:
-        """Add cuts. Gradients are measured at a few dissimilar steps; the rest use the nearest."""
-        worst = np.nan_to_num(excess[:, steps], nan=-1)
+    def _case(
+        self, microgrid: Microgrid, states: States, ride: RideThroughResult, final: bool
+    ) -> _Case:
+        """A relay is a limit only where its unit is assumed not to trip."""
+        excess, relays, tolerance = self._excess.of(ride), self._relays, _ROUGH * (not final)
+        online = microgrid.online(states)
+        excess[_RELAYS] = np.where(online[relays.source], excess[_RELAYS], _OFF)
+        beyond = excess > tolerance
+        spared = ~ride.tripped[relays.source] & (states.trips_s is not None)
+        # Where the frequency runs away its relays have no gradient. The steady-state rows act.
+        spared &= ~(relays.on_frequency[:, None] & (ride.final_failure == RUNS_AWAY))
+        beyond[_RELAYS] = spared & (excess[_RELAYS] > _AT_THRESHOLD)
+        drifting = (ride.steady_state_hz > self._most_hz[:, None] * (1 + tolerance)) & ride.stable
+        weight = strength(microgrid, states.capacity * ~ride.tripped)
+        return _Case(states, ride, excess, weight, beyond, drifting)
+
+    def _steer(
+        self, simulate: Simulator, trial: Trial, controls: Floats, found: _Case, failing: Flags
+    ) -> _Case:
+        """Add cuts at the failing steps, and return the case that they assume."""
+        if not len(self._relays):
+            for cut in self._proposed(simulate, controls, found, failing):
+                self._cuts.add(cut)
+            return found
+        broken = (self._cuts.broken(controls) > _STATED_UNSTABLE).any(axis=0)
+        broken |= self._steady_state.broken(trial.x).any(axis=0)
+        self._cuts.release(self._choice.rule_out(failing & broken))
+        options, offered = self._choice.options(found.ride, failing, broken)
+        distance, proposals, rides = np.zeros(offered.shape), [], []
+        for trips_s, wanted, far in zip(options, offered, distance, strict=True):
+            states, ride = replace(found.states, trips_s=trips_s), found.ride
+            # Where the relays cause just these trips, the simulation is known.
+            other = (trips_s != ride.trips_s).any(axis=0) | (ride.failure == TRIPS_LATE)
+            if len(steps := np.flatnonzero(wanted & other)):
+                ride = ride.patched(steps, simulate(states.at(steps)))
+            case = self._case(simulate.microgrid, states, ride, trial.final)
+            far[:] = self._steady_state.lack(trial.x, ride.tripped).max(axis=0).clip(0)
+            proposals.append(cuts := list(self._proposed(simulate, controls, case, wanted)))
+            for cut in cuts:
+                np.maximum.at(far, cut.steps, cut.distance(controls))
+            rides.append(ride)
+        chosen, ride = self._choice.choose(options, offered, distance), found.ride
+        for wanted, cuts, own in zip(chosen, proposals, rides, strict=True):
+            for cut in cuts:
+                self._cuts.add(cut.only(wanted))
+            ride = ride.patched(steps := np.flatnonzero(wanted), own.at(steps))
+        return self._case(simulate.microgrid, found.states, ride, trial.final)
+
+    def _proposed(
+        self, simulate: Simulator, controls: Floats, case: _Case, wanted: Flags
+    ) -> Iterator[Cut]:
+        """The cuts for those of the `wanted` steps that fail."""
+        # In a diagnosis, violated rows may already state the excess, and no new cut is needed.
+        stated = self._cuts.broken(controls)
+        covered = (stated[:-1] > 0) & (stated[:-1] >= _STATED * case.excess * case.weight)
+        if len(steps := np.flatnonzero(wanted & (case.beyond & ~covered).any(axis=0))):
+            yield from self._linearised(simulate, controls, case, steps)
+        unstable = ~case.ride.stable & (stated[STABILITY] < _STATED_UNSTABLE)
+        if len(steps := np.flatnonzero(wanted & unstable)):
+            own, ride = controls[:, steps], case.ride.at(steps)
+            exchange = own[-2] + 1j * own[-1]
+            gradient, far = stabilising_cut(simulate, case.states.at(steps), exchange, ride)
+            offset, describe = (
+                far - (gradient * own).sum(axis=0),
+                partial(self._unstable, case.ride),
+            )
+            yield Cut(STABILITY, steps, gradient, offset, 0 * far, 1 + 0 * far, describe)
+
+    def _linearised(
+        self, simulate: Simulator, controls: Floats, case: _Case, steps: Ints
+    ) -> Iterator[Cut]:
+        """Gradients are measured at a few dissimilar steps; the rest use the nearest."""
+        excess, weight = case.excess, case.weight
+        worst = np.nan_to_num(excess[:, steps], nan=_OFF)
+        worst[_RELAYS] = np.where(case.beyond[_RELAYS, steps], worst[_RELAYS], _OFF)
         places = np.vstack(
             [controls[:, steps] / self._study.power_scale, _OTHER_MEASURE * (worst > 0)]
         )
         most = max(_PROBES // len(controls), _FEWEST_PROBED)
-        probed, nearest = _spread(places, worst.max(axis=0), most)
+        # Steps at which other units trip have other gradients, however near they are.
+        groups = np.unique(case.ride.tripped[:, steps], axis=1, return_inverse=True)[1].ravel()
+        probed, nearest = _spread(places, worst.max(axis=0), groups, most)
         gradients = sensitivities(
-            simulate.microgrid, states.at(steps[probed]), self._excess, simulate
+            simulate.microgrid, case.states.at(steps[probed]), self._excess, simulate
         )
         # A step that keeps failing aims further inside, which ends any zigzag.
         aim = _AIM * (1 + (self._failures - _FREE_FAILURES).clip(0) ** 2 / 4)
@@ -127,61 +210,62 @@ class RideThroughCheck(Check):
             gradient = gradients[k][:, nearest[near]] / weight[k, there]
             offset = excess[k, there] - (gradient * controls[:, there]).sum(axis=0)
             # A measure that passes must not be cut off by the aim alone.
-            inside = np.where(excess[k, there] > 0, aim[there], np.minimum(-excess[k, there], _AIM))
-            describe = partial(self._beyond, k, "about ")
-            self._cuts.add(k, there, gradient, offset, inside, weight[k, there], describe)
+            failed = case.beyond[k, there] | (excess[k, there] > 0)
+            inside = np.where(failed, aim[there], np.minimum(-excess[k, there], _AIM))
+            describe = partial(self._beyond, case.ride, k, "about ")
+            yield Cut(k, there, gradient, offset, inside, weight[k, there], describe)
 
-    def _stabilise(
-        self,
-        simulate: Simulator,
-        states: States,
-        controls: Floats,
-        ride: RideThroughResult,
-        steps: Ints,
-    ) -> None:
-        """Add a cut for each step that is not stable."""
-        gradient, far = stabilising_cut(simulate, states, controls[-2] + 1j * controls[-1])
-        offset = far - (gradient * controls).sum(axis=0)
-        describe = partial(self._unstable, ride)
-        self._cuts.add(STABILITY, steps, gradient, offset, 0 * far, 1 + 0 * far, describe)
-
-    def _violations(
-        self, ride: RideThroughResult, excess: Floats, beyond: Flags, drifting: Flags
-    ) -> Iterator[Violation]:
-        for way, step in np.argwhere(drifting).tolist():
+    def _violations(self, found: _Case) -> Iterator[Violation]:
+        ride = found.ride
+        for way, step in np.argwhere(found.drifting).tolist():
             hz, text = ride.steady_state_hz[way, step], FAILURES[RUNS_AWAY]
             text = f"the frequency settles {hz:.4g} Hz off" if hz <= RUN_AWAY_HZ else text
+            text += after_trips(self._study, ride.tripped[:, step])
             yield self._violation("settling", step, min(hz, RUN_AWAY_HZ), text)
-        for k, step in np.argwhere(beyond).tolist():
-            yield self._beyond(k, "", step, excess[k, step])
+        for k, step in np.argwhere(found.beyond).tolist():
+            yield self._beyond(ride, k, "", step, found.excess[k, step])
         yield from (
             self._unstable(ride, step, 1.0) for step in np.flatnonzero(~ride.stable).tolist()
         )
 
-    def _beyond(self, k: int, about: str, step: int, excess: float) -> Violation:
+    def _beyond(
+        self, ride: RideThroughResult, k: int, about: str, step: int, excess: float
+    ) -> Violation:
+        if (relay := k - _RELAYS.start) >= 0:
+            source = self._study.sources[self._relays.source[relay]]
+            protection, threshold, delay_s = self._relays.stages[relay]
+            kind = f"{source.label} trips on {protection.cause}"
+            text = f"{kind} ({protection.column}={threshold:g}:{delay_s:g}), and the island is not"
+            text += " shown to ride through that within duration_s"
+            return self._violation(kind, step, excess, text)
         measure, limit = MEASURES[k], self._excess.limits[k]
         value = limit + measure.sign * excess * self._excess.span[k]
-        text = f"{measure.words} is {about}{value:.4g} {measure.unit}"
-        return self._violation(measure.words, step, excess, f"{text} ({measure.name}={limit:g})")
+        text = f"{measure.words} is {about}{value:.4g} {measure.unit} ({measure.name}={limit:g})"
+        text += after_trips(self._study, ride.tripped[:, step])
+        return self._violation(measure.words, step, excess, text)
 
     def _unstable(self, ride: RideThroughResult, step: int, excess: float) -> Violation:
         words = FAILURES[int(ride.failure[step])]
-        return self._violation(words, step, excess, words)
+        text = words + after_trips(
+            self._study, ride.tripped[:, step] | (ride.trip_stage[:, step] != NO_TRIP)
+        )
+        return self._violation(words, step, excess, text)
 
     def _violation(self, kind: str, step: int, excess: float, text: str) -> Violation:
         grid = self._study.connections[0].element
         return Violation(kind, "ext_grid", grid, step, excess, text).within(_SETTING)
 
 
-def _spread(places: Floats, badness: Floats, most: int) -> tuple[Ints, Ints]:
-    """Farthest-point sampling from the worst step.
+def _spread(places: Floats, badness: Floats, groups: Ints, most: int) -> tuple[Ints, Ints]:
+    """Farthest-point sampling from the worst step, with at least one step of each group.
 
-    Returns the chosen steps, and for each step the nearest of them.
+    Returns the chosen steps, and for each step the nearest of them in its group.
     """
     chosen, distances = [int(badness.argmax())], []
     while True:
-        distances.append(np.abs(places - places[:, chosen[-1:]]).sum(axis=0))
+        distance = np.abs(places - places[:, chosen[-1:]]).sum(axis=0)
+        distances.append(np.where(groups == groups[chosen[-1]], distance, np.inf))
         gaps = np.min(distances, axis=0)
-        if len(chosen) == most or gaps.max() < _SIMILAR:
+        if (len(chosen) >= most and np.isfinite(gaps).all()) or gaps.max() < _SIMILAR:
             return np.array(chosen), np.argmin(distances, axis=0)
         chosen.append(int(gaps.argmax()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -16,14 +17,26 @@ from ....physics.transient.start import HOLD_H, forms_grid, support_of
 from ....study.arrays import Flags, Floats, Ints
 from ....study.dynamics import FAILURES, NO_FORMER
 from ....study.errors import Violation
+from .trip_choice import after_trips
 
 Describe = Callable[[str, int, float, str], Violation]  # of a kind, a step, an excess and a text
+_WAYS = (1, -1)  # the frequency falls, and rises
 _INSIDE = 1 - 1e-4  # the share of the units' response that the rows count on
 _SPARE = 1.1  # times the load that the simulation adds
 _ENERGY_MARGIN = 1.0001
 # Of the typical power: the tolerance of a row, its least tightening, and its least loosening.
 _BINDING, _LEAST_TIGHTER, _LEAST_LOOSER = 1e-6, 1e-5, 2e-3
 _TAKEOVER_WEIGHT, _FORMING_WEIGHT = 1e-3, 10  # in a diagnosis
+
+
+@dataclass(frozen=True, eq=False)
+class Island:
+    """What the simulations say of the steady state. Each array has one column a step."""
+
+    online: Flags  # by source
+    tripped: Flags
+    drift_mw: Floats  # the load that the island's voltage adds
+    drifting: Flags  # by direction: the frequency settles beyond its limit
 
 
 class SteadyStateRows:
@@ -37,6 +50,10 @@ class SteadyStateRows:
     frequency. C is a unit's capacity online, D its damping, R its droop gain and H its headroom.
     `most_hz` is the deviation allowed downwards and upwards.
 
+    A unit that trips gives nothing, and its output is lost too. Only a simulation tells which do.
+    So the first row is there twice: as a valid row, which counts on every trip that could help,
+    and as a heuristic row with the trips and the load of the simulation.
+
     Source: the steady state of Nakiganda (2022), equation (6.7). The rest is our own.
     """
 
@@ -49,48 +66,99 @@ class SteadyStateRows:
         self._require_a_former()
         for model in self._units:
             self._keep_some_energy(model)
-        self._lacking = [self._lack(way, hz) for way, hz in zip((1, -1), most_hz, strict=True)]
-        self.rows = []
-        for lack, hz, words in zip(self._lacking, most_hz, ("imported", "exported"), strict=True):
-            soft = Soft(
-                _TAKEOVER_WEIGHT / self._study.power_scale, partial(self._too_much, words, hz)
-            )
+        self._most_hz, self._steps = most_hz, master.study.timeline.steps
+        self._exchange = sum((grid.p for grid in master.exchanges), self._none)
+        self._responses = [self._response(*pair) for pair in zip(_WAYS, most_hz, strict=True)]
+        # The sources that the heuristic rows take to trip, by step.
+        self._tripped = np.zeros((len(master.study.sources), len(self._steps)), dtype=bool)
+        self._margin = np.zeros((len(_WAYS), len(self._steps)))
+        self._active = np.zeros(self._margin.shape, dtype=np.int64)  # the heuristic rows in force
+        self.rows: list[Ints] = []  # all heuristic rows
+        for k, way in enumerate(_WAYS):
+            lack = self._lack(k, self._steps, self._tripped) - self._relief(way)
+            soft = self._soft(k, self._steps)
             require(master.builder, "ride_through_takeover", lack, upper=0, soft=soft)
-            # A heuristic copy, which is tightened by the load that the island's voltage adds.
-            self.rows.append(
-                require(master.builder, "ride_through_drift", lack, upper=0, soft=soft)
-            )
-        self._margin = np.zeros((2, len(self._none)))
+            self._renew(k, self._steps)
 
-    def correct(self, x: Floats, drift_mw: Floats, failing: Flags, gently: bool) -> bool:
-        """Allow for `drift_mw` where `failing`, by direction and step. Returns if rows moved."""
-        scale, lack = (
-            self._study.power_scale,
-            np.array([shortfall.values(x) for shortfall in self._lacking]),
-        )
-        wanted = _SPARE * np.nan_to_num([drift_mw, -drift_mw]).clip(0)
-        broken = lack + self._margin > _BINDING * scale  # as in a diagnosis
+    def lack(self, x: Floats, tripped: Flags) -> Floats:
+        """By direction and step: the MW that are not taken over if these sources trip."""
+        return np.array([self._lack(k, self._steps, tripped).values(x) for k in range(len(_WAYS))])
+
+    def broken(self, x: Floats) -> Flags:
+        """By direction and step: whether the heuristic row is violated, as in a diagnosis."""
+        return self.lack(x, self._tripped) + self._margin > _BINDING * self._study.power_scale
+
+    def correct(self, x: Floats, island: Island, failing: Flags, gently: bool) -> bool:
+        """Fit the heuristic rows to the simulated island, and return whether any moved.
+
+        They take its trips at the steps that are `failing`, and at those where they bind.
+        """
+        scale, broken = self._study.power_scale, self.broken(x)
+        wanted = _SPARE * np.nan_to_num([island.drift_mw, -island.drift_mw]).clip(0)
+        lack = self.lack(x, self._tripped)
         binding = broken if gently else lack + self._margin > -_BINDING * scale
         loosened = binding & (self._margin > _SPARE * wanted + _LEAST_LOOSER * scale)
         tighter = np.maximum(wanted, _SPARE * self._margin) + _LEAST_TIGHTER * scale
-        margin = np.where(failing & ~broken, tighter, np.where(loosened, wanted, self._margin))
-        rows: Ints = np.array(self.rows)
-        program = self._master.program
+        margin = np.where(loosened, wanted, self._margin)
+        margin = np.where(island.drifting & ~broken, tighter, margin)
+        program, rows = self._master.program, self._active
         program.set_row_bounds(rows, upper=program.row_upper[rows] - (margin - self._margin))
         self._margin = margin
-        return bool(loosened.any() or failing.any())
 
-    def _lack(self, way: int, hz: float) -> LinearExpression:
-        """The exchange that is lost, less what the units give at that deviation."""
-        study, share = self._study, hz / self._study.f_hz
-        borne = self._none
-        for unit, running in zip(study.fixed_units, study.fixed_running, strict=True):
-            turning = running & self._near[unit.node]
-            borne += LinearExpression(turning * unit.support.rotor_damping * share)
-        for model in self._units:
+        # A unit that is off keeps what was last seen of it, or the plan would start it again.
+        tripped = np.where(island.online, island.tripped, self._tripped)
+        other = (tripped != self._tripped).any(axis=0) & (failing | binding.any(axis=0))
+        if len(steps := np.flatnonzero(other)):
+            program.set_row_bounds(rows[:, steps], upper=np.inf)
+            self._tripped[:, steps], self._margin[:, steps] = tripped[:, steps], wanted[:, steps]
+            for k in range(len(_WAYS)):
+                self._renew(k, steps)
+        return bool(loosened.any() or island.drifting.any() or (other & ~failing).any())
+
+    def _renew(self, k: int, steps: Ints) -> None:
+        """Add the heuristic rows of a direction. They allow for trips, and for added load."""
+        lack, most = self._lack(k, steps, self._tripped), -self._margin[k, steps]
+        soft = self._soft(k, steps)
+        rows = require(self._master.builder, "ride_through_drift", lack, upper=most, soft=soft)
+        self._active[k, steps] = rows
+        self.rows.append(rows)
+
+    def _lack(self, k: int, steps: Ints, tripped: Flags) -> LinearExpression:
+        """The exchange and the output that are lost, less what the other sources give."""
+        lack = self._exchange * _WAYS[k]
+        for source, response in self._responses[k].items():
+            lack += self._output(source) * (_WAYS[k] * 1.0 * tripped[source])
+            lack -= response * (_INSIDE * ~tripped[source])
+        return lack.at(steps)
+
+    def _output(self, source: int) -> LinearExpression:
+        if source < (units := len(self._study.units)):
+            return self._master.units[source].p
+        return LinearExpression(self._study.fixed_output[source - units].real)
+
+    def _relief(self, way: int) -> LinearExpression:
+        """The most that trips can help: a surplus falls if a unit that feeds it trips."""
+        relief, units = self._none, len(self._study.units)
+        for k, source in enumerate(self._study.sources):
+            if not (source.dynamics.envelope and self._near[source.node]):
+                continue
+            if k >= units:
+                relief += LinearExpression((-way * self._output(k).constant).clip(0))
+            elif storage := self._master.units[k].storage:
+                relief += storage.charge if way > 0 else storage.discharge
+            elif way < 0:
+                relief += self._output(k)
+        return relief
+
+    def _response(self, way: int, hz: float) -> dict[int, LinearExpression]:
+        """By source of the microgrid: what it gives at that deviation."""
+        study, share, found = self._study, hz / self._study.f_hz, {}
+        for k, model in enumerate(self._master.units):
+            if not self._near[model.unit.node]:
+                continue
             support, store = support_of(model.unit), model.unit.store
             available = study.timeline.values(model.unit.profile)
-            borne += model.capacity * np.where(available > 0, support.rotor_damping * share, 0.0)
+            found[k] = model.capacity * np.where(available > 0, support.rotor_damping * share, 0.0)
             if gain := support.prompt + support.delayed:
                 ends = (store.discharge_share, -store.charge_share) if store else (available, 0.0)
                 builder = self._master.builder.of(owner_of(model.unit))
@@ -98,12 +166,23 @@ class SteadyStateRows:
                 limit(builder, "takeover_by_gain", given, model.capacity, gain * share)
                 headroom = (model.capacity * ends[way < 0] - model.p) * way
                 limit(builder, "takeover_by_headroom", given, headroom)
-                borne += given
-        return sum((grid.p for grid in self._master.exchanges), self._none) * way - borne * _INSIDE
+                found[k] += given
+        fixed = zip(study.fixed_units, study.fixed_running, strict=True)
+        for k, (unit, running) in enumerate(fixed, len(study.units)):
+            if self._near[unit.node]:
+                found[k] = LinearExpression(running * unit.support.rotor_damping * share)
+        return found
 
-    def _too_much(self, words: str, hz: float, step: int, mw: float) -> Violation:
+    def _soft(self, k: int, steps: Ints) -> Soft:
+        describe = partial(self._too_much, k, steps, self._tripped[:, steps])
+        return Soft(_TAKEOVER_WEIGHT / self._study.power_scale, describe)
+
+    def _too_much(self, k: int, steps: Ints, tripped: Flags, row: int, mw: float) -> Violation:
+        words = ("imported", "exported")[k]
         text = f"{mw:.4g} MW more are {words} than droop and headroom take over"
-        return self._describe(words, step, mw, f"{text} within a steady deviation of {hz:g} Hz")
+        text += f" within a steady deviation of {self._most_hz[k]:g} Hz"
+        text += after_trips(self._study, tripped[:, row])
+        return self._describe(words, int(steps[row]), mw, text)
 
     def _require_a_former(self) -> None:
         formers = (model.forming_after_outage for model in self._units if forms_grid(model.unit))
