@@ -95,7 +95,7 @@ class Plan:
         `step, et, element, largest_loss_mw, reserve_mw`.
     islanding : pandas.DataFrame
         With `Islanding`, one row for each step at which the grid could fail: `step, survived_h,
-        all_load_h, shed_mwh, penalty, min_vm_pu, max_vm_pu, max_loading_percent`.
+        all_load_h, shed_mwh, penalty, min_vm_pu, max_vm_pu, max_loading_percent, moved_mwh`.
     frequency : pandas.DataFrame
         With `FrequencyLimits`, the worst event at each step: `step, et, element, lost_mw,
         rocof_hz_per_s, nadir_hz, steady_hz`.
@@ -255,6 +255,9 @@ class Plan:
                 )
             else:
                 text = f"all load is carried for {hours:g} h if the grid fails at any step"
+                # Plans of earlier releases lack the column, and shed_mwh is 0 here.
+                if moved := islands.get("moved_mwh", islands["shed_mwh"]).max():
+                    text += f", by moving up to {self._wording.energy(moved)} within its day"
                 yield Statement("Secure", text)
         if len(self.frequency):
             worst = self.frequency[["rocof_hz_per_s", "nadir_hz", "steady_hz"]].max(skipna=False)

@@ -16,9 +16,10 @@ from .start import Sources
 
 QUICKEST_S = 0.01  # shorter time constants are taken as this, which the steps can follow
 STATOR_R, LEAKAGE, DAMPER_S, EXCITER_S = 0.01, 0.6, 0.02, 0.05
-_PLL_S, _CURRENT_S, _METER_S, _BAND = 0.03, 0.02, 0.1, 0.1
-_COUPLING, _VOLTAGE_GAIN, _VOLTAGE_S, _VOLTAGE_ROOM = 0.015 + 0.15j, 5.0, 0.1, 0.15
+PLL_S, CURRENT_S, _METER_S, _BAND = 0.03, 0.02, 0.1, 0.1
+COUPLING, VOLTAGE_GAIN, _VOLTAGE_S, _VOLTAGE_ROOM = 0.015 + 0.15j, 5.0, 0.1, 0.15
 _LEAST_INERTIA, _SWING_DAMPING = 1.25, 20.0
+_AT_LIMIT = 0.01  # of the rating: this far beyond its headroom, a converter has all that damping
 _LINK_S = 0.02  # the power from a DC link fades with this time constant as its energy ends
 _LEAST_VM_PU = 0.7  # below it, a load is an impedance
 # Figures that are commonly quoted for a small industrial motor.
@@ -142,14 +143,14 @@ class FormingConverters(Generating):
         super().__init__(own, turning)
         self.inertia = np.maximum(own.support[2], own.support[3] * 2 * QUICKEST_S)
         self.inertia = self.inertia.clip(_LEAST_INERTIA)
-        self.admittance, self._first = own.rating.astype(complex) / _COUPLING, own.power.real
+        self.admittance, self._first = own.rating.astype(complex) / COUPLING, own.power.real
         current = (own.power / own.voltage).conj()
         self._most = np.abs(current).clip(own.data["max_current"])
-        inner = own.voltage + _COUPLING * current
+        inner = own.voltage + COUPLING * current
         self.start = np.array([np.angle(inner), 0 * self._vm, np.abs(inner), 0 * self._vm])
 
     def source(self, x: Floats, voltage: Complexes) -> Complexes:
-        wanted = (x[2] * np.exp(1j * x[0]) - voltage) / _COUPLING
+        wanted = (x[2] * np.exp(1j * x[0]) - voltage) / COUPLING
         self.current = wanted * (self._most / np.maximum(np.abs(wanted), self._most))
         return self.rating * self.current + self.admittance * voltage
 
@@ -158,15 +159,19 @@ class FormingConverters(Generating):
         self._power = (voltage * self.current.conj()).real
         more, up = self._power - self._first, self._up(drawn)
         covered = _within(more, -own.down, up)
-        wanted = _within(-own.support[3] * speed, -own.down, up)
+        wanted = _within(droop := -own.support[3] * speed, -own.down, up)
+        # Droop damps the swing. Only where the headroom ends does a term of its own stand in,
+        # since that term also lowers the RoCoF of the island.
+        beyond = np.abs(droop - wanted) + np.abs(more - covered)
+        damping = _SWING_DAMPING * np.minimum(beyond / _AT_LIMIT, 1)
         # Virtual inertia needs headroom: beyond it, the converter gives way at once.
         pull = (wanted - covered) / self.inertia + (covered - more) / _LEAST_INERTIA
-        lift = _within(_VOLTAGE_GAIN * (self._vm - np.abs(voltage)), -_VOLTAGE_ROOM, _VOLTAGE_ROOM)
+        lift = _within(VOLTAGE_GAIN * (self._vm - np.abs(voltage)), -_VOLTAGE_ROOM, _VOLTAGE_ROOM)
         slip = speed - frame
         return np.array(
             [
                 self._turning * slip,
-                pull - _SWING_DAMPING * (speed - centre),
+                pull - damping * (speed - centre),
                 (self.start[2] + lift - size) / _VOLTAGE_S,
                 np.maximum(more - own.up, 0),
             ]
@@ -202,10 +207,10 @@ class FollowingConverters(Generating):
         self._power, self.current = vm * active, np.hypot(active, reactive)
         return np.array(
             [
-                (voltage * self._turn.conj()).imag / _PLL_S,
+                (voltage * self._turn.conj()).imag / PLL_S,
                 rate,
-                (wanted_p - active) / _CURRENT_S,
-                (wanted_q - reactive) / _CURRENT_S,
+                (wanted_p - active) / CURRENT_S,
+                (wanted_q - reactive) / CURRENT_S,
                 np.maximum(vm * wanted_p - self._first - own.up, 0),
             ]
         )

@@ -20,7 +20,7 @@ from .protection import Relays
 
 HOLD_H = 1 / 60  # storage helps with no more power than it can keep up for this long
 _INERTIA_H_S, _DROOP_PU = 1.5, 0.04  # of a unit that forms a grid and does not say
-_FILTER_S = 0.1  # on the power of a droop converter; it acts as inertia
+FILTER_S = 0.1  # on the power of a droop converter; it acts as inertia
 _STIFF = 1e3  # the short-circuit power of a grid that does not say, in the largest flows
 MACHINE, FORMING, FOLLOWING = range(3)
 
@@ -61,15 +61,26 @@ class States:
                 lowest[k] = -down.clip(0, store.charge_share)
         capacity = capacity * (capacity > 1e-6 * study.power_scale) * (highest > lowest)
         capacity = np.vstack([capacity, study.fixed_running])
-        fixed = operation.fixed_power.real
+        fixed_highest, fixed_lowest = fixed_range(study, operation.fixed_power.real)
         return cls(
             np.vstack([operation.power, operation.fixed_power]),
             capacity,
-            np.vstack([highest, fixed]),
-            np.vstack([lowest, fixed]),
+            np.vstack([highest, fixed_highest]),
+            np.vstack([lowest, fixed_lowest]),
             capacity > 0,
             operation.demand * (1 - operation.shed),
         )
+
+
+def fixed_range(study: Study, p_mw: Floats) -> tuple[Floats, Floats]:
+    """The most and the least that the fixed units can give while their output is `p_mw`.
+
+    One that supports the frequency can release its deloading, and can fall to zero.
+    """
+    figures = [(unit.support.controlled, unit.support.deloading) for unit in study.fixed_units]
+    controlled, deloading = np.reshape(figures, (-1, 2)).T[..., None]
+    free = controlled * p_mw.clip(0)
+    return p_mw + free * deloading / (1 - deloading), p_mw - free
 
 
 def kind_of(source: Unit | FixedUnit) -> int:
@@ -92,7 +103,7 @@ def support_of(source: Unit | FixedUnit) -> Support:
         own = replace(own, prompt=gain * at_once, delayed=gain * (1 - at_once))
     if kind == MACHINE:
         return replace(own, rotor_inertia=own.rotor_inertia or 2 * _INERTIA_H_S * rating)
-    return replace(own, inertia=own.inertia or _FILTER_S * own.prompt)
+    return replace(own, inertia=own.inertia or FILTER_S * own.prompt)
 
 
 @dataclass(frozen=True, eq=False)

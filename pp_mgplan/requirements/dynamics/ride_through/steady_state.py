@@ -13,7 +13,7 @@ from ....milp.program import Soft
 from ....model.assets.units import UnitModel
 from ....model.master import Master
 from ....model.owners import owner_of
-from ....physics.transient.start import HOLD_H, forms_grid, support_of
+from ....physics.transient.start import HOLD_H, fixed_range, forms_grid, support_of
 from ....study.arrays import Flags, Floats, Ints
 from ....study.dynamics import FAILURES, NO_FORMER
 from ....study.errors import Violation
@@ -47,7 +47,8 @@ class SteadyStateRows:
         storage can discharge and charge at its full rating for a minute
 
     P is the exchange that is lost, and F the deviation allowed, as a share of the nominal
-    frequency. C is a unit's capacity online, D its damping, R its droop gain and H its headroom.
+    frequency. C is a unit's capacity online, D its damping, R its droop gain and H its headroom,
+    which includes its deloading. A DC link does not count, as it runs empty.
     `most_hz` is the deviation allowed downwards and upwards.
 
     A unit that trips gives nothing, and its output is lost too. Only a simulation tells which do.
@@ -167,10 +168,13 @@ class SteadyStateRows:
                 headroom = (model.capacity * ends[way < 0] - model.p) * way
                 limit(builder, "takeover_by_headroom", given, headroom)
                 found[k] += given
-        fixed = zip(study.fixed_units, study.fixed_running, strict=True)
-        for k, (unit, running) in enumerate(fixed, len(study.units)):
+        p_mw = study.fixed_output.real
+        spare = way * (fixed_range(study, p_mw)[way < 0] - p_mw)
+        fixed = zip(study.fixed_units, study.fixed_running, spare, strict=True)
+        for k, (unit, running, most) in enumerate(fixed, len(study.units)):
             if self._near[unit.node]:
-                found[k] = LinearExpression(running * unit.support.rotor_damping * share)
+                damping, droop = unit.support.rotor_damping * share, unit.support.prompt * share
+                found[k] = LinearExpression(running * damping + np.minimum(droop, most))
         return found
 
     def _soft(self, k: int, steps: Ints) -> Soft:
