@@ -1,4 +1,4 @@
-"""The converter models and a trip, against ANDES. It prints the table of docs/ride-through.md.
+"""The converter models and a trip, against ANDES. It prints the figures of docs/ride-through.md.
 
 Name parts of the cases' titles as arguments to run only those.
 """
@@ -11,8 +11,9 @@ import pandapower as pp
 import pandas as pd
 
 import pp_mgplan as mg
+from pp_mgplan.physics.transient.protection import ROCOF_WINDOW_S
 
-AFTER_A_SWITCH_S = 0.05  # the voltages of this time are compared separately
+AFTER_A_SWITCH_S = 0.05  # the voltages of this time are not compared
 THRESHOLD_HZ, DELAY_S = 49.7, 0.2
 DEEP, SHALLOW = (mg.RideThrough(fault_vm_pu=dip, duration_s=2.5) for dip in (0.3, 0.95))
 
@@ -69,6 +70,12 @@ def in_andes(net, asked):
     return andes_peer.simulate(net, 0, asked, {0: trip_s}), trip_s
 
 
+def rocof(times, f_hz, fault):
+    starts = np.arange(fault.opened_s, fault.end_s - ROCOF_WINDOW_S, 0.005)
+    change = np.interp(starts + ROCOF_WINDOW_S, times, f_hz) - np.interp(starts, times, f_hz)
+    return np.abs(change).max() / ROCOF_WINDOW_S
+
+
 def compared(units, asked):
     own = mg.simulate_islanding(net := site(**units), 0, asked)
     (times, f_hz, vm_pu), trip_s = in_andes(net, asked)
@@ -79,11 +86,11 @@ def compared(units, asked):
     calm = ~((since > -0.005) & (since < AFTER_A_SWITCH_S)).any(axis=1) & (times > 0)
     row = {
         "nadir, Hz": net.f_hz - own.frequency.f_hz.min(),
-        "in ANDES": net.f_hz - f_hz.min(),
+        "in ANDES, Hz": net.f_hz - f_hz.min(),
+        "RoCoF, Hz/s": rocof(own.frequency.time_s, own.frequency.f_hz, fault),
+        "in ANDES, Hz/s": rocof(times, f_hz, fault),
         "apart, Hz": np.abs(ours - f_hz).max(),
         "apart, pu": np.abs(terminal - vm_pu[:, -1])[calm].max(),
-        "lowest, pu": own.voltages.iloc[:, -1].min(),
-        "in ANDES, pu": vm_pu[:, -1].min(),
     }
     return row | ({"trip, s": own.trips.time_s[0], "in ANDES, s": trip_s} if trip_s else {})
 

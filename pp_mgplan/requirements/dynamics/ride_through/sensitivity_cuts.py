@@ -12,11 +12,13 @@ from ....milp.program import Soft
 from ....model.master import Master
 from ....study.arrays import Flags, Floats, Ints
 from ....study.errors import Violation
+from ....study.solution import Design
 
 STABILITY = -1  # in place of a measure
 _WEIGHT = 1e-3  # so that a diagnosis names these rows, and not the load
 _NOTICED = 0.02  # a row is loosened if it overstates the excess by more than this
 _RETREAT = 0.4  # by which a stability row is loosened once its step is stable
+_ALL_BUILT = 0.999  # of the most capacity that is offered
 _BINDING = 1e-4  # the tolerance within which a row counts as binding
 
 
@@ -30,17 +32,14 @@ class Cut:
     offset: Floats
     aim: Floats
     strength: Floats
+    tripped: Flags  # by source: the trips that it assumes
     describe: Callable[[int, float], Violation]  # of a step and its excess
 
     def only(self, wanted: Flags) -> Cut:
         """At those of its steps that are `wanted`, which is by step of the timeline."""
-        names, kept = ("steps", "gradients", "offset", "aim", "strength"), wanted[self.steps]
+        names = "steps", "gradients", "offset", "aim", "strength", "tripped"
+        kept = wanted[self.steps]
         return replace(self, **{name: getattr(self, name)[..., kept] for name in names})
-
-    def distance(self, controls: Floats) -> Floats:
-        """By its steps: the least move of one control that meets it, in MW or Mvar."""
-        excess = (self.gradients * controls[:, self.steps]).sum(axis=0) + self.offset
-        return excess.clip(0) / np.abs(self.gradients).max(axis=0).clip(1e-300)
 
 
 class SensitivityCuts:
@@ -69,6 +68,7 @@ class SensitivityCuts:
         self.rows, self._measure, self._step = np.empty((3, 0), dtype=np.int64)
         self._gradients: Floats = np.empty((len(self._controls), 0))
         self._offset, self._aim, self._strength = np.empty((3, 0))
+        self._tripped: Flags = np.empty((len(master.study.sources), 0), dtype=bool)
 
     def controls(self, x: Floats) -> Floats:
         """(controls, steps), in the order of `finite_differences.controls`."""
@@ -89,12 +89,42 @@ class SensitivityCuts:
         self._gradients = np.hstack([self._gradients, cut.gradients])
         self._offset, self._aim = np.r_[self._offset, cut.offset], np.r_[self._aim, cut.aim]
         self._strength = np.r_[self._strength, cut.strength]
+        self._tripped = np.hstack([self._tripped, cut.tripped])
 
     def release(self, steps: Flags) -> None:
         """Take back all rows of these steps."""
-        own = steps[self._step]
+        self._release(steps[self._step])
+
+    def retract(self, untripped: Flags) -> Flags:
+        """Take back the rows that assume a trip of these sources, which are by step.
+
+        Returns, by step, whether there were any.
+        """
+        own = (self._tripped & untripped[:, self._step]).any(axis=0) & np.isfinite(self._offset)
+        self._release(own)
+        return np.isin(np.arange(untripped.shape[1]), self._step[own])
+
+    def _release(self, own: Flags) -> None:
         self._offset[own] = -np.inf
         self._master.program.set_row_bounds(self.rows[own], upper=np.inf)
+
+    def distance(self, cut: Cut, controls: Floats, design: Design) -> Floats:
+        """By its steps: the least move of one control that meets a cut, in MW or Mvar.
+
+        A unit of fixed size is built whole, and capacity cannot grow beyond what is offered.
+        """
+        units, now = self._master.study.units, controls[:, cut.steps]
+        excess = ((cut.gradients * now).sum(axis=0) + cut.offset).clip(0)
+        moves = np.divide(
+            excess, np.abs(cut.gradients), out=np.full(now.shape, np.inf), where=cut.gradients != 0
+        )
+        for k, unit in enumerate(units):
+            row, built = 2 * len(units) + k, design.count[k] * design.size_mw[k]
+            builds = (cut.gradients[row] < 0) & (now[row] + moves[row] > built)
+            offered = built < _ALL_BUILT * unit.count * unit.size_mw
+            least = unit.size_mw * (not unit.sized) if offered else np.inf
+            moves[row, builds] = moves[row, builds].clip(least)
+        return moves.min(axis=0)
 
     def broken(self, controls: Floats) -> Floats:
         """(measures and then stability, steps): the largest excess that a violated row states."""

@@ -49,6 +49,7 @@ _FREE_FAILURES = 3  # of a step, before its cuts aim further inside
 _OTHER_MEASURE, _SIMILAR = 0.2, 0.02
 _SECONDS_A_STEP = 0.5
 _MOST_LOOSENINGS = 3  # for one choice of builds
+_MOST_RETRACTIONS = 2  # of the cuts of one step, in all
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,7 @@ class RideThroughCheck(Check):
         self._choice = TripChoice(master.study, fault)
         self._caches: dict[bytes, StepCache] = {}
         self._failures, self._loosenings = np.zeros(len(master.study.timeline)), 0
+        self._retractions, self._retracted = np.zeros(len(self._failures)), False
         self._most_hz = np.fmin.reduce(limits[SETTLING].reshape(2, 2), initial=RUN_AWAY_HZ)
         self._steady_state = SteadyStateRows(master, self._most_hz, self._violation)
 
@@ -85,7 +87,10 @@ class RideThroughCheck(Check):
         )
 
     def reopen(self) -> None:
-        self._failures[:], self._loosenings = 0, 0
+        self._failures[:], self._loosenings, self._retracted = 0, 0, False
+
+    def loosened(self) -> bool:
+        return self._retracted
 
     def examine(self, trial: Trial) -> Verdict:
         cache, controls = self._cache(trial), self._cuts.controls(trial.x)
@@ -98,14 +103,22 @@ class RideThroughCheck(Check):
         trips = (ride.trip_stage != NO_TRIP).any(axis=0)
         self._failures += (found.beyond.any(axis=0) | (~ride.stable & trips)) * trial.final
         failing = found.beyond.any(axis=0) | found.drifting.any(axis=0) | ~ride.stable
+        online = microgrid.online(states)
+        retracted = self._retract(online & ~ride.tripped & ~failing)
         steered = self._steer(cache.simulate, trial, controls, found, failing)
-        island = Island(
-            microgrid.online(states), steered.ride.tripped, steered.ride.drift_mw, steered.drifting
-        )
-        loosened |= self._steady_state.correct(trial.x, island, failing, gently)
+        island = Island(online, steered.ride.tripped, steered.ride.drift_mw, steered.drifting)
+        loosened |= self._steady_state.correct(trial.x, island, failing | retracted, gently)
+        loosened |= bool(retracted.any())
         self._loosenings += loosened
         violations = list(self._violations(found))
         return Verdict(loosened or bool(violations), violations, ride)
+
+    def _retract(self, untripped: Flags) -> Flags:
+        """Take back cuts for a trip that no longer happens, as they may hold a build in place."""
+        steps = self._cuts.retract(untripped & (self._retractions < _MOST_RETRACTIONS))
+        self._retractions += steps
+        self._retracted |= bool(steps.any())
+        return steps
 
     def _easy(self, ride: RideThroughResult) -> Flags:
         return (self._excess.of(ride)[self._excess.given] < _EASY).all(axis=0) & ride.stable
@@ -157,7 +170,9 @@ class RideThroughCheck(Check):
             far[:] = self._steady_state.lack(trial.x, ride.tripped).max(axis=0).clip(0)
             proposals.append(cuts := list(self._proposed(simulate, controls, case, wanted)))
             for cut in cuts:
-                np.maximum.at(far, cut.steps, cut.distance(controls))
+                np.maximum.at(
+                    far, cut.steps, self._cuts.distance(cut, controls, trial.solution.design)
+                )
             rides.append(ride)
         chosen, ride = self._choice.choose(options, offered, distance), found.ride
         for wanted, cuts, own in zip(chosen, proposals, rides, strict=True):
@@ -184,7 +199,9 @@ class RideThroughCheck(Check):
                 far - (gradient * own).sum(axis=0),
                 partial(self._unstable, case.ride),
             )
-            yield Cut(STABILITY, steps, gradient, offset, 0 * far, 1 + 0 * far, describe)
+            yield Cut(
+                STABILITY, steps, gradient, offset, 0 * far, 1 + 0 * far, ride.tripped, describe
+            )
 
     def _linearised(
         self, simulate: Simulator, controls: Floats, case: _Case, steps: Ints
@@ -213,7 +230,8 @@ class RideThroughCheck(Check):
             failed = case.beyond[k, there] | (excess[k, there] > 0)
             inside = np.where(failed, aim[there], np.minimum(-excess[k, there], _AIM))
             describe = partial(self._beyond, case.ride, k, "about ")
-            yield Cut(k, there, gradient, offset, inside, weight[k, there], describe)
+            tripped = case.ride.tripped[:, there]
+            yield Cut(k, there, gradient, offset, inside, weight[k, there], tripped, describe)
 
     def _violations(self, found: _Case) -> Iterator[Violation]:
         ride = found.ride

@@ -89,10 +89,10 @@ class SteadyStateRows:
         """By direction and step: whether the heuristic row is violated, as in a diagnosis."""
         return self.lack(x, self._tripped) + self._margin > _BINDING * self._study.power_scale
 
-    def correct(self, x: Floats, island: Island, failing: Flags, gently: bool) -> bool:
+    def correct(self, x: Floats, island: Island, renewed: Flags, gently: bool) -> bool:
         """Fit the heuristic rows to the simulated island, and return whether any moved.
 
-        They take its trips at the steps that are `failing`, and at those where they bind.
+        They take its trips at the steps whose cuts are `renewed`, and at those where they bind.
         """
         scale, broken = self._study.power_scale, self.broken(x)
         wanted = _SPARE * np.nan_to_num([island.drift_mw, -island.drift_mw]).clip(0)
@@ -108,13 +108,13 @@ class SteadyStateRows:
 
         # A unit that is off keeps what was last seen of it, or the plan would start it again.
         tripped = np.where(island.online, island.tripped, self._tripped)
-        other = (tripped != self._tripped).any(axis=0) & (failing | binding.any(axis=0))
+        other = (tripped != self._tripped).any(axis=0) & (renewed | binding.any(axis=0))
         if len(steps := np.flatnonzero(other)):
             program.set_row_bounds(rows[:, steps], upper=np.inf)
             self._tripped[:, steps], self._margin[:, steps] = tripped[:, steps], wanted[:, steps]
             for k in range(len(_WAYS)):
                 self._renew(k, steps)
-        return bool(loosened.any() or island.drifting.any() or (other & ~failing).any())
+        return bool(loosened.any() or island.drifting.any() or (other & ~renewed).any())
 
     def _renew(self, k: int, steps: Ints) -> None:
         """Add the heuristic rows of a direction. They allow for trips, and for added load."""
