@@ -5,7 +5,6 @@ Name parts of the cases' titles as arguments to run only those.
 
 import sys
 
-import andes_peer
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -61,6 +60,8 @@ CASES = {
 
 def in_andes(net, asked):
     """ANDES has no latched relay for these models. So a first run gives the time of the trip."""
+    import andes_peer  # here, so that the tests can use the cases without ANDES
+
     found = andes_peer.simulate(net, 0, asked)
     if "trip_min_f_hz" not in net.sgen:
         return found, None

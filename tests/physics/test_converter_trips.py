@@ -1,14 +1,17 @@
-"""Trips, DC links and deloading in the simulator, against hand arithmetic and a plain loop."""
+"""Trips, DC links and deloading in the simulator, against hand arithmetic, a plain loop and ANDES."""
+
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
 import pytest
+from physics.test_transient import battery, everything, simulate
 
 import pp_mgplan as mg
 from pp_mgplan.study.dynamics import FAILURES, PROTECTIONS, Fault
 
 from helpers import EXACT, feeder, gen, profiles, series
-from physics.test_transient import battery, everything, simulate
 
 OPENING = Fault(1.0, 0.0, 0.0, 2.0)
 
@@ -139,3 +142,49 @@ def test_deloading_counts_in_the_steady_state_and_a_dc_link_does_not(
     plan = mg.run_plan(net, require=[mg.RideThrough(fault_vm_pu=1, duration_s=3)], **EXACT)
     # At 0.2 Hz the engine gives 0.2 MW, and the sgen 0.05 MW if it has held that much back.
     assert plan.secure and series(plan, "ext_grid", 0)[0] == pytest.approx(imported, abs=0.003)
+
+
+# The deviation in Hz at these times in ANDES 2.0.0, by benchmarks/andes_converters.py.
+TIMES_S = [0.05, 0.15, 0.25, 0.3, 0.4, 0.6, 1, 2]
+IN_ANDES = {
+    "following, at its current limit": [
+        -0.0572,
+        -0.1005,
+        -0.1501,
+        -0.211,
+        -0.3007,
+        -0.3971,
+        -0.4089,
+        -0.1868,
+    ],
+    "forming, droop, with the engine": [
+        -0.0102,
+        -0.0073,
+        -0.0876,
+        -0.1508,
+        -0.253,
+        -0.373,
+        -0.3722,
+        -0.3092,
+    ],
+    "forming, virtual machine, with the engine": [
+        -0.0085,
+        -0.0103,
+        -0.0498,
+        -0.0956,
+        -0.1722,
+        -0.2787,
+        -0.3545,
+        -0.3212,
+    ],
+}
+
+
+@pytest.mark.parametrize("title", IN_ANDES)
+def test_converters_follow_andes(title):
+    peer = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "andes_converters.py"))
+    units, asked = peer["CASES"][title]
+    found = mg.simulate_islanding(peer["site"](**units), 0, asked).frequency
+    assert np.interp(TIMES_S, found.time_s, found.f_hz - 50) == pytest.approx(
+        IN_ANDES[title], abs=0.007
+    )

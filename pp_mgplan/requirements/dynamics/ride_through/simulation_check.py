@@ -195,10 +195,8 @@ class RideThroughCheck(Check):
             own, ride = controls[:, steps], case.ride.at(steps)
             exchange = own[-2] + 1j * own[-1]
             gradient, far = stabilising_cut(simulate, case.states.at(steps), exchange, ride)
-            offset, describe = (
-                far - (gradient * own).sum(axis=0),
-                partial(self._unstable, case.ride),
-            )
+            offset = far - (gradient * own).sum(axis=0)
+            describe = partial(self._unstable, case.ride)
             yield Cut(
                 STABILITY, steps, gradient, offset, 0 * far, 1 + 0 * far, ride.tripped, describe
             )
