@@ -155,8 +155,9 @@ class RideThroughCheck(Check):
             for cut in self._proposed(simulate, controls, found, failing):
                 self._cuts.add(cut)
             return found
-        broken = (self._cuts.broken(controls) > _STATED_UNSTABLE).any(axis=0)
-        broken |= self._steady_state.broken(trial.x).any(axis=0)
+        # Rows are broken only in a diagnosis, when the master cannot meet them.
+        unmet = [self._cuts.broken(controls) > _STATED_UNSTABLE, self._steady_state.broken(trial.x)]
+        broken: Flags = np.logical_or.reduce(np.vstack(unmet))
         self._cuts.release(self._choice.rule_out(failing & broken))
         options, offered = self._choice.options(found.ride, failing, broken)
         distance, proposals, rides = np.zeros(offered.shape), [], []
