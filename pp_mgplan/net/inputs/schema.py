@@ -172,7 +172,8 @@ COLUMNS = (
     _operating("efficiency_curve", STORAGE, "curve", None, "", "",
                "The efficiency of the converter at part load, in either direction, as pairs of "
                "power (a share of the size) and efficiency, such as `0.1:0.9 0.5:0.97 1:0.95`. It "
-               "multiplies `charge_efficiency` and `discharge_efficiency`."),
+               "multiplies `charge_efficiency` and `discharge_efficiency`. It must have a point at "
+               "full power. Reserves and outages count with its worst efficiency."),
     _operating("standby_loss", UNITS, "number", None, "share of size", _ZERO_UP,
                "For a generator, the fuel input while it is online at zero output. For a storage, "
                "a constant power that drains the stored energy."),
@@ -234,10 +235,11 @@ COLUMNS = (
            "`inertia_h_s`, `damping_pu` and `droop_pu`."),
     Column("dc_link_s", ("sgen",), "number", 0.0, "s", _ZERO_UP,
            "The energy that the converter may take from its DC-link capacitor to support the "
-           "frequency, as seconds at its rating. This support needs no headroom of the source."),
+           "frequency, as seconds at its rating. This support needs no headroom of the source. "
+           "`FrequencyLimits` uses it for inertia first, and spreads the rest over `hold_h`."),
     Column("deloading", ("sgen",), "number", 0.0, "share", "[0, 1)",
            "The share of its available power that the unit always holds back, as headroom for "
-           "frequency support."),
+           "frequency support. It also applies to a unit that follows its profile."),
     # Ride-through, in per unit of the rating
     _native("xdss_pu", GEN, "number", None, "pu", _ZERO_UP,
             "The subtransient reactance of the direct axis, on the machine's rating. If it is "
