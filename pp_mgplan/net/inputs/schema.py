@@ -12,7 +12,9 @@ from typing import Any, Literal
 
 from ...study.thermal import KINDS
 
-Kind = Literal["number", "integer", "flag", "text", "price", "series", "curve", "days", "years"]
+Kind = Literal[
+    "number", "integer", "flag", "text", "price", "series", "curve", "envelope", "days", "years"
+]
 NUMBER_KINDS = ("number", "integer")
 PROFILE_KINDS = ("price", "series")  # a number, or text such as the name of a profile
 
@@ -170,7 +172,8 @@ COLUMNS = (
     _operating("efficiency_curve", STORAGE, "curve", None, "", "",
                "The efficiency of the converter at part load, in either direction, as pairs of "
                "power (a share of the size) and efficiency, such as `0.1:0.9 0.5:0.97 1:0.95`. It "
-               "multiplies `charge_efficiency` and `discharge_efficiency`."),
+               "multiplies `charge_efficiency` and `discharge_efficiency`. It must have a point at "
+               "full power. Reserves and outages count with its worst efficiency."),
     _operating("standby_loss", UNITS, "number", None, "share of size", _ZERO_UP,
                "For a generator, the fuel input while it is online at zero output. For a storage, "
                "a constant power that drains the stored energy."),
@@ -232,10 +235,11 @@ COLUMNS = (
            "`inertia_h_s`, `damping_pu` and `droop_pu`."),
     Column("dc_link_s", ("sgen",), "number", 0.0, "s", _ZERO_UP,
            "The energy that the converter may take from its DC-link capacitor to support the "
-           "frequency, as seconds at its rating. This support needs no headroom of the source."),
+           "frequency, as seconds at its rating. This support needs no headroom of the source. "
+           "`FrequencyLimits` uses it for inertia first, and spreads the rest over `hold_h`."),
     Column("deloading", ("sgen",), "number", 0.0, "share", "[0, 1)",
            "The share of its available power that the unit always holds back, as headroom for "
-           "frequency support."),
+           "frequency support. It also applies to a unit that follows its profile."),
     # Ride-through, in per unit of the rating
     _native("xdss_pu", GEN, "number", None, "pu", _ZERO_UP,
             "The subtransient reactance of the direct axis, on the machine's rating. If it is "
@@ -263,6 +267,22 @@ COLUMNS = (
     Column("reactive_gain_pu", CONVERTED, "number", 2.0, "pu", "[0, 10]",
            "The voltage support of a converter that is not grid-forming: its reactive current for "
            "each pu by which the voltage is below 0.9 pu or above 1.1 pu."),
+    Column("trip_min_vm_pu", CONVERTED, "envelope", None, "pu", "(0, 1)",
+           "In a simulation of a transient, the converter trips if its voltage stays below a "
+           "threshold for a time. Give pairs of threshold and seconds, such as `0.45:0.16 0.88:2`. "
+           "A number alone trips at once. If it is empty, there is no such trip."),
+    Column("trip_max_vm_pu", CONVERTED, "envelope", None, "pu", "(1, 3]",
+           "The voltage above which the converter trips, written like `trip_min_vm_pu`, such as "
+           "`1.2:0.16 1.1:2`."),
+    Column("trip_min_f_hz", CONVERTED, "envelope", None, "Hz", _POSITIVE,
+           "The frequency below which the converter trips, written like `trip_min_vm_pu`, such as "
+           "`47.5:0.16`."),
+    Column("trip_max_f_hz", CONVERTED, "envelope", None, "Hz", _POSITIVE,
+           "The frequency above which the converter trips, written like `trip_min_vm_pu`, such as "
+           "`51.5:0.16`."),
+    Column("trip_rocof_hz_per_s", CONVERTED, "envelope", None, "Hz/s", _POSITIVE,
+           "The rate of change of frequency, up or down, above which the converter trips, written "
+           "like `trip_min_vm_pu`, such as `1:0.5`."),
     Column("motor_share", ("load",), "number", 0.0, "share", _SHARE,
            "The share of this load that consists of induction motors, in a simulation of a "
            "transient."),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,14 +11,35 @@ from ....milp.expression import LinearExpression, require
 from ....milp.program import Soft
 from ....model.master import Master
 from ....study.arrays import Flags, Floats, Ints
-from ....study.dynamics import MEASURES
 from ....study.errors import Violation
+from ....study.solution import Design
 
 STABILITY = -1  # in place of a measure
 _WEIGHT = 1e-3  # so that a diagnosis names these rows, and not the load
 _NOTICED = 0.02  # a row is loosened if it overstates the excess by more than this
 _RETREAT = 0.4  # by which a stability row is loosened once its step is stable
+_ALL_BUILT = 0.999  # of the most capacity that is offered
 _BINDING = 1e-4  # the tolerance within which a row counts as binding
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """gradients @ controls + offset <= -aim, for one measure at each of some steps."""
+
+    measure: int
+    steps: Ints
+    gradients: Floats  # (controls, steps)
+    offset: Floats
+    aim: Floats
+    strength: Floats
+    tripped: Flags  # by source: the trips that it assumes
+    describe: Callable[[int, float], Violation]  # of a step and its excess
+
+    def only(self, wanted: Flags) -> Cut:
+        """At those of its steps that are `wanted`, which is by step of the timeline."""
+        names = "steps", "gradients", "offset", "aim", "strength", "tripped"
+        kept = wanted[self.steps]
+        return replace(self, **{name: getattr(self, name)[..., kept] for name in names})
 
 
 class SensitivityCuts:
@@ -33,8 +55,8 @@ class SensitivityCuts:
     loosening, are our own.
     """
 
-    def __init__(self, master: Master) -> None:
-        self._master, steps = master, len(master.study.timeline)
+    def __init__(self, master: Master, measures: int) -> None:
+        self._master, self._measures, steps = master, measures, len(master.study.timeline)
         by_kind = [
             [getattr(model, name) for model in master.units] for name in ("p", "q", "capacity")
         ]
@@ -46,40 +68,67 @@ class SensitivityCuts:
         self.rows, self._measure, self._step = np.empty((3, 0), dtype=np.int64)
         self._gradients: Floats = np.empty((len(self._controls), 0))
         self._offset, self._aim, self._strength = np.empty((3, 0))
+        self._tripped: Flags = np.empty((len(master.study.sources), 0), dtype=bool)
 
     def controls(self, x: Floats) -> Floats:
         """(controls, steps), in the order of `finite_differences.controls`."""
         return np.array([control.values(x) for control in self._controls])
 
-    def add(
-        self,
-        measure: int,
-        steps: Ints,
-        gradients: Floats,
-        offset: Floats,
-        aim: Floats,
-        strength: Floats,
-        describe: Callable[[int, float], Violation],
-    ) -> None:
-        """gradients @ controls + offset <= -aim. `describe` gets a step and its excess."""
+    def add(self, cut: Cut) -> None:
+        if not len(steps := cut.steps):
+            return
         parts = [
             control.at(steps) * gradient
-            for control, gradient in zip(self._controls, gradients, strict=True)
+            for control, gradient in zip(self._controls, cut.gradients, strict=True)
         ]
-        soft = Soft(_WEIGHT, lambda row, more: describe(int(steps[row]), more))
-        total = LinearExpression.total(parts, len(steps))
-        rows = require(
-            self._master.builder, "ride_through_cut", total, upper=-offset - aim, soft=soft
-        )
+        soft = Soft(_WEIGHT, lambda row, more: cut.describe(int(steps[row]), more))
+        total, upper = LinearExpression.total(parts, len(steps)), -cut.offset - cut.aim
+        rows = require(self._master.builder, "ride_through_cut", total, upper=upper, soft=soft)
         self.rows, self._step = np.r_[self.rows, rows], np.r_[self._step, steps]
-        self._measure = np.r_[self._measure, np.full(len(steps), measure)]
-        self._gradients = np.hstack([self._gradients, gradients])
-        self._offset, self._aim = np.r_[self._offset, offset], np.r_[self._aim, aim]
-        self._strength = np.r_[self._strength, strength]
+        self._measure = np.r_[self._measure, np.full(len(steps), cut.measure)]
+        self._gradients = np.hstack([self._gradients, cut.gradients])
+        self._offset, self._aim = np.r_[self._offset, cut.offset], np.r_[self._aim, cut.aim]
+        self._strength = np.r_[self._strength, cut.strength]
+        self._tripped = np.hstack([self._tripped, cut.tripped])
+
+    def release(self, steps: Flags) -> None:
+        """Take back all rows of these steps."""
+        self._release(steps[self._step])
+
+    def retract(self, untripped: Flags) -> Flags:
+        """Take back the rows that assume a trip of these sources, which are by step.
+
+        Returns, by step, whether there were any.
+        """
+        own = (self._tripped & untripped[:, self._step]).any(axis=0) & np.isfinite(self._offset)
+        self._release(own)
+        return np.isin(np.arange(untripped.shape[1]), self._step[own])
+
+    def _release(self, own: Flags) -> None:
+        self._offset[own] = -np.inf
+        self._master.program.set_row_bounds(self.rows[own], upper=np.inf)
+
+    def distance(self, cut: Cut, controls: Floats, design: Design) -> Floats:
+        """By its steps: the least move of one control that meets a cut, in MW or Mvar.
+
+        A unit of fixed size is built whole, and capacity cannot grow beyond what is offered.
+        """
+        units, now = self._master.study.units, controls[:, cut.steps]
+        excess = ((cut.gradients * now).sum(axis=0) + cut.offset).clip(0)
+        moves = np.divide(
+            excess, np.abs(cut.gradients), out=np.full(now.shape, np.inf), where=cut.gradients != 0
+        )
+        for k, unit in enumerate(units):
+            row, built = 2 * len(units) + k, design.count[k] * design.size_mw[k]
+            builds = (cut.gradients[row] < 0) & (now[row] + moves[row] > built)
+            offered = built < _ALL_BUILT * unit.count * unit.size_mw
+            least = unit.size_mw * (not unit.sized) if offered else np.inf
+            moves[row, builds] = moves[row, builds].clip(least)
+        return moves.min(axis=0)
 
     def broken(self, controls: Floats) -> Floats:
         """(measures and then stability, steps): the largest excess that a violated row states."""
-        stated, most = self._stated(controls), np.zeros((len(MEASURES) + 1, controls.shape[1]))
+        stated, most = self._stated(controls), np.zeros((self._measures + 1, controls.shape[1]))
         np.maximum.at(most, (self._measure, self._step), stated * self._strength)
         return most
 
