@@ -30,6 +30,7 @@ from pp_mgplan.solve import settings
 EXAMPLES = Path(__file__).parent.parent / "examples"
 LV = "cigre_lv_islanding"
 DEMO_COST = 1_395_000
+JOINTLY = [mg.N1(branches=False, under_errors=True), mg.ChanceConstraints()]
 GROWING = {"load_growth": 0.02, "price_escalation": 0.02, "build_years": [0, 10]}
 
 
@@ -354,6 +355,9 @@ BENCHMARKS = {
     ),
     "uncertainty: the same, 10 days": lambda: within(
         measure(ours, mg.load_case, "cigre_lv_offgrid", days=10), 90
+    ),
+    "uncertainty: cigre_lv_offgrid, N-1 on units under chance constraints, jointly": lambda: within(
+        measure(ours, mg.load_case, "cigre_lv_offgrid", require=JOINTLY), 60
     ),
     "uncertainty: a robust schedule of 8,760 h, 12 h a day": lambda: within(
         measure(ours, studies.schedule, days=None, require=[mg.Robust(12)]), 20

@@ -72,8 +72,14 @@ SLOW = (
     "test_example[ac_or_dc]",
     "test_the_layers_the_workbook_and_the_report",
     "test_alderney_under_a_carbon_cap",
+    "test_example[line_costs]",
+    "test_droop_takes_over_the_import_and_the_pv_that_the_dip_trips",
+    "test_a_battery_that_trips_whatever_its_size_gives_way_to_one_that_does_not",
 )
 SLOW_FAMILIES = (
+    "test_the_free_choice_is_the_cheaper_of_the_two_types",
+    "test_the_sweep_of_line_costs_follows_the_paper",
+    "test_a_long_run_with_commitment_comes_near_the_short_search",
     "test_on_random_nets_no_outage_fails_more_often_than_epsilon",
     "test_chapter_2_on_one_bus_costs_what_its_equations_give",
     "test_a_case_is_what_its_script_makes",

@@ -22,6 +22,7 @@ SHORTER = {
     "alderney": ["C1", "C6"],
     "heat_and_emissions": ["4", "0.15"],
     "hybrid_and_lines": ["3"],
+    "line_costs": ["1000"],
 }
 LAYERS = {
     "study": set(),

@@ -31,7 +31,7 @@ MEANINGS = {
     "min_up_time": "A unit that has started stays online for min_up_h.",
     "min_down_time": "A unit that has stopped stays off for min_down_h.",
     "p_mw": "The active power of a generator, or of a group in all.",
-    "max_output": "Output is at most the capacity online times its profile.",
+    "max_output": ("Output is at most the capacity online times its profile, less any deloading."),
     "min_output": "Output is at least min_load times the capacity online.",
     "ramp_up": "The rise of output into this step is within the ramp limit.",
     "ramp_down": "The fall of output from this step to the next is within the ramp limit.",

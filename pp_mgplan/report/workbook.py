@@ -77,5 +77,7 @@ def _tables(net: Net, years: int | None) -> dict[str, pd.DataFrame]:
         tables[title] = named(net, stored[name]) if "element" in stored[name] else stored[name]
     if "bus_dc" in stored:
         tables["dc_buses"] = stored["bus_dc"]
+    if len(plan.trips):
+        tables["trips"] = named(net, plan.trips)
     flows = money.cash_flows.drop(columns=["base_total", "saving"])
     return tables | {"cash_flows": flows, "violations": plan.violations}

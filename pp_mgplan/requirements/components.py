@@ -172,6 +172,20 @@ MEANINGS: dict[str, str] = {
     ),
     "worst_island_penalty_definition": "The highest penalty is at least that of each island.",
     # FrequencyLimits.
+    "tripped_inflow_mw": "The power that reaches an island over the branches that trip.",
+    "tripped_inflow_definition": (
+        "That inflow is the net injection on one side of the cut, corrected for the losses."
+    ),
+    "link_power_lost_mw": "The power that a link loses with one of its several converters.",
+    "link_power_lost_definition": "It is at least what the other converters cannot take over.",
+    "island_formed": "Whether a part that a trip separates has a grid-forming unit online.",
+    "island_formed_definition": "It is 1 where any grid-forming unit of that part is online.",
+    "former_present": "Whether a grid-forming unit, or any of its group, is online.",
+    "former_present_definition": "It is 1 where the unit has any capacity online.",
+    "dc_part_mw": "A unit's capacity or power if its feeder is DC, else 0.",
+    "dc_part_if_dc": "McCormick envelope: the DC part is 0 on AC.",
+    "dc_part_upper": "McCormick envelope: the DC part is at most the whole.",
+    "dc_part_lower": "McCormick envelope: the DC part is the whole on DC.",
     "rocof_limit": (
         "The power lost in an event is at most what the inertia online allows for the limit on "
         "RoCoF."
@@ -219,12 +233,12 @@ MEANINGS: dict[str, str] = {
         "Damping and droop can take over the exchange within the steady-state limit."
     ),
     "ride_through_drift": (
-        "Damping and droop can also take over the load that the island's voltage added in the "
-        "simulation."
+        "Damping and droop can also take over the units that tripped in the simulation, and the "
+        "load that the island's voltage added."
     ),
     "ride_through_cut": (
-        "A simulated measure of frequency, voltage, loading or stability, linearised, keeps its "
-        "limit."
+        "A simulated measure of frequency, voltage, loading or stability, or a converter's "
+        "ride-through envelope, linearised, keeps its limit."
     ),
     # Stochastic.
     "value_at_risk": "The annual operating cost at the quantile cvar_level, in money.",

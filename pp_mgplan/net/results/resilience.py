@@ -81,7 +81,7 @@ def frequency_tables(study: Study, found: Frequency) -> Tables:
     table = pd.DataFrame({"step": steps, "et": "", "element": -1, "lost_mw": 0.0})
     metrics = np.max([np.zeros((3, len(steps))), *(event.metrics for event in events)], axis=0)
     if events:
-        worst = np.argmax([event.metrics[1] for event in events], axis=0)
+        worst = np.lexsort([[-event.metrics[k] for event in events] for k in (0, 1)], axis=0)[0]
         for step in np.flatnonzero(metrics.any(axis=0)):
             event = events[worst[step]]
             table.loc[step, ["et", "element", "lost_mw"]] = [

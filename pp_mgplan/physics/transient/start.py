@@ -54,7 +54,7 @@ class States:
                 least, most = solution.energy_range[:, k]
                 held = HOLD_H * capacity[k].clip(1e-12)
                 up = (least - store.min_soc * size) * store.discharge_efficiency / held
-                down = (store.max_soc * size - most) / store.charge_efficiency / held
+                down = (store.max_soc * size - most) / store.best_charge_efficiency / held
                 # One that is not built is tried as if it had the energy.
                 up, down = np.where(capacity[k] > 0, [up, down], np.inf)
                 highest[k] = up.clip(0, store.discharge_share)

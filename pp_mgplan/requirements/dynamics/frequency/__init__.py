@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from ....model.master import Master
 from ....study.arguments import check_numbers, refuse
+from ....study.dynamics import Dynamics
 from ....study.errors import PlanWarning
 from ....study.outages import Limits, Outage
 from ....study.study import Study
@@ -117,7 +119,20 @@ def _warn_of_limited_support(study: Study, limits: FrequencyLimits) -> None:
         carried = inertia + lasting / deviation_pu
         return carried < (support.inertia + support.prompt) * (1 - _ROUNDING)
 
+    def fragile(dynamics: Dynamics) -> bool:
+        deviation_hz, rocof = limits.nadir_hz or math.inf, limits.rocof_hz_per_s or math.inf
+        return any(
+            (protection.unit == "Hz" and abs(threshold - study.f_hz) < deviation_hz)
+            or (protection.unit == "Hz/s" and threshold < rocof)
+            for protection, threshold, _ in dynamics.envelope
+        )
+
     for units, text in (
+        (
+            [u for u in study.sources if fragile(u.dynamics)],
+            "it may trip within the limits of FrequencyLimits, which takes it to stay connected; "
+            "tighten them, or add RideThrough",
+        ),
         (
             [u for u in study.units if u.et == "gen" and not gives_support(u.support)],
             "without inertia_h_s or droop_pu, it gives no support",

@@ -201,7 +201,7 @@ class SteadyStateRows:
             held = model.capacity * (_ENERGY_MARGIN * HOLD_H)
             least = held * (store.discharge_share / store.discharge_efficiency)
             most = model.sizing.size_mwh * (store.max_soc - store.min_soc) - storage.spread
-            most -= held * (store.charge_share * store.charge_efficiency)
+            most -= held * (store.charge_share * store.best_charge_efficiency)
             text = f"{model.unit.label} has less than a minute of energy in reserve"
             soft = Soft(1 / self._study.power_scale, partial(self._plainly, text))
             builder = self._master.builder.of(owner_of(model.unit))

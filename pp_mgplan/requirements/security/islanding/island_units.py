@@ -53,7 +53,7 @@ class IslandUnit:
     """The variables and constraints of one unit in each state k of some outages.
 
         0 <= p[k] <= a[k] * C[k]
-        |p[k] - p[k - 1]| <= ramp * hours[k] * S      (unless its island is de-energised)
+        -r_down <= (p[k] - p[k - 1]) / (hours[k] * S) <= r_up    (unless its island is de-energised)
         E[k] = (1 - d)^hours[k] * E[k - 1]
                + hours[k] * (eta_in * charge[k] - discharge[k] / eta_out - standby loss)
 

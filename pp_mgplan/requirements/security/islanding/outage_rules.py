@@ -16,6 +16,7 @@ from ....model.master import Master
 from ....physics.topology import Topology
 from ....study.arrays import Flags, Floats, Ints
 from ....study.assets import Unit
+from ....study.errors import InputError, Problem
 from ....study.grid import Grid
 from ....study.study import Study
 from .catch_up import catch_up_steps
@@ -40,6 +41,19 @@ class OutageRules:
     fuel_l: float = math.inf
     # By (load, step): it may take load that was put off. With None, loads keep their schedule.
     catch_up: Flags | None = None
+
+    def __post_init__(self) -> None:
+        """Storage with a curve counts with its worst efficiencies, so it may be fuller than that.
+        This is safe while every surplus can be curtailed, which a slow ramp prevents."""
+        units = self.study.units
+        curved = [u for u in units if u.store and u.store.curve]
+        slow = [u for u in units if u.ramp.slowest * self.hours.min() < u.full_range]
+        if curved and slow:
+            cause = f"a lasting outage cannot follow it beside the ramp limit of {slow[0].label}"
+            remedy = "Use constant efficiencies, or clear that ramp limit"
+            raise InputError(
+                Problem("storage", curved[0].elements[0], "efficiency_curve", cause, remedy)
+            )
 
     @classmethod
     def of_island(

@@ -58,7 +58,7 @@ def headroom_of(study: Study, settings: Settings, solution: Solution, offered: F
                 most,
                 store.charge_share * capacity[k],
                 down - p[k].clip(None, 0),
-                lasting[1] / store.charge_efficiency,
+                lasting[1] / store.best_charge_efficiency,
             ]
             low[k], high[k] = -np.min(into, axis=0), np.min(out, axis=0)
         else:
@@ -207,7 +207,7 @@ class Envelopes:
                 window = model.sizing.size_mwh * (store.max_soc - store.min_soc)
                 free, rate = window - left - storage.spread, 1 / self._settings.hold_h
                 out.append(left * (rate * store.discharge_efficiency))
-                into.append(free * (rate / store.charge_efficiency))
+                into.append(free * (rate / store.best_charge_efficiency))
             return Envelope(p, capacity, forming, tuple(out), tuple(into))
         if fails:
             if k not in self._any_on:

@@ -226,7 +226,7 @@ class Strains:
         by_load = (prices[self._load_nodes, None].conj() * errors.per_load).real
         np.add.at(gradient, errors.of_loads, by_load * np.where(by_load > 0, remains.counted, 1))
         for k, fixed in enumerate(study.fixed_units):
-            relief = (prices[fixed.node].conj() * fixed.power).real * ~remains.fixed_lost[k]
+            relief = (prices[fixed.node].conj() * errors.per_fixed[k]).real * ~remains.fixed_lost[k]
             gradient[errors.of_fixed[k]] -= max(relief, 0) if fixed.et.endswith("sgen") else relief
         at_ramps = gradient.copy()
         for k, unit in enumerate(study.units):

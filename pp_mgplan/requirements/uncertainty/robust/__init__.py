@@ -112,6 +112,9 @@ class Robust(Treatment):
         other = "Use DistributionallyRobust or Stochastic"
         if master.study.options.link_storage:
             refuse(self, None, "it cannot be combined with link_storage", other)
+        if curved := [u for u in master.study.units if u.store and u.store.curve]:
+            cause = f"its worst case is not exact with the efficiency_curve of {curved[0].label}"
+            refuse(self, None, cause, other)
         if any(exchange.gainful.any() for exchange in master.exchanges):
             refuse(
                 self, None, "its worst case is not exact where export pays more than import", other

@@ -95,7 +95,8 @@ class WorstCaseSubproblem:
                 require(
                     builder,
                     "realised_availability",
-                    here.p + LinearExpression.of(lost) - available,
+                    here.p
+                    + (LinearExpression.of(lost) - available) * (1 - here.unit.support.deloading),
                     upper=0,
                     soft=soft,
                 )
@@ -112,8 +113,10 @@ class WorstCaseSubproblem:
         )
         for load, source, power in zip(study.loads, errors.of_loads, errors.per_load, strict=True):
             effects[source, load.node] -= power
-        for unit, source in zip(study.fixed_units, errors.of_fixed, strict=True):
-            effects[source, unit.node] += unit.power
+        for unit, source, power in zip(
+            study.fixed_units, errors.of_fixed, errors.per_fixed, strict=True
+        ):
+            effects[source, unit.node] += power
         return {place: effect for place, effect in effects.items() if place[0] >= 0}
 
     def _decided_first(self, kept_here: Kept, kept: Kept) -> Ints:
