@@ -98,7 +98,7 @@ class _Search:
     @cached_property
     def _violations(self) -> Ascent:
         bilevel = self._bilevel
-        problem = replace(bilevel.problem, cost=_VIOLATION_COST * bilevel.excess)
+        problem = replace(bilevel.problem, cost=np.where(bilevel.excess, _VIOLATION_COST, 0.0))
         no_tilt = sparse.csr_array(bilevel.cost_shift.shape)
         return Ascent(replace(bilevel, problem=problem, cost_shift=no_tilt))
 

@@ -74,7 +74,7 @@ class Stagewise:
         self._block = np.pad(block, (0, len(self.guess) - len(block)), constant_values=STATIC)
         self.exact = not (self._problem.lower < self._problem.upper)[self._block == STATIC].any()
         self.work = 0  # the rows of the LPs that it has solved, roughly
-        ends = recourse.harmful.any(axis=2).T
+        ends = recourse.harmful.sum(axis=2).T > 0
         signs = [[0, *np.array([1, -1])[harmful]] for harmful in ends]
         self.usable = math.prod(map(len, signs)) <= _MOST_OPTIONS and all(found)
         self._options = np.array(list(itertools.product(*signs)) if self.usable else [])
