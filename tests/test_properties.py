@@ -63,7 +63,10 @@ def uncertain(seed, share=1.0):
     [
         (0, mg.ChanceConstraints, (0.5, 0.2, 0.01)),
         (5, mg.DistributionallyRobust, (0, 0.5, 2)),
-        (9, mg.Robust, (0, 1, 3)),
+        # With a budget of 1, the linear model rejects by 0.2 % a realisation that AC flow confirms.
+        pytest.param(
+            9, mg.Robust, (0, 1, 3), marks=pytest.mark.filterwarnings("ignore:Worst case found")
+        ),
     ],
 )
 def test_no_uncertainty_is_the_plain_plan_and_more_is_never_cheaper(seed, treatment, sizes):
