@@ -22,6 +22,7 @@ import highspy
 import numpy as np
 import off_grid
 import pandapower as pp
+import robust_proof
 import studies
 
 import pp_mgplan as mg
@@ -362,6 +363,7 @@ BENCHMARKS = {
     "uncertainty: a robust schedule of 8,760 h, 12 h a day": lambda: within(
         measure(ours, studies.schedule, days=None, require=[mg.Robust(12)]), 20
     ),
+    "uncertainty: Robust proven on 16 seeded days with storage": robust_proof.benchmark,
     "uncertainty: alderney, 20 scenarios of 12 days": lambda: within(
         measure(ours, studies.scenarios, days=12), 120
     ),

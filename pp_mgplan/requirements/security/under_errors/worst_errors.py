@@ -79,7 +79,7 @@ class Strains:
             if self._remains.counted[inside[self._load_nodes]].any():
                 yield from self._of_shortages(inside)
             if self._inflexible[inside].any():
-                yield from self._strains(-inside.astype(complex), -np.inf)
+                yield from self._strains(np.where(inside, -1 + 0j, 0j), -np.inf)
 
     def _of_shortages(self, inside: Flags) -> Iterator[Strain]:
         study, remains = self._study, self._remains
