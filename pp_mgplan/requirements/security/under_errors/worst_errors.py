@@ -100,7 +100,7 @@ class Strains:
             spares = np.array([part.supply(way).constant - part.need(way) for way in ways])
             for k in np.unique(spares.argmin(axis=0)):
                 own = np.where(spares.argmin(axis=0) == k, spares[k] - allowance, np.inf)
-                yield from self._strains(inside * ways[k], own)
+                yield from self._strains(np.where(inside, ways[k], 0j), own)
 
     @cached_property
     def _inflexible(self) -> Flags:
