@@ -54,10 +54,12 @@ from .report.workbook import write_results
 from .requirements.dynamics.frequency import FrequencyLimits
 from .requirements.dynamics.ride_through import RideThrough
 from .requirements.policy.emissions import EmissionCap, RenewableShare
+from .requirements.policy.payback import PaybackLimit
 from .requirements.policy.user_constraints import Constraints, Model
 from .requirements.security.firm_capacity import FirmCapacity
 from .requirements.security.islanding import Islanding
 from .requirements.security.n1 import N1
+from .requirements.security.thermal_n1 import ThermalN1
 from .requirements.uncertainty.chance import ChanceConstraints
 from .requirements.uncertainty.distributionally_robust import DistributionallyRobust
 from .requirements.uncertainty.robust import Robust
@@ -87,6 +89,7 @@ __all__ = [
     "InputError",
     "Islanding",
     "Model",
+    "PaybackLimit",
     "Plan",
     "PlanError",
     "PlanWarning",
@@ -99,6 +102,7 @@ __all__ = [
     "SolverError",
     "Stochastic",
     "StochasticValue",
+    "ThermalN1",
     "Transient",
     "__version__",
     "accept_builds",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ..net.inputs.rows import Net
 from ..net.results.annual import end_use
@@ -13,6 +14,7 @@ from ..net.results.tables import Tables
 from ..net.results.wording import Wording
 from ..requirements.base import Requirement
 from ..requirements.catalogue import from_stored, storable
+from ..run.base_case import dispatch_base, falls_short
 from ..run.fixed_design import with_builds
 from ..run.job import Job, planned_with
 from ..solve.settings import LONG_RUN
@@ -20,9 +22,6 @@ from ..study.days import AUTO
 from ..study.errors import InfeasibleError, SolverError
 from ..study.flows import DEFAULT_FLOW
 from ..study.hybrid import INVERTER, RECTIFIER
-
-# A base case is no alternative if it sheds this share of the load beyond what the plan sheds.
-_COMPARABLE_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,32 +39,27 @@ def base_case(net: Net, plan: Tables, words: Wording) -> Base:
     stored = planned_with(net, plan)[1]
     kept = [entry for entry in stored if storable(entry)]
     notes = ["With nothing built, the planner's own constraints are left out."] * (kept != stored)
+    plan_short = end_use(plan)[1]
     try:
-        try:
-            tables = _run(net, plan, required := from_stored(kept))
-            if any(entry.needs.annual for entry in required) and _falls_short(tables, plan):
-                tables = _run(net, plan, [entry for entry in required if not entry.needs.annual])
-                notes.append(
-                    "With nothing built, the annual limits are left out, as they shed load."
-                )
-        except InfeasibleError as error:
-            if not kept:
-                raise
-            tables = _run(net, plan, [])
-            notes.append(
-                "With nothing built, the requirements cannot be met, so it is run without "
-                f"them: {words.sentence(error.violations[0].text)}."
-            )
+        found = dispatch_base(partial(_run, net, plan), from_stored(kept), plan_short)
     except InfeasibleError as error:
         cause = words.sentence(error.violations[0].text)
         return _no_base(f"the net cannot serve the load within its limits: {cause}")
     except SolverError:
         return _no_base("the search for a dispatch failed or was stopped")
+    tables = found.tables
+    if found.without_annual:
+        notes.append("With nothing built, the annual limits are left out, as they shed load.")
+    if found.unmet:
+        notes.append(
+            "With nothing built, the requirements cannot be met, so it is run without "
+            f"them: {words.sentence(found.unmet.text)}."
+        )
     if plan["build"]["et"].isin([RECTIFIER, INVERTER]).any():
         notes.append("With nothing built, the converters of what exists count as paid for.")
     served, short = end_use(tables)
     load = served + short
-    if _falls_short(tables, plan):
+    if falls_short(tables, plan_short):
         amount = f"{words.energy(short)} a year, or {100 * short / load:.1f} %, go unserved"
         return _no_base(f"the net cannot serve the load: {amount}")
     if short > 1e-6 * load:
@@ -78,11 +72,6 @@ def base_case(net: Net, plan: Tables, words: Wording) -> Base:
             f"With nothing built, the net is not secure: {losing} of {count} outages lose load."
         )
     return Base(tables, tuple(notes))
-
-
-def _falls_short(tables: Tables, plan: Tables) -> bool:
-    served, short = end_use(tables)
-    return short - end_use(plan)[1] > _COMPARABLE_SHARE * (served + short)
 
 
 def _no_base(cause: str) -> Base:
@@ -102,6 +91,6 @@ def _run(net: Net, plan: Tables, requirements: list[Requirement]) -> Tables:
 
     # Try representative days first: they show far sooner if the load cannot be served.
     long = is_in_order(plan) and len(plan["step"]) >= LONG_RUN
-    if long and _falls_short(tables := run(AUTO), plan):
+    if long and falls_short(tables := run(AUTO), end_use(plan)[1]):
         return tables
     return run(options.days)

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from ..net.results.tables import Tables
+from ..run.base_case import FOR_RISK, NOT_PAID
 from ..study.arrays import Floats
 from ..study.horizon import purchases
 
-FOR_RISK = ("risk_premium", "worst_case", "forecast_errors")  # they steer the design only
-NOT_PAID = ("capital", *FOR_RISK)  # the cost items that are no yearly payment
+__all__ = ["FOR_RISK", "discounted", "internal_rate", "payback_years", "yearly_costs"]
 
 
 def yearly_costs(tables: Tables, years: int) -> pd.DataFrame:

@@ -16,13 +16,13 @@ from ..net.results.plan import money, stored_tables, warn_if_stale
 from ..net.results.printout import Statement, aligned, html_output, html_statements, html_table
 from ..net.results.tables import Tables
 from ..net.results.wording import Wording, plan_wording
+from ..run.base_case import running_cost
 from ..study.arguments import is_integer_value
 from ..study.errors import InputError, Problem
+from ..study.horizon import PROJECT_YEARS
 from ..study.thermal import ELECTRICITY
 from .base_case import Base, base_case
-from .cash_flows import FOR_RISK, NOT_PAID, discounted, internal_rate, payback_years, yearly_costs
-
-YEARS = 20
+from .cash_flows import FOR_RISK, discounted, internal_rate, payback_years, yearly_costs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -203,7 +203,7 @@ def finance(net: Net, *, years: int | None = None, compare: bool = True) -> Fina
 
 
 def _checked_years(years: int | None, horizon: int) -> int:
-    years = (horizon or YEARS) if years is None else years
+    years = (horizon or PROJECT_YEARS) if years is None else years
     if not is_integer_value(years) or not 1 <= years <= 200:
         cause = f"{years!r} is not a whole number from 1 to 200"
         raise InputError(Problem("finance", None, "years", cause, "Give the project's length"))
@@ -227,7 +227,7 @@ def _appraise(tables: Tables, years: int, rate: float) -> tuple[pd.DataFrame, di
     green = supply[sources["renewable"].astype(bool)].sum()
     figures = {
         "capital": flows["capital"].sum(),
-        "running_cost": costs.loc[~costs["item"].isin(NOT_PAID), "annual_cost"].sum(),
+        "running_cost": running_cost(costs),
         "net_present_cost": flows["discounted"].sum(),
         "lcoe_per_mwh": paid / served if served > 1e-9 else math.nan,
         "served_mwh": served,

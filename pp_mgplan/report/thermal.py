@@ -8,9 +8,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..net.inputs.rows import Net
+from ..net.results.duration import span
 from ..net.results.plan import current_tables
 from ..net.results.tables import Tables
-from ..net.results.wording import Wording, element_name, plan_units
+from ..net.results.thermal_outages import thermal_outages
+from ..net.results.wording import NONE, Wording, element_name, plan_units
 from ..study.arguments import is_integer_value
 from ..study.errors import InputError, Problem
 from ..study.thermal import COLD, ELECTRICITY, HEAT
@@ -19,6 +21,7 @@ from .blocks import Block, Chart, Heading, Subject, Table, Text
 from .charts import chosen_steps, sources_of
 from .evidence import source_rows, steps_to_show
 from .figures import percent
+from .resilience import settings_of
 from .stack import Stack
 
 _WORDS = {HEAT: "heat", COLD: "cooling"}
@@ -131,6 +134,30 @@ def heat_and_cooling(subject: Subject) -> Iterator[Block]:
         yield Heading("Pipes")
         energies = [f"{title}, {words.unit('MWh')}" for title in ("Delivered", "Losses")]
         yield Table(["Pipe", "Size", "Highest loading", *energies], rows)
+    yield from _outages(subject)
+
+
+def _outages(subject: Subject) -> Iterator[Block]:
+    if (outages := thermal_outages(subject.tables)).empty or not subject.plan.verified:
+        return
+    hours, words = span(settings_of(subject.tables, "ThermalN1")["hours"]), subject.words
+    times = subject.plan.steps["time"].str[5:16].str.replace("T", " ")
+    yield Heading("Outages of heat and cooling")
+    yield Text(
+        f"Each element below was taken out for {hours}, from every modelled step. The others must "
+        "then serve the critical load. Where they rely on a new dispatch of electricity, AC power "
+        "flow has checked it."
+    )
+    rows = [
+        [
+            element_name(subject.net, row["et"], row["element"]),
+            times[row["worst_step"]] if row["supply_mw"] else NONE,
+            words.power(row["supply_mw"]),
+            words.energy(row["shed_mwh"]) if row["shed_mwh"] else "none",
+        ]
+        for row in outages.to_dict("records")
+    ]
+    yield Table(["Outage", "Supplies most at", "Highest supply", "Critical load lost"], rows, 2)
 
 
 def _summary(flows: pd.DataFrame, weight_h: pd.Series, words: Wording) -> str:

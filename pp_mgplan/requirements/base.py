@@ -140,6 +140,10 @@ class Requirement(ABC):
         """What it amounts to beside the study's other requirements."""
         return self
 
+    def as_evaluated(self) -> Requirement:
+        """What `evaluate` asks of a given design, which may fail it."""
+        return self
+
     @abstractmethod
     def attach(self, master: Master) -> Sequence[Check]:
         """Add the constraints that are known up front to the master, and return the checks."""

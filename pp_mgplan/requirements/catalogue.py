@@ -12,9 +12,11 @@ from .base import Requirement
 from .dynamics.frequency import FrequencyLimits
 from .dynamics.ride_through import RideThrough
 from .policy.emissions import EmissionCap, RenewableShare
+from .policy.payback import PaybackLimit
 from .security.firm_capacity import FirmCapacity
 from .security.islanding import Islanding
 from .security.n1 import N1
+from .security.thermal_n1 import ThermalN1
 from .uncertainty.chance import ChanceConstraints
 from .uncertainty.distributionally_robust import DistributionallyRobust
 from .uncertainty.robust import Robust
@@ -23,6 +25,7 @@ from .uncertainty.stochastic import Stochastic
 _KINDS = (
     N1,
     Islanding,
+    ThermalN1,
     FrequencyLimits,
     RideThrough,
     FirmCapacity,
@@ -32,6 +35,7 @@ _KINDS = (
     Robust,
     EmissionCap,
     RenewableShare,
+    PaybackLimit,
 )
 _STORABLE = {kind.__name__: kind for kind in _KINDS}
 

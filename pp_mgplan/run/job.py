@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -22,12 +23,13 @@ from ..net.inputs.rows import Net
 from ..net.read.study import read_study
 from ..net.results.coverage import is_in_order
 from ..net.results.plan import quietly
-from ..net.results.tables import Tables
+from ..net.results.tables import LAYOUTS, Tables, table
 from ..net.results.years import modelled_years, of_year
 from ..requirements.base import Requirement, check_needs, combined
 from ..requirements.catalogue import from_stored, listed, storable, to_stored
 from ..requirements.needs import Grouping, Span
 from ..requirements.policy.emissions import CarbonWeight
+from ..requirements.policy.payback import AgainstBase, PaybackLimit
 from ..solve import settings
 from ..solve.assembly import Assembly
 from ..solve.clock import Clock
@@ -40,7 +42,10 @@ from ..study.errors import InputError, Problem, Violation
 from ..study.flows import DEFAULT_FLOW, check_flow
 from ..study.options import Options
 from ..study.study import Study
+from ..study.timeline import Timeline
+from .base_case import base_cost, payback_missed, refuse_own_costs, refuse_penalties
 from .carbon import check_factors, weight_price
+from .fixed_design import on_periods, with_builds
 from .result_tables import outcome_tables
 from .workers import Workers
 from .year_evaluation import Evaluation, evaluate_design, over_the_years
@@ -77,6 +82,8 @@ class Job:
         )
         self.clock = Clock(options.time_limit_s, progress)
         self._weight_price = 0.0
+        self._payback = next((r for r in self.requirements if isinstance(r, PaybackLimit)), None)
+        self._base_costs: dict[Timeline, float] = {}
         if options.solver != "highs":
             find_solver(options.solver)
         if options.verify_year and any(
@@ -106,6 +113,8 @@ class Job:
         for entry in self.requirements:
             check_needs(entry, study)
             study = entry.prepare(study)
+        if self._payback:
+            refuse_penalties(self._payback, study, self.requirements)
         if options.co2_price_per_t or options.co2_weight or any(need.co2 for need in needs):
             check_factors(study)
         return study
@@ -117,6 +126,8 @@ class Job:
         loop.feasibility.explains = explain
         outcome = loop.run()
         tables = outcome_tables(assembly, outcome)
+        if self._payback:
+            refuse_own_costs(self._payback, tables["cost"])
         tables["emission"]["weight_price_per_t"] = self._weight_price
         tables["added_day"] = pd.DataFrame({"step": []}, dtype="int64")
         tables["setting"] = setting_table(self.options, to_stored(self.requirements, strict=False))
@@ -128,15 +139,37 @@ class Job:
         plan = Loop(assembly, self.clock, committed).run().plan
         return Start(assembly.builds_of(plan.x), plan.cost, trusted=False)
 
-    def assemble(self, study: Study) -> Assembly:
-        return Assembly(study, self._with_carbon_weight(self._weight_price), self.workers)
+    def assemble(self, study: Study, offered: Study | None = None) -> Assembly:
+        """If `study` has some candidates decided already, `offered` is the study before that."""
+        return self._assembly(study, self._with_carbon_weight(self._weight_price), offered)
+
+    def _assembly(
+        self, study: Study, requirements: Sequence[Requirement], offered: Study | None = None
+    ) -> Assembly:
+        offers = study.grid.investments or any(asset.investment for asset in study.assets)
+        if self._payback and offers:
+            cost = self._base_cost(self._payback, offered or study, requirements)
+            requirements = [AgainstBase(self._payback, cost), *requirements]
+        return Assembly(study, requirements, self.workers)
+
+    def _base_cost(
+        self, limit: PaybackLimit, study: Study, requirements: Sequence[Requirement]
+    ) -> float:
+        """The running cost with nothing built, at the steps of `study`, as `finance` finds it."""
+        if study.timeline not in self._base_costs:
+            self.tell("dispatching the net with nothing built")
+            options = replace(study.options, method="auto", flow=DEFAULT_FLOW)
+            base = with_builds(replace(study, options=options), table([], LAYOUTS["build"]))
+            kept = [entry for entry in requirements if storable({"type": type(entry).__name__})]
+            self._base_costs[study.timeline] = base_cost(limit, partial(self.verified, base), kept)
+        return self._base_costs[study.timeline]
 
     def weigh_co2(self, study: Study) -> None:
         """Find the CO2 price that is equivalent to `co2_weight`, from the cheapest plan."""
         if self.options.co2_weight:
             # refuse incompatible requirements before any work
             combined(self._with_carbon_weight(1))
-            assembly = Assembly(study, self.requirements, self.workers)
+            assembly = self._assembly(study, self.requirements)
             cheapest = Loop(assembly, self.clock, self.clock.limited).run().plan
             self._weight_price = weight_price(assembly, cheapest)
 
@@ -149,7 +182,7 @@ class Job:
     def verified(self, study: Study, requirements: Sequence[Requirement]) -> Tables:
         """Return the tables of a plan that passes every check, or raise an InfeasibleError."""
         with threadpool_limits(1, "blas"), self.clock.searching():
-            assembly = Assembly(study, requirements, self.workers)
+            assembly = self._assembly(study, requirements)
             fixed = not len(assembly.build_columns) and len(assembly.timeline) >= settings.LONG_RUN
             outcome = Loop(assembly, self.clock, first_plan_suffices=fixed).run()
         if outcome.plan.violations:
@@ -164,12 +197,20 @@ class Job:
             raise InputError(Problem("evaluate", None, "in_order", cause, "Leave it out"))
         if in_order is None:
             in_order = self.options.link_storage or is_in_order(plan)
-        requirements = self._with_carbon_weight(
-            float(plan["emission"]["weight_price_per_t"].iloc[0])
-        )
+        weighted = self._with_carbon_weight(float(plan["emission"]["weight_price_per_t"].iloc[0]))
+        requirements = [entry.as_evaluated() for entry in weighted if entry is not self._payback]
         arguments = requirements, in_order, self.workers, self.tell
         if not (wanted_years := modelled_years(plan) if year is None else [year]):
-            return evaluate_design(study, plan, *arguments)
+            found = evaluate_design(study, plan, *arguments)
+            if not self._payback or plan["build"].empty:
+                return found
+            steps = study if in_order else on_periods(study, study.timeline.days)
+            try:
+                cost = self._base_cost(self._payback, steps, self.requirements)
+                missed = payback_missed(self._payback, plan["build"], found.costs, cost)
+            except InputError as error:  # at these steps there is no base case
+                missed = [error.problems[0].cause]
+            return replace(found, missed=(*found.missed, *missed))
         plans = {k: of_year(plan, k) for k in wanted_years}
         evaluations = {k: evaluate_design(in_year(study, k), plans[k], *arguments) for k in plans}
         return over_the_years(

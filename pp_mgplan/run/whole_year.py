@@ -156,7 +156,7 @@ def _with_network_of(job: Job, study: Study, days: Planned) -> Assembly:
     """Assemble the year with the lines and the feeder types fixed as in `days`."""
     x, built = days.outcome.plan.trial.x, days.outcome.plan.trial.solution.design.built
     if not (days.assembly.stages or study.hybrid or (study.grid.replaces[built] >= 0).any()):
-        return job.assemble(with_lines(study, built))
+        return job.assemble(with_lines(study, built), offered=study)
     year = job.assemble(study)
     for master, other in zip(year.masters, days.assembly.masters, strict=True):
         columns, program = master.topology_columns, year.program

@@ -73,7 +73,7 @@ def with_causes(
                 listed[k] = replace(violation, cause=cause)
                 return listed
     for first in listed[:1]:  # no explanation fits, so the limit itself is named
-        listed[0] = replace(first, cause=f"At best, {first.text}.")
+        listed[0] = replace(first, cause=first.cause or f"At best, {first.text}.")
     return listed
 
 

@@ -16,6 +16,8 @@ import numpy as np
 from .arrays import Floats
 from .study import Study
 
+PROJECT_YEARS = 20  # the usual length of a project without a horizon
+
 
 def purchases(built: int, life: float, years: int) -> Floats:
     """Return the cash flows of an asset with a price of 1, at the times 0 to `years`.

@@ -67,6 +67,7 @@ class ThermalLoad:
     p_mw: float
     profile: str | None
     voll_per_mwh: float | None
+    critical: bool  # it must be served through a thermal outage
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +78,12 @@ class ThermalOperation:
     energy_mwh: Floats  # by equipment; NaN without a store
     unserved_mw: Floats  # by thermal load
     dumped_mw: dict[int, Floats]  # the generators' unused heat, by bus
+
+
+@dataclass(frozen=True, eq=False)
+class ThermalSecurity:
+    """The results of thermal outages that last for `hours`."""
+
+    hours: float
+    # By the element that fails: the critical load that is lost, by the step at which it fails.
+    lost_mwh: dict[tuple[str, int], Floats]

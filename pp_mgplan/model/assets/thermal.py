@@ -43,7 +43,8 @@ class ThermalModel:
         self._loads = {(load.et, load.element): k for k, load in enumerate(study.loads)}
         self._dumped: dict[int, LinearExpression] = {}
         self._power: list[LinearExpression] = []
-        self._energy: dict[int, LinearExpression] = {}
+        self.stores: dict[int, Storage] = {}  # by equipment
+        self.recovered: list[tuple[int, LinearExpression]] = []  # as given to `balance`
         self.intake: dict[int, LinearExpression] = {}  # by equipment, of converters
         self.flexible_demands: dict[int, FlexibleDemand] = {}  # by load
         self.complementarity: dict[int, Complementarity] = {}  # by equipment
@@ -57,7 +58,7 @@ class ThermalModel:
                 storage = Storage(own, study, equipment, equipment.store, sizing)
                 self._power.append(storage.discharge - storage.charge)
                 self._supply[equipment.carrier, equipment.bus].append(self._power[-1])
-                self._energy[k], self.complementarity[k] = storage.energy, storage.complementarity
+                self.stores[k], self.complementarity[k] = storage, storage.complementarity
             else:
                 self._power.append(sizing.count * 0)
         self.unserved = [self._serve(k) for k in range(len(study.thermal_loads))]
@@ -121,6 +122,7 @@ class ThermalModel:
     def balance(self, recovered: Sequence[tuple[int, LinearExpression]]) -> None:
         """`recovered` is the heat of generators with their buses. Only that may be dumped."""
         builder, steps = self._builder, self._study.timeline.steps
+        self.recovered = list(recovered)
         for bus in sorted({bus for bus, _ in recovered if (HEAT, bus) in self._supply}):
             heat = LinearExpression.total(
                 [own for place, own in recovered if place == bus], len(steps)
@@ -153,8 +155,8 @@ class ThermalModel:
         shape = -1, len(self._study.timeline)
         power = np.reshape([expression.values(x) for expression in self._power], shape)
         energy = np.full_like(power, np.nan)
-        for k, expression in self._energy.items():
-            energy[k] = expression.values(x)
+        for k, storage in self.stores.items():
+            energy[k] = storage.energy.values(x)
         unserved = np.reshape([expression.values(x) for expression in self.unserved], shape)
         dumped = {bus: expression.values(x) for bus, expression in self._dumped.items()}
         return ThermalOperation(power, energy, unserved, dumped)

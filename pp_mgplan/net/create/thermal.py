@@ -29,6 +29,7 @@ def create_heat_load(
     *,
     profile: str | None = None,
     voll_per_mwh: float | None = None,
+    critical: bool | None = None,
     name: str | None = None,
 ) -> int:
     """Add a demand for heat at a bus.
@@ -71,6 +72,7 @@ def create_cooling_load(
     *,
     profile: str | None = None,
     voll_per_mwh: float | None = None,
+    critical: bool | None = None,
     name: str | None = None,
 ) -> int:
     """Add a demand for cooling at a bus.

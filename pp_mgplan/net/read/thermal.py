@@ -14,7 +14,8 @@ from .units import candidate_size, read_ageing, read_investment, read_store
 def read_thermal_load(row: Row, voll_per_mwh: float | None) -> ThermalLoad:
     carrier = HEAT if row.table == "heat_load" else COLD
     p_mw, price = row.required("p_mw") * row["scaling"], row.first("voll_per_mwh", voll_per_mwh)
-    return ThermalLoad(row.table, row.index, row["bus"], carrier, p_mw, row["profile"], price)
+    place, critical = (row.table, row.index, row["bus"]), row["critical"] or price is None
+    return ThermalLoad(*place, carrier, p_mw, row["profile"], price, critical)
 
 
 def read_equipment(row: Row) -> Equipment:
