@@ -9,11 +9,9 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from ..net.results.tables import Tables
-from ..run.base_case import FOR_RISK, NOT_PAID
 from ..study.arrays import Floats
+from ..study.costs import NOT_PAID
 from ..study.horizon import purchases
-
-__all__ = ["FOR_RISK", "discounted", "internal_rate", "payback_years", "yearly_costs"]
 
 
 def yearly_costs(tables: Tables, years: int) -> pd.DataFrame:

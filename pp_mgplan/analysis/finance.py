@@ -18,11 +18,12 @@ from ..net.results.tables import Tables
 from ..net.results.wording import Wording, plan_wording
 from ..run.base_case import running_cost
 from ..study.arguments import is_integer_value
+from ..study.costs import FOR_RISK
 from ..study.errors import InputError, Problem
 from ..study.horizon import PROJECT_YEARS
 from ..study.thermal import ELECTRICITY
 from .base_case import Base, base_case
-from .cash_flows import FOR_RISK, discounted, internal_rate, payback_years, yearly_costs
+from .cash_flows import discounted, internal_rate, payback_years, yearly_costs
 
 
 @dataclass(frozen=True, eq=False, repr=False)

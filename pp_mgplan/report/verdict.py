@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.cash_flows import FOR_RISK
 from ..net.inputs.labels import built_km, cell_text, exists
 from ..net.inputs.options import option_values
 from ..net.inputs.rows import Net
@@ -18,6 +17,7 @@ from ..net.results.duration import loses_load
 from ..net.results.queries import QUERY, client_queries
 from ..net.results.terms import capitalised, table_noun
 from ..net.results.wording import NONE, Wording, element_noun, number, technology_names
+from ..study.costs import FOR_RISK
 from ..study.hybrid import FEEDER, INVERTER, RECTIFIER
 from . import uncertainty
 from .blocks import Block, Finding, KeyFigures, Subject, Table, Text

@@ -15,13 +15,12 @@ from ..requirements.policy.payback import PaybackLimit
 from ..requirements.security.islanding import Islanding
 from ..requirements.security.n1 import N1
 from ..study.arguments import refuse
+from ..study.costs import NOT_PAID
 from ..study.errors import InfeasibleError, Violation
 from ..study.study import Study
 
 # A base case is no alternative if it sheds this share of the load beyond what the plan sheds.
 _COMPARABLE_SHARE = 0.01
-FOR_RISK = ("risk_premium", "worst_case", "forecast_errors")  # they steer the design only
-NOT_PAID = ("capital", *FOR_RISK)  # the cost items that are no yearly payment
 _ROUNDING = 1e-6  # of the base case's cost
 
 Dispatch = Callable[[list[Requirement]], Tables]

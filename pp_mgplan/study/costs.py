@@ -14,6 +14,9 @@ from .study import Study
 from .thermal import Converter, Equipment
 from .timeline import Timeline
 
+FOR_RISK = ("risk_premium", "worst_case", "forecast_errors")  # they steer the design only
+NOT_PAID = ("capital", *FOR_RISK)  # the cost items that are no yearly payment
+
 
 def annual_costs(study: Study, solution: Solution) -> dict[str, float]:
     """Return the annual cost by item. Revenue is negative."""

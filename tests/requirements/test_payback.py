@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pandapower as pp
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -75,9 +76,8 @@ def test_the_design_is_the_cheapest_of_all_that_pay_back(seed):
 def test_it_agrees_with_finance_with_losses_cost_curves_scenarios_and_a_line():
     net = feeder(1, 0.2, price=None, r=8, x=4)
     profiles(net, sun=[0, 0.5, 1])
-    gen(net, 3, 60, min_load=0.1, no_load_cost_per_h=5, co2_t_per_mwh=0.7)
-    net.gen["cost_per_mwh"] = np.nan
-    net.poly_cost.loc[0] = [0, "gen", 0.0, 60.0, 20.0, 0.0, 0.0, 0.0]
+    pp.create_gen(net, 0, 0, max_p_mw=3, co2_t_per_mwh=0.7)
+    pp.create_poly_cost(net, 0, "gen", 60, cp2_eur_per_mw2=20)
     line(net, 0, 1, r=8, x=4, candidate=True, in_service=False, capex_per_km=2e4)
     mg.create_candidate_sgens(net, 1, profile="sun", max_size_mw=3, capex_per_mw=1.7e6)
     years = mg.Stochastic(
@@ -108,7 +108,9 @@ def test_what_security_needs_must_pay_back_too():
     net = one_bus(price=PRICE)
     mg.create_candidate_gens(net, 0, size_mw=1, capex_per_mw=5e5, cost_per_mwh=200)
     with pytest.raises(mg.InfeasibleError, match=r"Allow more years.*\n.*50,000 a year too small"):
-        planned(net, 10, mg.N1())
+        planned(net, 10, mg.FirmCapacity(1))
+    plan = planned(net, 10, mg.N1())  # as with a budget, N1 loses what no allowed design saves
+    assert plan.builds.empty and not plan.secure
 
 
 @pytest.mark.parametrize("voll_per_mwh", [None, 1000])
