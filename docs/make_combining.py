@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pp_mgplan.model.network.formulations import FLOWS
 from pp_mgplan.requirements.catalogue import _STORABLE
-from pp_mgplan.requirements.needs import DC, Needs, conflict
+from pp_mgplan.requirements.needs import DC, HORIZON, Needs, conflict
 from pp_mgplan.study.flows import DEFAULT_FLOW
 
 PAGE = Path(__file__).with_name("combining.md")
@@ -19,7 +19,7 @@ def rows():
     grouped = defaultdict(list)
     for k, (name, own) in enumerate(needs.items()):
         refused = defaultdict(list)
-        for other in [*list(needs.items())[k + 1 :], *flows, DC]:
+        for other in [*list(needs.items())[k + 1 :], *flows, DC, HORIZON]:
             if found := conflict(own, other):
                 refused[found.reason].append(other if isinstance(other, str) else other[0])
         for reason, others in refused.items():

@@ -14,7 +14,7 @@ from ..study.errors import Violation
 from ..study.scenarios import Scenario
 from ..study.solution import Solution
 from ..study.study import Study
-from .needs import DC, Needs, conflict
+from .needs import DC, HORIZON, Needs, conflict
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,8 @@ def combined(requirements: Sequence[Requirement]) -> list[Requirement]:
 
 def check_needs(requirement: Requirement, study: Study) -> None:
     """Raises an InputError if the study cannot give what the requirement declares."""
-    for feature in [DC] * bool(study.hybrid) + [study.options.flow]:
+    features = [DC] * bool(study.hybrid) + [HORIZON] * bool(study.options.horizon_years)
+    for feature in [*features, study.options.flow]:
         if found := conflict(requirement.needs, feature):
             refuse(requirement, None, found.cause, found.remedy)
     if not requirement.needs.outages:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ..study.flows import COPPERPLATE, DEFAULT_FLOW
 
 DC = "dc"  # stands for power converters and DC parts among the features
+HORIZON = "horizon_years"
 
 
 class Grouping(IntEnum):
@@ -56,6 +57,7 @@ class Needs:
     span: Span = Span.STEP
     ac_only: bool = False  # it cannot follow power converters and DC
     outages: bool = False  # it takes elements out
+    one_year: bool = False  # it cannot follow builds in stages
     co2: bool = False  # every source must have an emission factor
     prices_risk: bool = False  # it weighs expensive scenarios more than their probability does
 
@@ -71,7 +73,7 @@ class Conflict(NamedTuple):
 
 
 def conflict(needs: Needs, other: str | tuple[str, Needs]) -> Conflict | None:
-    """Why it does not go with a flow model, with `DC`, or with another requirement by its name."""
+    """Why it does not go with a flow model, `DC`, `HORIZON` or another requirement by its name."""
     if isinstance(other, tuple):
         if not (needs.errors and other[1].errors):
             return None
@@ -82,6 +84,10 @@ def conflict(needs: Needs, other: str | tuple[str, Needs]) -> Conflict | None:
         cause = "it cannot be combined with power converters or DC parts"
         reason = "How converters and DC links respond to that is not modelled."
         return Conflict(cause, "Leave out one of the two", reason) if needs.ac_only else None
+    if other == HORIZON:
+        reason = "It needs all capital to be spent at the start, and the same savings in each year."
+        cause, remedy = f"it cannot be combined with {HORIZON}", "Plan for one typical year"
+        return Conflict(cause, remedy, reason) if needs.one_year else None
     if needs.network is Network.LINEAR and other != DEFAULT_FLOW:
         reason = "The response to forecast errors is that of the default, linear flow model."
     elif needs.network is Network.VOLTAGES and other == COPPERPLATE:

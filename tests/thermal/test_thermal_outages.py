@@ -191,6 +191,13 @@ def test_a_load_is_critical_if_it_is_marked_or_has_no_price():
         backup_mw(net)
 
 
+def test_never_serving_a_critical_load_is_not_secure():
+    net = one_bus(price=100)
+    mg.create_heat_load(net, 0, 1, voll_per_mwh=10, critical=True)
+    offer_boiler(net), offer_boiler(net)
+    assert mg.run_plan(net, **EXACT).builds.empty and backup_mw(net) == approx(2, abs=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_design_is_the_cheapest_of_all_that_survive(seed):
     """Boilers of fixed size, and a tank that is so large in power that only its energy counts."""

@@ -18,7 +18,6 @@ from ...study.assets import Investment
 from ...study.costs import annual_costs
 from ...study.errors import Violation
 from ...study.horizon import PROJECT_YEARS, purchases
-from ...study.study import Study
 from ..base import Check, Requirement, Trial, Verdict
 from ..needs import Grouping, Needs, Span
 
@@ -64,18 +63,12 @@ class PaybackLimit(Requirement):
     """
 
     years: float
-    needs = Needs(grouping=Grouping.ALL, span=Span.YEAR)
+    needs = Needs(grouping=Grouping.ALL, span=Span.YEAR, one_year=True)
 
     def __post_init__(self) -> None:
         check_numbers(self, "years")
         if self.years > _MOST_YEARS:
             refuse(self, "years", f"it is above {_MOST_YEARS}", "Give the time in years")
-
-    def prepare(self, study: Study) -> Study:
-        if study.options.horizon_years:
-            cause = "it cannot be combined with horizon_years, whose builds come in stages"
-            refuse(self, None, cause, "Plan one year, or read the payback from finance")
-        return study
 
     def attach(self, master: Master) -> Sequence[Check]:
         """The rows need the cost of the base case, so `AgainstBase` adds them."""

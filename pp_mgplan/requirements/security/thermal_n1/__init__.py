@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 from ....model.master import Master
 from ....study.arguments import check_numbers, is_integer_value, refuse
@@ -24,9 +24,10 @@ class ThermalN1(Requirement):
     """Critical heat and cooling are served if any one engine, converter, tank or pipe fails.
 
     The outage may begin at any step. A thermal load is critical if it has ``critical=True``, or if
-    it has no `voll_per_mwh`. An engine gives heat only as far as its electricity is used. A heat
-    pump, electric boiler or chiller runs only on what the electric load leaves over. AC power flow
-    checks both. `net.res_mg_thermal_outage` lists the outages.
+    it has no `voll_per_mwh`. It is then not shed in normal operation either. An engine gives heat
+    only as far as its electricity is used. A heat pump, electric boiler or chiller runs only on
+    what the electric load leaves over. AC power flow checks both. `net.res_mg_thermal_outage` lists
+    the outages.
 
     Parameters
     ----------
@@ -93,7 +94,12 @@ class ThermalN1(Requirement):
             refuse(self, "exclude", cause, "Name engines, thermal converters, tanks or pipes")
         if elements and elements <= set(self.exclude):
             refuse(self, "exclude", "it leaves no outage to study", "Exclude fewer elements")
-        return study
+        # Or a plan could build nothing that fails, and pay for never serving the critical load.
+        loads = [
+            replace(load, voll_per_mwh=None) if load.critical else load
+            for load in study.thermal_loads
+        ]
+        return replace(study, thermal_loads=tuple(loads))
 
     def as_evaluated(self) -> Requirement:
         return _Evaluated(self.hours, start_h=self.start_h, exclude=self.exclude)

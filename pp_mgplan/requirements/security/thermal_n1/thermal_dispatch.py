@@ -72,7 +72,11 @@ class Dispatcher:
 
     def at_best(self, outage: ThermalOutage, starts: Ints) -> tuple[Floats, Flags]:
         """By start: the least MWh that are lost, and whether that dispatch keeps all limits."""
-        return self._dispatch(outage, starts, uses_electricity(outage.rules.study))
+        lost_mwh, confirmed = self._dispatch(outage, starts, False)
+        if uses_electricity(outage.rules.study):
+            left = (lost_mwh > 0) | ~confirmed
+            lost_mwh[left], confirmed[left] = self._dispatch(outage, starts[left], True)
+        return lost_mwh, confirmed
 
     def batch_size(self, outage: ThermalOutage) -> int:
         """How many starts `at_best` solves as one task."""
@@ -104,14 +108,14 @@ def _least_loss(
     Unless `final`, the integer variables are relaxed and the first solution is taken as it is.
     """
     rules, study = outage.rules, outage.rules.study
-    builder, simplex, design_built = new_builder(study), Simplex(), design.built
-    topology = rules.topology(rules.grid.as_built(design_built)) if network else None
+    builder, simplex = new_builder(study), Simplex()
+    topology = rules.topology(rules.grid.as_built(design.built)) if network else None
     program, block = builder.program, OutageBlock(builder, outage, starts, topology, {}, True)
     price = study.price_scale * study.timeline.weight_h.mean() / study.timeline.duration_h
     short = block.lost_mw + block.excess_mw * _EXCESS_PRICE
     minimise(builder, short * (price * block.windows.hours))
     short_columns = np.concatenate([variables.columns for _, variables in short.parts])
-    design = replace(design, built=np.zeros_like(design_built))
+    design = replace(design, built=np.zeros_like(design.built))
     x, retries, confirmed = np.empty(0), 0, np.ones(len(short), dtype=bool)
     for round_ in range(_MOST_ROUNDS):
         problem, slack = _elastic(program), program.penalty > 0

@@ -26,7 +26,7 @@ _KIND = "thermal outage"
 _FIRST_STARTS, _FIRST_ON_A_LONG_RUN = 2, 10
 _LOST_WEIGHT = 0.05  # in a diagnosis, for each typical power that is lost for the whole outage
 _AFTER_ELECTRIC_LOAD = 0.01  # the priority of lost heat, against the load that N1 loses
-# Seconds for each outage and step: without a network, and for each node of one.
+# Seconds for each state of an outage: without a network, and for each node of one.
 _THERMAL_S, _SECONDS_A_NODE, _OVERHEAD_NODES = 2e-4, 3e-4, 8
 _REMEDY = (
     "No design serves the critical heat and cooling after the outage of {}. Offer another source "
@@ -162,7 +162,8 @@ class ThermalScreeningCheck(Check):
 
     def hints(self) -> SearchHints:
         study = self._master.study
-        seconds = _THERMAL_S
+        tanks = any(item.store for item in study.equipment)
+        seconds = _THERMAL_S * (study.timeline.steps_in(self._hours) if tanks else 1)
         if uses_electricity(study):
             seconds += _SECONDS_A_NODE * (study.grid.nodes + _OVERHEAD_NODES)
         return SearchHints(seconds_a_step=seconds * len(self._outages))
