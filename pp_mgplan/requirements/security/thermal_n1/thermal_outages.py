@@ -18,7 +18,7 @@ from ....study.assets import Asset, FixedUnit, Unit
 from ....study.outages import Element, Outage
 from ....study.solution import Design
 from ....study.study import Study
-from ....study.thermal import Equipment
+from ....study.thermal import ELECTRICITY, Equipment
 from ..islanding.outage_rules import OutageRules, PreOutageState, PreOutageUnit
 from ..n1.arguments import Settings
 from ..n1.contingencies import PostContingencyState
@@ -37,7 +37,8 @@ def uses_electricity(study: Study) -> bool:
 def can_fail(study: Study) -> list[Unit | FixedUnit | Equipment]:
     """A gen without heat fails too, since converters and other engines may depend on it."""
     engines = [unit for unit in study.sources if unit.et == "gen" or unit.heat_per_mwh]
-    return [*engines * uses_electricity(study), *study.equipment]
+    thermal = [item for item in study.equipment if item.carrier != ELECTRICITY]
+    return [*engines * uses_electricity(study), *thermal]
 
 
 @dataclass(frozen=True, eq=False)

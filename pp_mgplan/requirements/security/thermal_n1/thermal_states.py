@@ -12,6 +12,7 @@ from ....milp.expression import LinearExpression, limit, one_way, require
 from ....model.network.injections import penalise
 from ....model.owners import owner_of
 from ....study.arrays import Floats
+from ....study.assets import Store
 from ....study.study import Study
 from ....study.thermal import ELECTRICITY, HEAT, Converter, Equipment, Pipe
 from ..islanding.island_units import Windows
@@ -50,8 +51,8 @@ class ThermalStates:
                 self._convert(k, item, before)
             elif isinstance(item, Pipe):
                 self._carry(item, before)
-            else:
-                self._store(item, before)
+            elif item.store:
+                self._store(item, item.store, before)
         self._add_loads()
         for bus in sorted({bus for bus, _ in recovered if (HEAT, bus) in self._supply}):
             of_bus, heat = builder.of(("bus", bus)), [mw for at, mw in recovered if at == bus]
@@ -96,9 +97,8 @@ class ThermalStates:
             self._supply[pipe.carrier, end].append(flow * pipe.delivered)
         self._two_way.append((pipe, there, back))
 
-    def _store(self, tank: Equipment, before: PreOutageEquipment) -> None:
-        builder, at, store = self._builder.of(owner_of(tank)), self._windows, tank.store
-        assert store
+    def _store(self, tank: Equipment, store: Store, before: PreOutageEquipment) -> None:
+        builder, at = self._builder.of(owner_of(tank)), self._windows
         into, out = (self._flow(tank, n) for n in ("outage_charge_mw", "outage_discharge_mw"))
         self._within_size(tank, into, before, store.charge_share)
         self._within_size(tank, out, before, store.discharge_share)
