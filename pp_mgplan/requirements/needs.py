@@ -55,9 +55,9 @@ class Needs:
     network: Network = Network.ANY
     errors: ErrorUse = ErrorUse.IGNORED
     span: Span = Span.STEP
+    one_year: bool = False  # it cannot follow builds in stages
     ac_only: bool = False  # it cannot follow power converters and DC
     outages: bool = False  # it takes elements out
-    one_year: bool = False  # it cannot follow builds in stages
     co2: bool = False  # every source must have an emission factor
     prices_risk: bool = False  # it weighs expensive scenarios more than their probability does
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 from ....model.master import Master
 from ....study.arguments import check_numbers, is_integer_value, refuse
@@ -71,7 +72,7 @@ class ThermalN1(Requirement):
         if self.hours > _MOST_HOURS:
             refuse(self, "hours", "it is more than a month", "Plan without the element instead")
         listed = isinstance(self.exclude, Iterable) and not isinstance(self.exclude, str)
-        named = list(self.exclude) if listed else [self.exclude]
+        named: list[Any] = list(self.exclude) if listed else [self.exclude]
         for entry in named:
             pair = isinstance(entry, list | tuple) and len(entry) == 2
             if not (pair and isinstance(entry[0], str) and is_integer_value(entry[1])):

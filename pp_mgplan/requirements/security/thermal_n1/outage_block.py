@@ -127,16 +127,15 @@ class OutageBlock:
 
     def by_start(self, by_state: Floats | Flags) -> Floats:
         """The sum over each outage's hours."""
-        return np.bincount(self.windows.outage, by_state * self.windows.hours)
+        return np.reshape(by_state, (len(self.starts), -1)) @ self._outage.rules.hours
 
     def compare(
         self, x: Floats, design: Design, tolerance: float
     ) -> tuple[Flags, list[Violation], bool]:
         """By state, whether AC power flow confirms it; the violations; whether rows changed."""
         rules = self._outage.rules
-        if not self.electricity:
-            confirmed, violations, changed = np.ones(len(self.lost_mw), dtype=bool), [], False
-        else:
+        confirmed, violations, changed = np.ones(len(self.lost_mw), bool), list[Violation](), False
+        if self.electricity:
             trajectory, violations, changed = self.electricity.compare(x, design, tolerance)
             confirmed = trajectory.response.ac_feasible
         if self._thermal.electricity_mw:

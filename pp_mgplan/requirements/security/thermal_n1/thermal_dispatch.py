@@ -140,7 +140,7 @@ def _least_loss(
         counted(mw.values(x * scale), outage, tolerance) for mw in (block.lost_mw, block.excess_mw)
     )
     # A soft row that AC power flow cannot judge, such as a battery's energy, names its start.
-    broken = np.isin(starts, [violation.step for violation in program.broken(x * scale)])
+    broken = np.isin(starts, [violation.step or 0 for violation in program.broken(x * scale)])
     return block.by_start(lost), (block.by_start(~confirmed | (excess > 0)) == 0) & ~broken
 
 
