@@ -231,13 +231,16 @@ def test_the_design_is_the_cheapest_of_all_that_survive(seed):
     assert plan.annual_cost == approx(min(costs) + YEAR * (100 + 50 * heat.mean()), rel=1e-6)
 
 
-def test_the_error_names_the_outage_and_a_remedy():
+@pytest.mark.parametrize(("tank", "lost"), [(False, "0.5 MW"), (True, "0.3 MWh")])
+def test_the_error_names_the_outage_and_a_remedy(tank, lost):
     net = heated([1, 3])
     boiler(net, 3), boiler(net, 2.5)
+    if tank:
+        mg.create_thermal_storage(net, 0, size_mwh=0.2, size_mw=1)
     with pytest.raises(mg.InfeasibleError) as error:
         backup_mw(net, hours=1)
     text = str(error.value)
-    assert "0.5 MWh of critical heat or cooling are lost if thermal_converter 0 is out" in text
+    assert f"{lost} of critical heat or cooling are lost if thermal_converter 0 is out" in text
     assert "at step 1" in text and "Offer another source" in text
 
 
@@ -253,6 +256,16 @@ def test_evaluate_finds_every_step_from_which_a_design_fails():
     failing = found.steps[found.steps.failing]
     assert failing.step.tolist() == [4, 5] and failing.short_mw.tolist() == approx([0.6] * 2)
     assert "outage of boiler 0, 0.6 MWh of critical heat" in str(found)
+
+
+def test_power_converters_do_not_fail():
+    net = heated(price=100)
+    boiler(net, 1), offer_boiler(net)
+    mg.set_converters(net, capex_per_mw=1e4, efficiency=0.98)
+    net.load["dc_share"] = 0.5
+    plan = mg.run_plan(net, require=[mg.ThermalN1(2)], **EXACT)
+    assert "rectifier" in set(plan.builds.et)
+    assert net.res_mg_thermal_outage.et.tolist() == ["thermal_converter"] * 2
 
 
 def test_it_holds_in_each_scenario_and_year():

@@ -13,6 +13,7 @@ from ....study.size import check_size
 from ....study.study import Study
 from ...base import Check, Requirement
 from ...needs import Needs, Network
+from .adequacy import check_adequacy
 from .thermal_outages import can_fail, list_outages
 from .thermal_screening import ModelledOutage, ThermalScreeningCheck, ThermalStatesCheck
 
@@ -109,10 +110,10 @@ class ThermalN1(Requirement):
         study = master.study
         copies = -(-study.timeline.steps_in(self.hours) // _LIGHTER)
         check_size(study, copies, " with its thermal outages")
-        outages = [
-            ModelledOutage(master, outage, self._may_fail)
-            for outage in list_outages(master, self.hours, self.start_h, self.exclude)
-        ]
+        listed = list(list_outages(master, self.hours, self.start_h, self.exclude))
+        if not self._may_fail:
+            check_adequacy(master, listed)
+        outages = [ModelledOutage(master, outage, self._may_fail) for outage in listed]
         return [ThermalStatesCheck(outages), ThermalScreeningCheck(master, outages, self.hours)]
 
 

@@ -15,10 +15,11 @@ from ....milp.expression import LinearExpression
 from ....model.master import Master
 from ....study.arrays import Floats
 from ....study.assets import Asset, FixedUnit, Unit
+from ....study.errors import Violation
 from ....study.outages import Element, Outage
 from ....study.solution import Design
 from ....study.study import Study
-from ....study.thermal import ELECTRICITY, Equipment
+from ....study.thermal import COLD, HEAT, Equipment
 from ..islanding.outage_rules import OutageRules, PreOutageState, PreOutageUnit
 from ..n1.arguments import Settings
 from ..n1.contingencies import PostContingencyState
@@ -26,6 +27,11 @@ from ..n1.headroom import Envelopes
 
 _Part = TypeVar("_Part", PreOutageUnit, "PreOutageEquipment")
 Change = Callable[[LinearExpression], LinearExpression]
+LOST = "critical heat or cooling are lost"
+_REMEDY = (
+    "No design serves the critical heat and cooling after the outage of {}. Offer another source "
+    "or a tank that reaches the load without it, shorten hours, or name it in exclude."
+)
 
 
 def uses_electricity(study: Study) -> bool:
@@ -37,7 +43,7 @@ def uses_electricity(study: Study) -> bool:
 def can_fail(study: Study) -> list[Unit | FixedUnit | Equipment]:
     """A gen without heat fails too, since converters and other engines may depend on it."""
     engines = [unit for unit in study.sources if unit.et == "gen" or unit.heat_per_mwh]
-    thermal = [item for item in study.equipment if item.carrier != ELECTRICITY]
+    thermal = [item for item in study.equipment if item.carrier in (HEAT, COLD)]
     return [*engines * uses_electricity(study), *thermal]
 
 
@@ -162,6 +168,13 @@ class ThermalOutage:
         """How many of its elements this design has."""
         places = (k for k, asset in enumerate(self.rules.study.assets) if asset is self.item)
         return next((int(design.sizes[k, 0]) for k in places), 1)
+
+    def violation(self, start: int, amount: float, what: str) -> Violation:
+        label = "{} {}".format(*self.name)
+        text = f"{what} if {label} is out for {self.rules.ends_h[-1]:g} h, beginning"
+        return Violation(
+            "thermal outage", *self.name, start, amount, text, "", _REMEDY.format(label)
+        )
 
     def frozen(self, x: Floats) -> ThermalOutage:
         return replace(self, before=self.before.at(x))

@@ -19,19 +19,14 @@ from ....study.timeline import LONG_RUN
 from ...base import Check, SearchHints, Trial, Verdict
 from .outage_block import OutageBlock
 from .thermal_dispatch import Dispatcher, counted
-from .thermal_outages import ThermalOutage, uses_electricity
+from .thermal_outages import LOST, ThermalOutage, uses_electricity
 
-_KIND = "thermal outage"
 # How many starts of an outage the master gets at first. The worst few often secure the rest.
 _FIRST_STARTS, _FIRST_ON_A_LONG_RUN = 2, 10
 _LOST_WEIGHT = 0.05  # in a diagnosis, for each typical power that is lost for the whole outage
 _AFTER_ELECTRIC_LOAD = 0.01  # the priority of lost heat, against the load that N1 loses
 # Seconds for each state of an outage: without a network, and for each node of one.
 _THERMAL_S, _SECONDS_A_NODE, _OVERHEAD_NODES = 2e-4, 3e-4, 8
-_REMEDY = (
-    "No design serves the critical heat and cooling after the outage of {}. Offer another source "
-    "or a tank that reaches the load without it, shorten hours, or name it in exclude."
-)
 
 
 class ModelledOutage:
@@ -69,12 +64,8 @@ class ModelledOutage:
         self.modelled[starts] = True
 
     def violation(self, start: int, mwh: float) -> Violation:
-        (et, element), hours = self.outage.name, self.outage.rules.ends_h[-1]
-        text = f"{mwh:.4g} MWh of critical heat or cooling are lost"
-        text = text if mwh else "no dispatch for heat keeps the electrical limits"
-        text += f" if {et} {element} is out for {hours:g} h, beginning"
-        cause = _REMEDY.format(f"{et} {element}")
-        return Violation(_KIND, et, element, start, mwh, text, cause=cause)
+        text = f"{mwh:.4g} MWh of {LOST}" if mwh else "no dispatch keeps the electrical limits"
+        return self.outage.violation(start, mwh, text)
 
     def lost_mwh(self, trial: Trial) -> Floats:
         """By start, in the master's own dispatch."""
