@@ -38,7 +38,7 @@ def check_adequacy(master: Master, outages: Sequence[ThermalOutage]) -> None:
         lost_mw = _least_lost_mw(outage.frozen(largest).single_step(started=True), peaks)
         if lost_mw.max() > _ROUNDING * study.power_scale:
             mw, step = lost_mw.max(), int(peaks[lost_mw.argmax()])
-            text = f"even with every candidate built, {mw:.4g} MW of {LOST}"
+            text = f"at least {mw:.4g} MW of {LOST}"
             violations.append(outage.violation(step, mw, text))
     if violations:
         worst, *others = study.timeline.summarise(violations)
