@@ -217,7 +217,7 @@ def list_outages(
             continue
         rules = OutageRules(
             study=in_outage,
-            setting=f"within {hours:g} h after the outage of {name[0]} {name[1]}, for heat",
+            setting=f"in the thermal outage of {name[0]} {name[1]}",
             ends_h=ends_h[ends_h > 0],
             start_h=start_h,
             grid=study.grid,
