@@ -127,7 +127,8 @@ class OutageBlock:
 
     def by_start(self, by_state: Floats | Flags) -> Floats:
         """The sum over each outage's hours."""
-        return np.reshape(by_state, (len(self.starts), -1)) @ self._outage.rules.hours
+        table = np.asarray(by_state, dtype=np.float64).reshape(len(self.starts), -1)
+        return table @ self._outage.rules.hours
 
     def compare(
         self, x: Floats, design: Design, tolerance: float
