@@ -14,7 +14,6 @@ from ....milp.program import Program
 from ....model.master import new_builder
 from ....run.workers import Workers
 from ....study.arrays import Flags, Floats, Ints
-from ....study.errors import SolverError
 from ....study.solution import Design
 from ...base import Trial
 from .outage_block import OutageBlock
@@ -122,7 +121,7 @@ def _least_loss(
         known = problem.integer & (np.arange(program.columns) < len(x))
         solved = simplex.solve(problem.fixed(known, program.padded(x))).x
         if solved is None and (solved := simplex.solve(problem).x) is None:
-            raise SolverError(f"No state exists {rules.setting}. Look at the units' ramps.")
+            return np.zeros(len(starts)), np.zeros(len(starts), dtype=bool)  # the master decides
         x, scale = solved, program.scale
         if not final:
             break
