@@ -75,6 +75,8 @@ SLOW = (
     "test_example[line_costs]",
     "test_droop_takes_over_the_import_and_the_pv_that_the_dip_trips",
     "test_a_battery_that_trips_whatever_its_size_gives_way_to_one_that_does_not",
+    "test_more_weight_on_co2_gives_less_co2_at_a_higher_cost",
+    "test_the_verdict_is_saved_and_says_what_it_leaves_out",
 )
 SLOW_FAMILIES = (
     "test_the_free_choice_is_the_cheaper_of_the_two_types",

@@ -55,6 +55,16 @@ def heat(net):
     )
 
 
+def boilers(net):
+    """The new one saves enough to repay whatever else is built."""
+    mg.create_heat_load(net, 0, p_mw=0.5)
+    mg.create_thermal_converter(net, 0, "boiler", size_mw=0.5, cost_per_mwh=900, renewable=True)
+    offer = {"size_mw": 0.5, "capex_per_mw": 1e4, "cost_per_mwh": 50, "renewable": True}
+    mg.create_candidate_thermal_converters(net, 0, "boiler", **offer)
+    mg.create_heat_pipe(net, 0, 1, length_km=1, size_mw=1)
+    mg.create_thermal_converter(net, 1, "boiler", size_mw=0.5, cost_per_mwh=990, renewable=True)
+
+
 def dc(net):
     mg.set_converters(net, capex_per_mw=1e4, efficiency=0.98)
     mg.create_candidate_dc_feeders(net, [0], dc_vn_kv=30)
@@ -65,6 +75,7 @@ YEARS = [mg.Scenario("low", 0.5), mg.Scenario("high", 0.5, load=1.1)]
 FEATURES = {
     "N1": (mg.N1(), lambda p: "ext_grid" in set(p.contingencies.et) and size(p, "gen") > 0.99),
     "Islanding": (mg.Islanding(), lambda p: p.islanding.all_load_h.min() >= 1 < size(p, "gen") + 0.01),
+    "ThermalN1": (mg.ThermalN1(2), lambda p: "Critical load is served for 2 h" in str(p)),
     "FirmCapacity": (mg.FirmCapacity(0.5), lambda p: size(p, "gen") > 0.499),
     "FrequencyLimits": (mg.FrequencyLimits(), lambda p: p.frequency.steady_hz.max() <= 0.2 < size(p, "gen")),
     "RideThrough": (mg.RideThrough(duration_s=1, fault_s=0.02, open_after_s=0), lambda p: p.ride_through.steady_hz.max() <= 0.2 < size(p, "gen")),
@@ -74,6 +85,7 @@ FEATURES = {
     "Robust": (mg.Robust(1), lambda p: p.worst_case.extra_cost.sum() > 0),
     "EmissionCap": (mg.EmissionCap(3300), lambda p: p.emissions.co2_t.max() <= 3301 and size(p, "sgen") > 0.1),
     "RenewableShare": (mg.RenewableShare(0.1), lambda p: p.emissions.renewable_share.min() > 0.0999),
+    "PaybackLimit": (mg.PaybackLimit(5), lambda p: 0 < p.builds.capex.sum() < 5 * 850 * 0.5 * 8760),
     "Constraints": (mg.Constraints(some_pv), lambda p: size(p, "sgen") > 0.0999),
     **{name: ({"flow": name}, lambda p, cone=name != "copperplate": ("residual_mva" in p.steps) == cone) for name in CHOICES["flow"] if name != "lindistflow"},
     **{name: ({"method": name}, lambda p: p.gap < 1) for name in CHOICES["method"][1:]},
@@ -96,6 +108,8 @@ def test_the_page_lists_every_feature():
 def asked_for(names):
     """The site and run_plan's options, with these features."""
     net, options = copy.deepcopy(site()), {"require": [], "days": None}
+    if {"ThermalN1", "PaybackLimit"} & set(names):
+        boilers(net)
     for asked, _ in map(FEATURES.get, names):
         if isinstance(asked, dict):
             options |= asked

@@ -18,6 +18,33 @@ MEANINGS: dict[str, str] = {
     "firm_capacity_with_thermal": (
         "Firm capacity is at least the required share of firm_peak_load_mw."
     ),
+    # PaybackLimit.
+    "invests": "It is 1 if any capital is spent.",
+    "invests_definition": "It sets invests to 1 if any capital is spent.",
+    "payback": "The savings against the net with nothing built repay the capital in time.",
+    # ThermalN1.
+    "outage_intake_mw": "What a thermal converter takes in during a thermal outage.",
+    "outage_sent_mw": "The heat that enters a pipe at from_bus during a thermal outage.",
+    "outage_sent_back_mw": "The heat that enters a pipe at to_bus during a thermal outage.",
+    "outage_charge_mw": "The charging of a tank during a thermal outage.",
+    "outage_discharge_mw": "The discharging of a tank during a thermal outage.",
+    "outage_thermal_size": "A converter, tank or pipe keeps its rating during a thermal outage.",
+    "outage_tank_mwh": "The usable energy in a tank during a thermal outage.",
+    "outage_tank_limit": "A tank holds no more than its size during a thermal outage.",
+    "outage_tank_lacking_mw": "What an empty tank lacks for its own losses. It counts as lost.",
+    "outage_tank_balance": "The energy balance of a tank during a thermal outage.",
+    "outage_recovered_mw": "The generators' heat that is used at a bus during a thermal outage.",
+    "outage_recovered_limit": "No more heat is used than the generators at the bus give.",
+    "outage_unserved_mw": "The part of a thermal load that is not served during a thermal outage.",
+    "outage_thermal_balance": "The balance of heat or cold at a bus during a thermal outage.",
+    "outage_intake_as_planned": "A converter takes no more electricity than in normal operation.",
+    "outage_intake_definition": "A converter takes the electricity that the network serves to it.",
+    "outage_load_cut": "It is 1 if electric load is shed after the outage of an engine.",
+    "outage_intake_unless_cut": "No converter takes electricity while electric load is shed.",
+    "outage_excess_shed_mw": "Electric load that is shed to run a converter. It is held at zero.",
+    "outage_electric_load_first": "Electric load is not shed to run a thermal converter.",
+    "thermal_lost_mwh": "The critical heat and cooling that a given design loses in an outage.",
+    "thermal_critical_load": "Critical heat and cooling are served through a thermal outage.",
     # N1: reserve.
     "offered_load_share": "The share of a load that is paid to be curtailed after any outage.",
     "lost_load_mw": (

@@ -23,6 +23,7 @@ from ..study.errors import InfeasibleError, SolverError, Violation
 from ..study.outages import LostUnderErrors, Security, Sustained
 from ..study.risk import WorstCase
 from ..study.study import Study
+from ..study.thermal import ThermalSecurity
 from .fixed_design import on_periods
 from .result_tables import year_tables
 
@@ -148,6 +149,10 @@ def _outage_losses(outcome: Outcome, accepted: AcceptedLoss) -> Iterator[tuple[F
             for outage, mwh in evidence.sustained_mwh.items():
                 template = f"{outage.setting} with forecast errors" + ", {:.4g} MWh are lost"
                 yield mwh, accepted.get((outage.et, outage.element), _NO_LOSS)[1], template
+        if isinstance(evidence, ThermalSecurity):
+            for (et, element), mwh in evidence.lost_mwh.items():
+                setting = f"within {evidence.hours:g} h after the outage of {et} {element}"
+                yield mwh, 0.0, setting + ", {:.4g} MWh of critical heat or cooling are lost"
         if isinstance(evidence, Sustained):
             for outage, mwh in evidence.shed_mwh.items():
                 template = f"within {evidence.hours:g} h {outage.setting}" + ", {:.4g} MWh are lost"

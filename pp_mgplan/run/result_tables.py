@@ -15,6 +15,7 @@ from ..net.results.risk import policy_tables, scenario_table, worst_case_tables
 from ..net.results.security import security_tables
 from ..net.results.tables import Tables, result_tables
 from ..net.results.thermal import thermal_table
+from ..net.results.thermal_outages import thermal_outage_tables
 from ..net.results.trips import trip_table
 from ..solve.assembly import Assembly
 from ..solve.checking import CheckedYear
@@ -31,6 +32,7 @@ from ..study.outages import (
 )
 from ..study.risk import Policy, WorstCase
 from ..study.study import Study
+from ..study.thermal import ThermalSecurity
 from .staged_tables import staged_tables
 
 Evidence = TypeVar("Evidence")
@@ -103,4 +105,6 @@ def year_tables(study: Study, year: CheckedYear) -> Tables:
         "emission": emission_table(study, solution),
         "branch": branch_table(flow.grid, solution.design, flow.ac),
     }
+    for evidence in (v.evidence for v in verdicts if isinstance(v.evidence, ThermalSecurity)):
+        tables |= thermal_outage_tables(evidence, tables["thermal"])
     return tables | dc_tables(study, solution, flow.grid, flow.ac, tables)

@@ -447,7 +447,8 @@ OWN_TABLE_COLUMNS = (
            "The value of lost load: the cost of each MWh of this load that is not served. If it "
            "is empty, the option of this name holds; with neither, the load must be served."),
     Column("critical", THERMAL_LOADS, "flag", False, "", "",
-           "Whether this load must be served after the failure of a source or of a pipe."),
+           "With `ThermalN1`, whether this load must be served after the failure of a source or of "
+           "a pipe. A load that has no `voll_per_mwh` must be served too."),
     Column("kind", CONVERTER, "text", None, "", "|".join(KINDS),
            "The kind of converter. It decides which form of energy goes in, and whether heat or "
            "cold comes out."),

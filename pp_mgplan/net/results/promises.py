@@ -11,6 +11,7 @@ from .annual import unknown
 from .duration import how_long
 from .tables import Tables
 from .terms import term
+from .thermal_outages import thermal_verdict
 from .trips import stored_trips, who_trips
 from .wording import Wording, plan_units
 
@@ -43,7 +44,8 @@ def promises(tables: Tables, words: Wording | None = None) -> list[Promise]:
         *_ride_through(tables, required, words),
         *found,
         *_emissions(tables, required, words),
-        *_thermal(tables),
+        *_payback(required),
+        *_thermal(tables, required, words),
     ]
 
 
@@ -156,10 +158,22 @@ def _emissions(
         yield Promise("Renewable share", text)
 
 
-def _thermal(tables: Tables) -> Iterator[Promise]:
+def _payback(required: dict[str, dict[str, Any]]) -> Iterator[Promise]:
+    if limit := required.get("PaybackLimit"):
+        text = f"What is built pays back within {limit['years']:g} years, against building nothing."
+        yield Promise("Payback", text)
+
+
+def _thermal(
+    tables: Tables, required: dict[str, dict[str, Any]], words: Wording
+) -> Iterator[Promise]:
     if tables["thermal"]["unserved_mw"].isna().all():  # it has no thermal load
         return
-    if len(tables["contingency"]):
+    if asked := required.get("ThermalN1"):
+        shown, left_out = thermal_verdict(tables, asked, words)
+        yield Promise("Heat and cooling", shown)
+        yield Promise("Not studied for heat and cooling", left_out, kept=False)
+    elif len(tables["contingency"]):
         text = "They are not secured: outages are checked for electric load only."
         yield Promise("Heat and cooling", text, kept=False)
     if len(tables["error"]):

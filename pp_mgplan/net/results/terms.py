@@ -33,6 +33,7 @@ ELEMENTS = {
 
 REQUIREMENTS = {
     "N1": "N-1 security",
+    "ThermalN1": "thermal outages",
     "FrequencyLimits": "frequency limits",
     "RideThrough": "fault ride-through",
     "FirmCapacity": "firm capacity",
@@ -42,6 +43,7 @@ REQUIREMENTS = {
     "Robust": "worst case of forecast errors",
     "EmissionCap": "emission cap",
     "RenewableShare": "renewable share",
+    "PaybackLimit": "payback limit",
     "Constraints": "the planner's own constraints",
 }
 
@@ -235,6 +237,8 @@ _OTHERS = {
     "under_errors": ("also under forecast errors", ""),
     "switching": ("open switches may close", ""),
     "hours": ("duration", "h"),
+    "start_h": ("engines start within", "h"),
+    "years": ("longest payback", "years"),
     "outages_per_year": ("outages a year", ""),
     "fuel_l": ("fuel", "l"),
     "rocof_hz_per_s": ("rate of change of frequency", "Hz/s"),
