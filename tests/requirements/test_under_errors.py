@@ -226,6 +226,17 @@ def test_the_charge_that_errors_have_drawn_is_not_there_for_the_outage():
     assert outage_rate(mg.evaluate(net, samples=10_000)) <= 0.05
 
 
+def test_a_battery_that_takes_the_errors_still_bridges_to_an_engines_start():
+    """The grid is at its limit. The first designs have less charge than the errors may draw."""
+    net = site([1, 1, 1], price=50)
+    mg.set_tariff(net, price_per_mwh=50, max_import_mw=1, max_export_mw=0)
+    battery(net)
+    engine = gen(net, 2, 500, min_load=0.3, min_down_h=0)
+    plan = mg.run_plan(net, require=[mg.Islanding(2, under_errors=True), CHANCE])
+    assert plan.secure and not plan.dispatch.query(f"et == 'gen' and element == {engine}").on.any()
+    assert outage_rate(mg.evaluate(net, samples=2000), "islanding") <= 0.05
+
+
 def test_robust_keeps_the_charge_for_an_outage_in_every_realisation():
     """By a separate LP for each vertex: the dispatch can keep what the grid's outage needs."""
     demand, limit_mw, hold_h = np.array([1.0, 1.0, 0.5, 0.4]), 0.9, 0.5

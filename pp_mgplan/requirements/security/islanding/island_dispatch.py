@@ -11,9 +11,10 @@ from ....milp.backends.highs import Simplex
 from ....milp.expression import minimise
 from ....milp.matrices import Matrices
 from ....milp.parts import solve_parts
+from ....milp.program import Program
 from ....model.master import new_builder
 from ....run.workers import Workers
-from ....study.arrays import Flags, Floats, Ints
+from ....study.arrays import Floats, Ints
 from ....study.errors import SolverError
 from ....study.outages import Response
 from ....study.solution import Design
@@ -103,7 +104,7 @@ def dispatch_outages(
     x, retries = np.empty(0), 0
     for round_ in range(_MOST_ROUNDS):
         slack = program.penalty > 0
-        problem = _elastic(Matrices.of(program, damped=True), slack)
+        problem = elastic(program)
         known = np.arange(program.columns) < len(x) * integer
         held = problem.fixed(problem.integer & known, np.pad(x, (0, program.columns - len(x))))
         if (solved := simplex.solve(held).x) is None and (
@@ -131,7 +132,8 @@ def dispatch_outages(
     return trajectory
 
 
-def _elastic(problem: Matrices, slack: Flags) -> Matrices:
+def elastic(program: Program) -> Matrices:
     """Let soft rows be violated at a price, so that one infeasible outage hides no other."""
+    problem, slack = Matrices.of(program, damped=True), program.penalty > 0
     cost = problem.cost + slack * _ELASTIC * problem.cost.max(initial=1)
     return replace(problem, cost=cost, upper=np.where(slack, np.inf, problem.upper))

@@ -139,6 +139,11 @@ class PreOutageUnit:
         state = model.p, model.online, model.capacity, (not storage and model.forming) or none
         return cls(*state, sizing.count, sizing.size_mw, sizing.size_mwh, *charge)
 
+    def at(self, x: Floats) -> PreOutageUnit:
+        """As numbers. Rounding or forecast errors may take a capacity or a charge below zero."""
+        p, *others = (getattr(self, field.name).values(x) for field in fields(self))
+        return PreOutageUnit(LinearExpression(p), *(LinearExpression(v.clip(0)) for v in others))
+
 
 @dataclass(frozen=True, eq=False)
 class PreOutageState:
@@ -159,10 +164,7 @@ class PreOutageState:
         def frozen(expression: LinearExpression) -> LinearExpression:
             return LinearExpression(expression.values(x))
 
-        units = [
-            PreOutageUnit(*(frozen(getattr(unit, f.name)) for f in fields(unit)))
-            for unit in self.units
-        ]
+        units = [unit.at(x) for unit in self.units]
         sizes = [(frozen(count), frozen(size_mw)) for count, size_mw in self.sizes]
         wanted, offered = (
             {load: frozen(expression) for load, expression in by_load.items()}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ....study.arrays import Floats, Ints
 from ....study.assets import Unit
 from ....study.solution import Solution
 from ....study.study import Study
+from ..islanding.outage_rules import PreOutageUnit
 from .arguments import Settings
 from .contingencies import PostContingencyState
 
@@ -162,6 +163,24 @@ class Envelopes:
 
     def after(self, contingency: PostContingencyState) -> list[Envelope | None]:
         return [self._of(k, k in contingency.stopped) for k in range(len(self._master.units))]
+
+    def less_one(self, k: int) -> PreOutageUnit:
+        """What is left of a unit, or of a group of identical ones, when one has failed."""
+        model = self._master.units[k]
+        none = model.p * 0
+        gone = PreOutageUnit(*[none] * len(fields(PreOutageUnit)))
+        if not (rest := self._of(k, True)):
+            return gone
+        count = model.sizing.count - self.any_built(k)
+        return replace(
+            gone,
+            p=rest.before,
+            online=rest.capacity * (1 / model.unit.size_mw),
+            capacity=rest.capacity,
+            forming=rest.forming or none,
+            count=count,
+            size_mw=count * model.unit.size_mw,
+        )
 
     def intact(self, k: int) -> Envelope:
         envelope = self._of(k, False)

@@ -6,7 +6,7 @@ first response, losing as little load as any design can comes before cost.
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ....study.timeline import LONG_RUN
 from ...base import Check, SearchHints, Trial, Verdict
 from ..islanding.island_block import IslandBlock, IslandTrajectory
 from ..islanding.island_dispatch import dispatch_outages
-from ..islanding.outage_rules import OutageRules, PreOutageState, PreOutageUnit
+from ..islanding.outage_rules import OutageRules, PreOutageState
 from .arguments import Settings
 from .contingencies import PostContingencyState
 from .contingency_variables import ContingencyVariables
@@ -70,24 +70,9 @@ def sustained_rules(
 
 def _left(security: SecurityModel, outage_vars: ContingencyVariables) -> PreOutageState:
     """Normal operation, less the units that are lost."""
-    normal, envelopes = (
-        PreOutageState.of(security.master),
-        security.envelopes.after(outage_vars.contingency),
-    )
+    normal = PreOutageState.of(security.master)
     for k in outage_vars.contingency.stopped:
-        unit, none = security.study.units[k], normal.units[k].p * 0
-        normal.units[k] = gone = PreOutageUnit(*[none] * len(fields(PreOutageUnit)))
-        if rest := envelopes[k]:
-            count = security.master.units[k].sizing.count - security.envelopes.any_built(k)
-            normal.units[k] = replace(
-                gone,
-                p=rest.before,
-                online=rest.capacity * (1 / unit.size_mw),
-                capacity=rest.capacity,
-                forming=rest.forming or none,
-                count=count,
-                size_mw=count * unit.size_mw,
-            )
+        normal.units[k] = security.envelopes.less_one(k)
     return replace(normal, offered=security.offers.free)
 
 

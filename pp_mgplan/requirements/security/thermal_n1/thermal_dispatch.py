@@ -8,21 +8,20 @@ import numpy as np
 
 from ....milp.backends.highs import Simplex
 from ....milp.expression import minimise
-from ....milp.matrices import FEASIBLE, Matrices
+from ....milp.matrices import FEASIBLE
 from ....milp.parts import solve_parts
-from ....milp.program import Program
 from ....model.master import new_builder
 from ....run.workers import Workers
 from ....study.arrays import Flags, Floats, Ints
 from ....study.solution import Design
 from ...base import Trial
+from ..islanding.island_dispatch import elastic
 from .outage_block import OutageBlock
 from .thermal_outages import ThermalOutage, uses_electricity
 
 _MOST_ROUNDS, _MOST_RETRIES, _ROUNDS_IF_INFEASIBLE = 40, 4, 8
 _STATES_A_TASK, _STATES_WITHOUT_NETWORK = 200, 5000
 _EXCESS_PRICE = 100  # times that of lost heat, which is more than any COP
-_ELASTIC = 1e3  # the price of violating a soft row, as a multiple of the highest cost
 _GAP = 1e-6  # for the MILP of one start
 _ROUNDING = 5  # times the tolerance of a trial: a smaller loss does not count
 
@@ -117,7 +116,7 @@ def _least_loss(
     design = replace(design, built=np.zeros_like(design.built))
     x, retries, confirmed = np.empty(0), 0, np.ones(len(short), dtype=bool)
     for round_ in range(_MOST_ROUNDS):
-        problem, slack = _elastic(program), program.penalty > 0
+        problem, slack = elastic(program), program.penalty > 0
         known = problem.integer & (np.arange(program.columns) < len(x))
         solved = simplex.solve(problem.fixed(known, program.padded(x))).x
         if solved is None and (solved := simplex.solve(problem).x) is None:
@@ -141,10 +140,3 @@ def _least_loss(
     # A soft row that AC power flow cannot judge, such as a battery's energy, names its start.
     broken = np.isin(starts, [violation.step or 0 for violation in program.broken(x * scale)])
     return block.by_start(lost), (block.by_start(~confirmed | (excess > 0)) == 0) & ~broken
-
-
-def _elastic(program: Program) -> Matrices:
-    """Let soft rows be violated at a price, so that one infeasible start hides no other."""
-    problem, slack = Matrices.of(program, damped=True), program.penalty > 0
-    cost = problem.cost + slack * _ELASTIC * problem.cost.max(initial=1)
-    return replace(problem, cost=cost, upper=np.where(slack, np.inf, problem.upper))

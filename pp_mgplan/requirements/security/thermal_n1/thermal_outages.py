@@ -16,13 +16,12 @@ from ....model.master import Master
 from ....study.arrays import Floats
 from ....study.assets import Asset, FixedUnit, Unit
 from ....study.errors import Violation
-from ....study.outages import Element, Outage
+from ....study.outages import Element
 from ....study.solution import Design
 from ....study.study import Study
 from ....study.thermal import COLD, HEAT, Equipment
 from ..islanding.outage_rules import OutageRules, PreOutageState, PreOutageUnit
 from ..n1.arguments import Settings
-from ..n1.contingencies import PostContingencyState
 from ..n1.headroom import Envelopes
 
 _Part = TypeVar("_Part", PreOutageUnit, "PreOutageEquipment")
@@ -230,32 +229,10 @@ def list_outages(
         units = list(normal.electric.units)
         for k in (k for k, unit in enumerate(study.units) if unit is item):
             with master.program.setting(rules.setting):
-                units[k] = _less_one(master, envelopes, k, units[k])
+                units[k] = envelopes.less_one(k)
         equipment = [
             _absent(before) if own is item else before
             for own, before in zip(study.equipment, normal.equipment, strict=True)
         ]
         electric = replace(normal.electric, units=units)
         yield ThermalOutage(item, rules, replace(normal, electric=electric, equipment=equipment))
-
-
-def _less_one(master: Master, envelopes: Envelopes, k: int, before: PreOutageUnit) -> PreOutageUnit:
-    """What is left of a group of identical units when one fails, as in `N1`."""
-    study, unit, gone = master.study, master.study.units[k], _absent(before)
-    if unit.count == 1:
-        return gone
-    name = unit.et, unit.elements[0]
-    state = PostContingencyState(
-        study, study.grid, Outage(*name, (name,), units=(k,)), master.topology
-    )
-    rest, count = envelopes.after(state)[k], before.count - envelopes.any_built(k)
-    assert rest
-    return replace(
-        gone,
-        p=rest.before,
-        online=rest.capacity * (1 / unit.size_mw),
-        capacity=rest.capacity,
-        forming=rest.forming or gone.forming,
-        count=count,
-        size_mw=count * unit.size_mw,
-    )

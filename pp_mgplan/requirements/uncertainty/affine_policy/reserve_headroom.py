@@ -157,7 +157,7 @@ class ErrorReserves(ErrorCover):
 
     def charge_shift(self, k: int, upwards: bool) -> tuple[LinearExpression, LinearExpression]:
         timeline, at_end = self.study.timeline, self._drift[k][upwards]
-        return at_end.at(timeline.previous) * (1.0 * (timeline.place_in_day > 0)), at_end
+        return at_end.at(timeline.previous) * (timeline.place_in_day > 0).astype(float), at_end
 
     def unknown_output(self) -> str:
         return "with memory, its output depends on earlier errors" * (self.error_set.lags > 1)
