@@ -56,8 +56,9 @@ class Excursions:
         self._low, self._high = np.zeros((2, *self._power.shape))
         available = self._errors.at(self._errors.of_units, drawn)
         for k, unit in enumerate(study.units):
+            offered = 1 - unit.support.deloading
             share = (-unit.store.charge_share, unit.store.discharge_share) if unit.store else (
-                unit.min_load, timeline.values(unit.profile) + available[k]
+                unit.min_load, (timeline.values(unit.profile) + available[k]) * offered
             )  # fmt: skip
             self._low[k], self._high[k] = (self._capacity[k] * end for end in share)
         for k, grid in enumerate(study.connections, len(study.units)):

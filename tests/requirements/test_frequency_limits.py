@@ -1,5 +1,6 @@
 """Against hand arithmetic, and enumeration with SciPy's step response."""
 
+import warnings
 from itertools import product
 
 import numpy as np
@@ -155,3 +156,15 @@ def test_a_gen_without_data_is_pointed_out():
     gen(net, 2, 100)
     with pytest.warns(mg.PlanWarning, match="gen 0: without inertia_h_s"):
         assert mg.run_plan(net, require=[F()]).annual_cost == approx(100 * YEAR)
+
+
+@pytest.mark.parametrize("envelope", [{"trip_min_f_hz": "49.7:0"}, {"trip_rocof_hz_per_s": "1:0"}])
+def test_a_converter_that_may_trip_within_the_limits_is_named(envelope):
+    net = one_bus([1], price=10)
+    gen(net, 3, 100, inertia_h_s=5, droop_pu=0.05)
+    pp.create_sgen(net, 0, 0.2, **envelope)
+    with pytest.warns(mg.PlanWarning, match="sgen 0: it may trip within the limits"):
+        mg.run_plan(net, require=[F(2, 0.6, 0.2)], **EXACT)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*may trip")
+        mg.run_plan(net, require=[F(0.5, 0.25, 0.2)], **EXACT)

@@ -341,3 +341,16 @@ def test_on_random_nets_no_outage_fails_more_often_than_epsilon(seed):
     plan = mg.run_plan(net, require=[dataclasses.replace(n1, under_errors=True), CHANCE])
     assert plan.verified and plan.annual_cost >= alone.annual_cost * (1 - alone.gap)
     assert outage_rate(mg.evaluate(net, samples=10_000)) <= 0.05 + SAMPLING < before
+
+
+@pytest.mark.parametrize("controllable", [False, True])
+@pytest.mark.parametrize(("treatment", "deviations"), TREATMENTS)
+def test_a_deloaded_unit_gives_its_share_of_the_sun_that_comes(treatment, deviations, controllable):
+    net = one_bus([1], sun=[0.5])
+    pp.create_sgen(
+        net, 0, 1, profile="sun", deloading=0.2, droop_pu=0.05, controllable=controllable
+    )
+    engines(net, 1, cost_per_mwh=1)
+    mg.set_uncertainty(net, std={"sun": 0.2})
+    plan = mg.run_plan(net, require=[treatment], **EXACT)
+    assert plan.builds.size_mw[0] == approx(1 - 0.8 * (0.5 - 0.1 * deviations), rel=1e-3)

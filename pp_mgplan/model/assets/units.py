@@ -57,8 +57,7 @@ class UnitModel:
             throughput = self.storage.discharge + self.storage.charge
         else:
             self.p = throughput = LinearExpression.of(builder.variables("p_mw", timeline.steps))
-            offered = timeline.values(unit.profile) * (1 - unit.support.deloading)
-            limit(builder, "max_output", self.p, self.capacity, offered)
+            limit(builder, "max_output", self.p, self.offered, timeline.values(unit.profile))
             if unit.min_load:
                 limit(builder, "min_output", self.capacity * unit.min_load, self.p)
             limit_daily_energy(builder, study, unit, self.p)
@@ -74,6 +73,11 @@ class UnitModel:
             self._generator_forming = generator_forming(
                 builder, study, unit, self.online, self.capacity
             )
+
+    @property
+    def offered(self) -> LinearExpression:
+        """The capacity online that normal operation may use, which is less any deloading."""
+        return self.capacity * (1 - self.unit.support.deloading)
 
     def changed(
         self, study: Study, unit: Unit, p: LinearExpression, storage: Storage | None

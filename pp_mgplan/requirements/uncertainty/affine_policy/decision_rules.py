@@ -176,7 +176,7 @@ class DecisionRules(Check):
         }
         if follows:
             source, part = reserves.following(k)
-            rest = reserves.master.units[k].capacity - part
+            rest = reserves.master.units[k].offered - part
             unused = self._highest(k, coefficients | {(0, source): (none, rest)}) + reserve
             coefficients[0, source] = part, none
         up, down = self._both_ways(k, coefficients)

@@ -42,7 +42,7 @@ def hold_shares(reserves: ErrorReserves) -> None:
         source, part = reserves.following(k)
         fall = np.minimum(error_set.down, errors.floor)[source]
         rise = np.minimum(error_set.up, errors.ceiling)[source]
-        unused = (reserves.master.units[k].capacity - part) * fall + reserve
+        unused = (reserves.master.units[k].offered - part) * fall + reserve
         reserves.keep_headroom(k, part * rise + reserve, part * fall + reserve, unused)
 
 

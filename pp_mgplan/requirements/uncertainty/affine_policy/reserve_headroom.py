@@ -67,7 +67,7 @@ class ErrorReserves(ErrorCover):
         source, model = int(self.error_set.errors.of_units[k]), self.master.units[k]
         moves = (self.error_set.down + self.error_set.up)[source] > 0
         part = self.variable(k, "following_capacity_mw", 1, np.where(moves, np.inf, 0))
-        limit(self.builder_of(k), "following_capacity_limit", part, model.capacity)
+        limit(self.builder_of(k), "following_capacity_limit", part, model.offered)
         self.rule[k, 0, source] = part
         return source, part
 
@@ -111,7 +111,7 @@ class ErrorReserves(ErrorCover):
         else:
             needed = high if unused is None else model.p + unused
             available = self.study.timeline.values(unit.profile)
-            limit(builder, "headroom_up", needed, capacity, available)
+            limit(builder, "headroom_up", needed, model.offered, available)
             require(builder, "headroom_down", low - capacity * unit.min_load, lower=0)
             least = low
         if over_time:

@@ -109,7 +109,7 @@ class Realisations(Check):
                 spare += LinearExpression(power.clip(0) * (zone[unit.node] == here))
             for model, less in zip(master.units, fall, strict=True):
                 available = study.timeline.values(model.unit.profile) - less
-                spare += model.capacity * (available * (zone[model.unit.node] == here))
+                spare += model.offered * (available * (zone[model.unit.node] == here))
             if np.isfinite(grids) and spare.parts:
                 soft = Soft(_ADEQUACY_WEIGHT / study.power_scale, _short)
                 require(master.builder, "worst_step_adequacy", spare, lower=0, soft=soft)
