@@ -9,8 +9,8 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import pp_mgplan as mg
-from pp_mgplan.milp import longest_path, max_min, stagewise
-from pp_mgplan.milp.longest_path import Cycle
+from pp_mgplan.milp.worst_case import longest_path, max_min, stagewise
+from pp_mgplan.milp.worst_case.longest_path import Cycle
 
 from helpers import EXACT, YEAR, gen, one_bus
 

@@ -21,8 +21,8 @@ from ....milp.backends.highs import Simplex
 from ....milp.builder import Variables
 from ....milp.expression import LinearExpression, require
 from ....milp.matrices import Matrices
-from ....milp.max_min import BilevelProblem
 from ....milp.program import DESIGN, Soft
+from ....milp.worst_case.max_min import BilevelProblem
 from ....model.assets.investment import Builds
 from ....model.master import Master, new_builder
 from ....model.network.injections import Source, Term

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....milp.max_min import Worst, find_worst
+from ....milp.worst_case.max_min import Worst, find_worst
 from ....study.costs import demand_charges
 from ....study.errors import Violation
 from ....study.risk import WorstCase

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..study.arrays import Flags, Floats, Ints
-from .backends.highs import Simplex
+from ...study.arrays import Flags, Floats, Ints
+from ..backends.highs import Simplex
+from ..matrices import Matrices
 from .bilevel import IN_USE
-from .matrices import Matrices
 
 _SAME_CHANGE, _SAME_COST = 1e-8, 1e-9
 _MOST_SOLVES = 200  # a curve that lacks corners is too high, so it is still a valid bound

@@ -19,11 +19,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..study.arrays import Flags, Floats, Ints
-from ..study.errors import SolverError
-from .backends.highs import Simplex
+from ...study.arrays import Flags, Floats, Ints
+from ...study.errors import SolverError
+from ..backends.highs import Simplex
+from ..matrices import FEASIBLE, Matrices
 from .bilevel import BilevelProblem
-from .matrices import FEASIBLE, Matrices
 
 _MOST_REDUCTIONS = 8  # rounds of presolve
 _REDUNDANT = 1e-10  # how far the activity of a redundant row may pass its bound

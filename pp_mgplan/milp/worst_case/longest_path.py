@@ -23,8 +23,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..study import deadline
-from ..study.arrays import Floats, Ints
+from ...study import deadline
+from ...study.arrays import Floats, Ints
 
 _MOST_WORK = 3e8  # entries of all tables of one search, which take a few seconds
 _MOST_ENTRIES = 1e7  # of one table

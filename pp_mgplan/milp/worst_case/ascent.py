@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..study.arrays import Floats
-from ..study.errors import SolverError
-from .backends.highs import Simplex
+from ...study.arrays import Floats
+from ...study.errors import SolverError
+from ..backends.highs import Simplex
+from ..matrices import FEASIBLE
 from .bilevel import BilevelProblem
-from .matrices import FEASIBLE
 
 _MOST_STEPS = 8
 _LEAST_RISE, _LEAST_GAIN = 1e-7, 1e-9  # of a step of the search, and of a parameter in it

@@ -22,8 +22,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..study import deadline
-from ..study.arrays import Floats, Ints
+from ...study import deadline
+from ...study.arrays import Floats, Ints
 from .affine_bound import affine_bound
 from .ascent import Ascent
 from .bilevel import BilevelProblem

@@ -19,9 +19,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ..study.arrays import Ints
-from .backends.highs import Simplex
-from .matrices import Matrices
+from ...study.arrays import Ints
+from ..backends.highs import Simplex
+from ..matrices import Matrices
 from .recourse import Recourse
 
 _MOST_ROWS = 60_000  # of the robust counterpart

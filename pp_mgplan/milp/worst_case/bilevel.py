@@ -12,8 +12,8 @@ from functools import cached_property
 
 from scipy import sparse
 
-from ..study.arrays import Flags, Floats, Ints
-from .matrices import Matrices
+from ...study.arrays import Flags, Floats, Ints
+from ..matrices import Matrices
 
 IN_USE = 1e-6  # from this value, a column of a complementary pair counts as positive
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..study.arrays import Floats, Ints
-from .matrices import Matrices
+from ...study.arrays import Floats, Ints
+from ..matrices import Matrices
 
 STATIC = -1  # the stage of a column that is the same for all parameters
 _CANCELLED = 1e-12  # what rounding leaves of a coefficient

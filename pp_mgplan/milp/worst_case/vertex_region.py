@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..study.arrays import Floats, Ints
+from ...study.arrays import Floats, Ints
 
 _NEARLY = 0.95  # of the splits that are this good, the middle one is taken
 

@@ -20,10 +20,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..study.arrays import Flags, Floats, Ints
-from .backends.highs import Simplex
+from ...study.arrays import Flags, Floats, Ints
+from ..backends.highs import Simplex
+from ..matrices import FEASIBLE, Matrices
 from .longest_path import Cycle, longest_path
-from .matrices import FEASIBLE, Matrices
 from .recourse import Recourse
 from .state_chain import STATIC, Chain
 from .value_curves import Stages
