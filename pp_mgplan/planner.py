@@ -23,7 +23,7 @@ from .net.inputs.schema import OPTIONS
 from .net.results.coverage import coverage
 from .net.results.duration import loses_load
 from .net.results.plan import NO_BOUND, Plan, read_plan, with_empty
-from .net.results.promises import promises
+from .net.results.promises import charge_is_unproven, promises
 from .net.results.queries import QUERY, queries
 from .net.results.tables import Tables, violation_table
 from .net.write.confirm import confirm
@@ -259,7 +259,7 @@ def _verdict(result: Planned, violations: list[Violation]) -> Tables:
         "gap": min(outcome.gap, NO_BOUND),
         "status": outcome.status,
         "verified": not violations,
-        "secure": not violations and not sheds_load,
+        "secure": not (violations or sheds_load or charge_is_unproven(tables)),
         "year_cost": float("nan") if year is None else year.annual_cost,
         "format_version": FORMAT_VERSION,
         "profile_steps": timeline.series_steps // len(timeline.years),

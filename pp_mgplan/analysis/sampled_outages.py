@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..milp.expression import LinearExpression
 from ..net.results.tables import Tables
 from ..physics.excursions import Limit
 from ..physics.response import Headroom, respond
@@ -22,8 +21,6 @@ from ..requirements.security.islanding import Islanding
 from ..requirements.security.islanding.island_dispatch import dispatch_outages
 from ..requirements.security.islanding.outage_rules import (
     OutageRules,
-    PreOutageState,
-    PreOutageUnit,
 )
 from ..requirements.security.n1 import N1
 from ..requirements.security.n1.contingencies import (
@@ -34,7 +31,7 @@ from ..requirements.security.n1.contingencies import (
 from ..requirements.security.n1.corrective_redispatch import best_response
 from ..requirements.security.n1.headroom import headroom_after, headroom_of
 from ..requirements.security.n1.sustained_outages import sustained_rules
-from ..requirements.security.n1.sustained_simulation import Simulation, lost_mw
+from ..requirements.security.n1.sustained_simulation import Simulation, lost_mw, pre_outage_state
 from ..study.arrays import Complexes, Flags, Floats, Ints
 from ..study.outages import Element, Response
 from ..study.solution import Design, Solution
@@ -180,7 +177,7 @@ def _fails_later(
         needed = replace(left, demand=left.demand * rules.critical[:, None])
         simulation = Simulation(rules, design, standing, needed, voltage, trial)
         doubtful &= simulation.shortfall(keeps_load=np.zeros(len(known), dtype=bool)) > 0
-    before = _pre_outage_state(rules.study, trial.solution, standing, left)
+    before = pre_outage_state(rules.study, trial.solution, standing, left)
     count = max(_STATES_A_PROBLEM // rules.length, 1)
     for starts in _batches(np.flatnonzero(doubtful), count):
         response = dispatch_outages(rules, design, before, starts, _TOLERANCE, True).response
@@ -188,27 +185,6 @@ def _fails_later(
         failing = (lost_mw(rules, response, offered, _TOLERANCE) > 0) | ~response.ac_feasible
         fails[starts] = failing.reshape(len(starts), -1)
     return fails
-
-
-def _pre_outage_state(
-    study: Study, solution: Solution, standing: Floats, left: Headroom
-) -> PreOutageState:
-    design, always, units = solution.design, np.ones(len(study.timeline)), []
-    for k, unit in enumerate(study.units):
-        size_mw, size_mwh = standing[k] * design.size_mw[k], standing[k] * design.size_mwh[k]
-        usable = 0 * always
-        if unit.store and standing[k]:
-            usable = (solution.opening_mwh[k] - unit.store.min_soc * size_mwh).clip(0)
-        state = left.power[k].real, left.online[k], left.capacity[k], left.forming[k]
-        values = *state, standing[k], size_mw, size_mwh, usable, 0
-        units.append(PreOutageUnit(*(LinearExpression(always * own) for own in values)))
-    wanted = {
-        k: LinearExpression(left.demand[k].real.clip(0))
-        for k, load in enumerate(study.loads)
-        if load.flexible
-    }
-    offered = {k: LinearExpression(own) for k, own in enumerate(left.offered) if own.any()}
-    return PreOutageState(units, [(own.count, own.size_mw) for own in units], wanted, offered)
 
 
 def _batches(steps: Ints, size: int) -> Iterator[Ints]:

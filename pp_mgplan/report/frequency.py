@@ -40,9 +40,6 @@ def _events(subject: Subject) -> Iterator[Block]:
         for (et, element), lost in ranked
     ]
     yield Table(["The worst event", "Steps", "Supply lost, at most", "Demand lost, at most"], lines)
-    yield Text(
-        "The trip of a load, or of a line that takes only load away, is not covered.", "note"
-    )
 
 
 def _reserves(subject: Subject) -> Iterator[Block]:

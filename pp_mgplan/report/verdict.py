@@ -14,6 +14,7 @@ from ..net.inputs.rows import Net
 from ..net.inputs.schema import ROUTES
 from ..net.results.coverage import above_least_cost, coverage, gap_days, gap_words
 from ..net.results.duration import loses_load
+from ..net.results.promises import charge_is_unproven
 from ..net.results.queries import QUERY, client_queries
 from ..net.results.terms import capitalised, table_noun
 from ..net.results.wording import NONE, Wording, element_noun, number, technology_names
@@ -135,6 +136,8 @@ def _secure(subject: Subject) -> Finding:
         return Finding("open", "No outage to study", text + scope)
     if losing.empty:
         text = f"At those steps, none of {counted(len(outages), 'outage')} loses any load."
+        if charge_is_unproven(subject.tables):
+            return Finding("open", "Secure at the forecast", text + scope)
         return Finding("good", "Secure" if subject.plan.secure else "N-1 secure", text + scope)
     worst, name = losing.iloc[0], outage_name(subject.net, subject.tables, losing.index[0])
     if worst["shed_mw"]:

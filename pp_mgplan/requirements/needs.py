@@ -82,7 +82,7 @@ def conflict(needs: Needs, other: str | tuple[str, Needs]) -> Conflict | None:
         return Conflict(cause, "Choose one; docs/uncertainty.md compares them", reason)
     if other == DC:
         cause = "it cannot be combined with power converters or DC parts"
-        reason = "How converters and DC links respond to that is not modelled."
+        reason = "They do not model power converters and DC links."
         return Conflict(cause, "Leave out one of the two", reason) if needs.ac_only else None
     if other == HORIZON:
         reason = "It needs all capital to be spent at the start, and the same savings in each year."

@@ -7,7 +7,7 @@ from pytest import approx
 
 import pp_mgplan as mg
 
-from helpers import EXACT, YEAR, built, empty, gen, line, one_bus, series
+from helpers import EXACT, YEAR, built, empty, feeder, gen, line, one_bus, series
 
 ROCOF = mg.FrequencyLimits(2, None, None)  # each MW s of H * size allows the loss of 0.08 MW
 LINES = mg.N1(units=False)
@@ -181,3 +181,16 @@ def test_a_study_without_a_plan_names_the_line():
     net.sgen.controllable = False
     with pytest.raises(mg.InfeasibleError, match=r"outage of line 0, 0.5 MW more .* RoCoF"):
         mg.run_plan(net, require=[LINES, ROCOF], **EXACT)
+
+
+@pytest.mark.parametrize("method", ["cuts", "tightening"])
+def test_off_the_grid_a_village_exports_only_what_it_can_give_up(method):
+    """Its machine of 1 MW with H = 1 s bears 2 Hz/s after the loss of 0.08 MW of export."""
+    net = feeder(0.1, price=None, r=0.1, x=0.1)
+    pp.create_load(net, 0, 3)
+    gen(net, 8, 300, inertia_h_s=4, droop_pu=0.03)
+    gen(net, 1, 10, bus=1, inertia_h_s=1, droop_pu=0.05)
+    limits = mg.FrequencyLimits(2, None, None, method=method)
+    plan = mg.run_plan(net, require=[mg.N1(units=False), limits], **EXACT)
+    assert series(plan, "gen", 1) == approx([0.1 + 0.08], rel=5e-3)
+    assert "Not studied for frequency" in repr(plan)

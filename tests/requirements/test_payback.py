@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks as pn
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -138,3 +139,12 @@ def test_what_it_cannot_count_is_refused():
     for years in (0, "5", 1e9):
         with pytest.raises(mg.InputError, match="PaybackLimit, years"):
             mg.PaybackLimit(years)
+
+
+def test_the_solvers_rounding_repays_no_token_build():
+    net = pn.simple_mv_open_ring_net()
+    mg.set_profiles(net, year(3))
+    net.load["profile"] = "demand"
+    mg.set_tariff(net, price_per_mwh=160, demand_charge_per_mw_month=12_000)
+    mg.create_candidate_storages(net, 1, max_size_mw=3, duration_h=2, capex_per_mw=4e5)
+    assert mg.run_plan(net, days=None, require=[mg.PaybackLimit(1)]).builds.empty

@@ -262,6 +262,24 @@ def test_robust_keeps_the_charge_for_an_outage_in_every_realisation():
     assert survives(size_mwh + 1e-7) and not survives(0.9 * size_mwh)
 
 
+def test_a_charge_that_is_not_proven_is_not_secure():
+    net = site(price=50)
+    battery(net)
+    island = mg.Islanding(under_errors=True)
+    assert mg.run_plan(net, require=[island, mg.Robust(1)]).secure
+    plan = mg.run_plan(net, require=[island, mg.Robust(1, exact=False)])
+    assert plan.verified and not plan.secure
+    assert "Secure at the forecast" in repr(plan) and "NOT proven" in repr(plan)
+
+
+@pytest.mark.parametrize("ramps", [{"ramp_up_per_h": 0.2}, {"ramp_down_per_h": 0.02}])
+def test_an_island_of_one_step_starts_from_the_output_under_the_errors(ramps):
+    net = site([1, 1], price=50)
+    gen(net, 2, 200 if "ramp_up_per_h" in ramps else 20, **ramps)
+    assert mg.run_plan(net, require=[mg.Islanding(under_errors=True), CHANCE]).secure
+    assert outage_rate(mg.evaluate(net, samples=2000), "islanding") == approx(0.05, abs=0.016)
+
+
 def test_what_no_design_can_save_is_reported_and_is_not_secure(tmp_path):
     net = site([1])
     gen(net, 1.1, 100), gen(net, 1.1, 100)
@@ -330,6 +348,9 @@ def test_refusals():
     net.gen["ramp_per_h"] = 12
     refused("ramp or daily energy of gen 0.*Robust", N1, mg.Robust(1))
     refused("memory", N1, mg.DistributionallyRobust(1, memory=1))
+    net.gen["ramp_per_h"] = 0.2
+    refused("errors that change during an outage", mg.Islanding(2, under_errors=True), CHANCE)
+    refused("errors that change during an outage", dataclasses.replace(N1, sustain_h=2), CHANCE)
 
 
 @pytest.mark.parametrize("seed", [0, 3, 5, 7])

@@ -224,9 +224,16 @@ class Plan:
         )
         yield from (*self._security(), *self._resilience(), *self._promises)
         if math.isfinite(self._year_cost):
-            apart = ", apart from the load that outages lose" * (not self.secure)
+            losing = bool(loses_load(self.contingencies).any())
+            apart = ", apart from the load that outages lose" * losing
             text = f"it then costs {money(self._year_cost)} a year"
             yield Statement(f"Holds at every step of the profiles{apart}", text)
+
+    @property
+    def _secure_title(self) -> str:
+        """For outages that lose no load. The plan may still lack a proof under the errors."""
+        unproven = not self.secure and not loses_load(self.contingencies).any()
+        return "Secure at the forecast" if unproven else "Secure"
 
     def _security(self) -> Iterator[Statement]:
         outages = self.contingencies[self.contingencies["et"] != "island"]
@@ -236,7 +243,9 @@ class Plan:
             text = f"{len(losing)} of {len(outages)} outages lose load"
             yield Statement("NOT SECURE", text, first_few(worst, len(losing)))
         elif len(outages):
-            yield Statement("Secure", f"none of {len(outages)} outages loses load at any step")
+            yield Statement(
+                self._secure_title, f"none of {len(outages)} outages loses load at any step"
+            )
 
     def _loss(self, outage: dict[Any, Any]) -> str:
         words, later_mwh = self._wording, np.nan_to_num(outage.get("sustain_shed_mwh", 0))
@@ -261,7 +270,7 @@ class Plan:
                 text = f"all load is carried for {hours:g} h if the grid fails at any step"
                 if "moved_mwh" in islands and (moved := islands["moved_mwh"].max()):
                     text += f", by moving up to {self._wording.energy(moved)} within its day"
-                yield Statement("Secure", text)
+                yield Statement(self._secure_title, text)
         if len(self.frequency):
             worst = self.frequency[["rocof_hz_per_s", "nadir_hz", "steady_hz"]].max(skipna=False)
             text = "RoCoF {:.3g} Hz/s, nadir {:.3g} Hz, steady-state deviation {:.3g} Hz"

@@ -41,12 +41,24 @@ def promises(tables: Tables, words: Wording | None = None) -> list[Promise]:
         *_years(tables),
         *_feeders(tables),
         *_relaxation(tables, words),
+        *_frequency(required),
         *_ride_through(tables, required, words),
         *found,
         *_emissions(tables, required, words),
         *_payback(required),
         *_thermal(tables, required, words),
     ]
+
+
+def charge_is_unproven(tables: Tables) -> bool:
+    """Whether outages under errors count on a charge that some realisation may not leave."""
+    required = option_values(tables["setting"])["require"]
+    return bool(
+        any(entry.get("under_errors") for entry in required)
+        and "worst_case" in tables
+        and not tables["worst_case"]["safe"].astype(bool).all()
+        and (tables["source"]["et"] == "storage").any()
+    )
 
 
 def _outages_with_errors(tables: Tables, required: dict[str, dict[str, Any]]) -> Iterator[Promise]:
@@ -58,7 +70,10 @@ def _outages_with_errors(tables: Tables, required: dict[str, dict[str, Any]]) ->
     }
     checked = {name: words for name, (words, any_) in kinds.items() if any_}
     jointly = [name for name in checked if required.get(name, {}).get("under_errors")]
-    if jointly:
+    if jointly and charge_is_unproven(tables):
+        text = "They count on a charge of the storage that is NOT proven for every realisation, so "
+        yield Promise("Outages under errors", text + "the plan is not secure.", kept=False)
+    elif jointly:
         text = f"The check of {' and '.join(checked[name] for name in jointly)} includes them"
         if chance := required.get("ChanceConstraints"):
             odds = 100 * (1 - (chance.get("epsilon_p") or chance["epsilon"]))
@@ -99,6 +114,12 @@ def _relaxation(tables: Tables, words: Wording) -> Iterator[Promise]:
     if option_values(tables["setting"])["flow"] == "augmented":
         text = "The gap holds within this model's stricter limits. Another power flow model may "
         yield Promise("Augmented model", text + "find a cheaper plan.", kept=False)
+
+
+def _frequency(required: dict[str, dict[str, Any]]) -> Iterator[Promise]:
+    if "FrequencyLimits" in required and "N1" in required:
+        text = "The trip of a load, or of a line that takes only load away."
+        yield Promise("Not studied for frequency", text, kept=False)
 
 
 def _ride_through(

@@ -23,6 +23,7 @@ from ..needs import Grouping, Needs, Span
 
 _MOST_YEARS = 200
 _ROUNDING = 1e-7  # of the base case's cost
+_NOISE = 1e-6  # of that cost: a smaller saving may be the solver's rounding, and repays nothing
 # With nothing built, the cost may exceed that of the base case by the gap and this share of it.
 _UNBUILT_MARGIN = 0.02
 _PENALTY = 1e-2  # in a diagnosis, for the base case's whole cost: the limit gives way first
@@ -63,7 +64,7 @@ class PaybackLimit(Requirement):
     """
 
     years: float
-    needs = Needs(grouping=Grouping.ALL, span=Span.YEAR, one_year=True)
+    needs = Needs(grouping=Grouping.ALL, span=Span.YEAR, one_year=True, ac_only=True)
 
     def __post_init__(self) -> None:
         check_numbers(self, "years")
@@ -145,7 +146,7 @@ class _PaybackCheck(Check):
         self._rows = []
         for shares in limit.shares(self._lifetimes):
             repaid = [own * by for own, by in zip(self._capex, shares - annuities, strict=True)]
-            design = LinearExpression.total([*repaid, invests * margin], 1)
+            design = LinearExpression.total([*repaid, invests * (margin + _NOISE * self._scale)], 1)
             pieces = [(self._objective, 0 * columns), (design, first)]
             upper = base_cost + margin - program.constant
             self._rows += require_sums(builder, "payback", pieces, upper=upper, soft=soft).tolist()

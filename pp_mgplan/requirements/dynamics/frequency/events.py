@@ -97,7 +97,7 @@ class Events:
             weakened = tuple(own for own in self._types.is_dc if own in links - single)
             weakened = tuple(own for own in weakened if island[own.link.ac])
             # A trip that takes only load away is no event, just as the trip of a load is none.
-            both_ways = links or island[sources].any() or beyond[grids].any()
+            both_ways = links or island[sources].any() or beyond[study.source_nodes].any()
             members = frozenset(nodes.tolist())
             for sign in (1, -1) if both_ways else (1,):
                 yield Event(outage, members, sign, premises, cut, weakened, formers)

@@ -206,6 +206,7 @@ class BoundTightening(LimitMethod):
         near = loss - max_loss_for_nadir < _NEAR * self._master.study.power_scale
         rows = self._rows(event)[steps]
         bound = loss - np.where(near, 1, _STRIDE) * (loss - max_loss_for_nadir)
+        bound -= self._lost.excess(event).constant[steps]  # a row holds only the variables
         program.set_row_bounds(rows, upper=np.minimum(program.row_upper[rows], bound))
         return True
 

@@ -12,13 +12,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....milp.expression import LinearExpression
 from ....physics.response import Headroom, respond
 from ....study.arrays import Complexes, Flags, Floats, Ints
 from ....study.assets import Unit
 from ....study.outages import Response
-from ....study.solution import Design
+from ....study.solution import Design, Solution
+from ....study.study import Study
 from ...base import Trial
-from ..islanding.outage_rules import OutageRules
+from ..islanding.outage_rules import OutageRules, PreOutageState, PreOutageUnit
 from .headroom import forming_strength
 
 
@@ -28,6 +30,28 @@ def lost_mw(rules: OutageRules, response: Response, offered: Floats, tolerance: 
     counted = (operation.shed - offered).clip(0) * operation.demand.real.clip(0)
     lost = counted[rules.critical].sum(axis=0)
     return lost * (lost > 2 * tolerance * rules.study.power_scale)
+
+
+def pre_outage_state(
+    study: Study, solution: Solution, standing: Floats, left: Headroom
+) -> PreOutageState:
+    """The state of `solution` in numbers, with the units `standing` and their headroom `left`."""
+    design, always, units = solution.design, np.ones(len(study.timeline)), []
+    for k, unit in enumerate(study.units):
+        size_mw, size_mwh = standing[k] * design.size_mw[k], standing[k] * design.size_mwh[k]
+        usable = 0 * always
+        if unit.store and standing[k]:
+            usable = (solution.opening_mwh[k] - unit.store.min_soc * size_mwh).clip(0)
+        state = left.power[k].real, left.online[k], left.capacity[k], left.forming[k]
+        values = *state, standing[k], size_mw, size_mwh, usable, 0
+        units.append(PreOutageUnit(*(LinearExpression(always * own) for own in values)))
+    wanted = {
+        k: LinearExpression(left.demand[k].real.clip(0))
+        for k, load in enumerate(study.loads)
+        if load.flexible
+    }
+    offered = {k: LinearExpression(own) for k, own in enumerate(left.offered) if own.any()}
+    return PreOutageState(units, [(own.count, own.size_mw) for own in units], wanted, offered)
 
 
 class Simulation:

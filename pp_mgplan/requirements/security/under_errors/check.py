@@ -69,12 +69,18 @@ def exposure(
         cause = f"the ramp or daily energy of {label} limits its response, but {why}"
         remedy = "Use ChanceConstraints, or DistributionallyRobust without memory"
         refuse(requirement, "under_errors", cause, remedy)
+    step_h = study.timeline.duration_h
+    slow = [unit for unit in study.units if unit.ramp.slowest * step_h < unit.full_range]
+    if slow and lasting_h > step_h:  # errors that last are then not the worst
+        cause = f"{slow[0].label} ramps too slowly to follow errors that change during an outage"
+        remedy = "Study an outage of one step, clear that ramp limit, or use scenarios"
+        refuse(requirement, "under_errors", cause, remedy)
     cover.count_on()
     # Power and energy run short for different errors, once the errors of earlier steps have used
     # energy: in the outage, or before it where no grid takes them all.
     limited = fuel_is_limited or any(daily) or any(unit.store for unit in study.units)
     unlimited = [grid.max_p_mw == np.inf == -grid.min_p_mw for grid in study.connections]
-    if limited and (lasting_h > study.timeline.duration_h or not any(unlimited)):
+    if limited and (lasting_h > step_h or not any(unlimited)):
         cover = cover.for_two_limits()
     return Exposure(cover, followed)
 
