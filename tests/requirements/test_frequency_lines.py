@@ -140,7 +140,7 @@ def test_every_trip_in_a_random_network_by_runpp(seed):
                 ends = {"from": row.from_bus in part, "to": row.to_bus in part}
                 if inertia and sum(ends.values()) == 1:
                     end = max(ends, key=ends.get)
-                    worst = max(worst, -state.res_line[f"p_{end}_mw"][k] / inertia)
+                    worst = max(worst, abs(state.res_line[f"p_{end}_mw"][k]) / inertia)
             state.line.loc[k, "in_service"] = True
         assert worst == approx(plan.frequency.rocof_hz_per_s[step], rel=1e-3, abs=1e-4)
         assert worst <= 2.001

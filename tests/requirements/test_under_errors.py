@@ -14,7 +14,7 @@ from scipy.stats import norm
 import pp_mgplan as mg
 from pp_mgplan.cli import main
 
-from helpers import EXACT, YEAR, empty, feeder, gen, line, one_bus, profiles, within_limits
+from helpers import EXACT, YEAR, empty, feeder, gen, line, one_bus, profiles, series, within_limits
 from random_studies import random_study
 
 pytestmark = pytest.mark.filterwarnings("ignore:Look again")
@@ -272,12 +272,22 @@ def test_a_charge_that_is_not_proven_is_not_secure():
     assert "Secure at the forecast" in repr(plan) and "NOT proven" in repr(plan)
 
 
-@pytest.mark.parametrize("ramps", [{"ramp_up_per_h": 0.2}, {"ramp_down_per_h": 0.02}])
-def test_an_island_of_one_step_starts_from_the_output_under_the_errors(ramps):
+@pytest.mark.parametrize(
+    ("cost", "ramps", "p_mw", "rate"),
+    [
+        (200, {"ramp_up_per_h": 0.2}, 0.6, 0),
+        (20, {"ramp_down_per_h": 0.02}, 1.04 - 0.1 * Z + 0.04 / 2**0.5, 0.05),
+    ],
+)
+def test_an_island_of_one_step_starts_from_the_output_under_the_errors(cost, ramps, p_mw, rate):
+    """The first engine takes the errors itself. The second takes 0.04 / sqrt(2) MW of them,
+    which is all that its ramp allows from one step to the next.
+    """
     net = site([1, 1], price=50)
-    gen(net, 2, 200 if "ramp_up_per_h" in ramps else 20, **ramps)
-    assert mg.run_plan(net, require=[mg.Islanding(under_errors=True), CHANCE]).secure
-    assert outage_rate(mg.evaluate(net, samples=2000), "islanding") == approx(0.05, abs=0.016)
+    gen(net, 2, cost, **ramps)
+    plan = mg.run_plan(net, require=[mg.Islanding(under_errors=True), CHANCE])
+    assert plan.secure and series(plan, "gen", 0) == approx([p_mw] * 2, abs=1e-3)
+    assert outage_rate(mg.evaluate(net, samples=2000), "islanding") == approx(rate, abs=0.016)
 
 
 def test_what_no_design_can_save_is_reported_and_is_not_secure(tmp_path):

@@ -142,11 +142,12 @@ class _PaybackCheck(Check):
         most = capital.values(program.upper).item()
         require_sums(builder, "invests_definition", [(capital - invests * most, first)], upper=0)
         margin = (study.options.gap + _UNBUILT_MARGIN) * self._scale
-        soft = Soft(_PENALTY / self._scale, lambda _, excess: limit.violation(excess))
+        noise = _NOISE * self._scale
+        soft = Soft(_PENALTY / self._scale, lambda _, excess: limit.violation(excess - noise))
         self._rows = []
         for shares in limit.shares(self._lifetimes):
             repaid = [own * by for own, by in zip(self._capex, shares - annuities, strict=True)]
-            design = LinearExpression.total([*repaid, invests * (margin + _NOISE * self._scale)], 1)
+            design = LinearExpression.total([*repaid, invests * (margin + noise)], 1)
             pieces = [(self._objective, 0 * columns), (design, first)]
             upper = base_cost + margin - program.constant
             self._rows += require_sums(builder, "payback", pieces, upper=upper, soft=soft).tolist()
