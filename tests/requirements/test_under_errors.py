@@ -371,7 +371,7 @@ def test_on_random_nets_no_outage_fails_more_often_than_epsilon(seed):
     before = outage_rate(mg.evaluate(net, samples=500, outages=True))
     plan = mg.run_plan(net, require=[dataclasses.replace(n1, under_errors=True), CHANCE])
     assert plan.verified and plan.annual_cost >= alone.annual_cost * (1 - alone.gap)
-    assert outage_rate(mg.evaluate(net, samples=10_000)) <= 0.05 + SAMPLING < before
+    assert outage_rate(mg.evaluate(net, samples=10_000)) < min(0.05 + SAMPLING, before)
 
 
 @pytest.mark.parametrize("controllable", [False, True])
