@@ -11,6 +11,7 @@ from .crowd import AVOIDED_PATHS, Crowd
 
 _SPRING_BUSES = 150  # a meshed net with at most so many buses gets a spring layout
 _OVERLAP = 0.02  # of the map's extent: a DC bus that is nearer to an AC bus is moved
+_DC_STEP = 0.1  # of the map's extent: how far a DC bus moves from the AC bus that it covers
 _DC_PIXELS = 64  # the length of a branch to such a bus, with space for a converter's symbol
 _JOINS = {"et": object, "element": int, "start": int, "end": int, "closed": bool}
 ENDS = {
@@ -109,7 +110,14 @@ def spread_dc_buses(net: Net, places: pd.DataFrame, given: pd.Series) -> pd.Data
     alternating = places.loc[net.bus.index].to_numpy()
     for node in sorted(nodes.intersection(settled)):
         if (np.hypot(*(alternating - at[node]).T) < _OVERLAP * extent).any():
-            settled[node] = crowd.marker(at[node], _DC_PIXELS)
+            onward = [at[other] for other in graph.adj.get(node, ()) if other in nodes & {*settled}]
+            way = np.mean(onward or [at[node]], axis=0) - at[node]
+            # Towards its own lines, so that they do not run back through the AC bus.
+            settled[node] = (
+                at[node] + way * (_DC_STEP * extent / length)
+                if (length := np.hypot(*way)) > 2 * _DC_STEP * extent
+                else crowd.marker(at[node], _DC_PIXELS)
+            )
     for layer in nx.bfs_layers(graph, [node for node in graph if node in settled]):
         for node in (node for node in layer if node not in settled):
             near = [settled[other] for other in graph[node] if other in settled]
