@@ -15,19 +15,12 @@ import numpy as np
 from ..net.results.tables import Tables
 from ..physics.excursions import Limit
 from ..physics.response import Headroom, respond
-from ..physics.topology import Topology
 from ..requirements.base import Requirement, Trial
 from ..requirements.security.islanding import Islanding
 from ..requirements.security.islanding.island_dispatch import dispatch_outages
-from ..requirements.security.islanding.outage_rules import (
-    OutageRules,
-)
+from ..requirements.security.islanding.outage_rules import OutageRules
 from ..requirements.security.n1 import N1
-from ..requirements.security.n1.contingencies import (
-    PostContingencyState,
-    emergency_grid,
-    list_outages,
-)
+from ..requirements.security.n1.contingencies import PostContingencyState, post_contingency_states
 from ..requirements.security.n1.corrective_redispatch import best_response
 from ..requirements.security.n1.headroom import headroom_after, headroom_of
 from ..requirements.security.n1.sustained_outages import sustained_rules
@@ -58,11 +51,8 @@ class SampledOutages:
         self._outages: list[tuple[PostContingencyState, Design, Flags]] = []
         if not self._n1:
             return
-        grid = emergency_grid(study, self._n1)
-        shared = Topology(grid, study.connections, study.fixed_units, study.units)
         before = headroom_of(study, self._n1, planned, _offered(study))
-        for outage in list_outages(study, self._n1):
-            after = PostContingencyState(study, grid, outage, shared)
+        for after in post_contingency_states(study, self._n1):
             design = replace(planned.design, built=_switches(plan, after))
             if after.happens(design):
                 cut_off = _response(after, design, headroom_after(before, after), voltage)

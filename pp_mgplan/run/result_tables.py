@@ -105,6 +105,6 @@ def year_tables(study: Study, year: CheckedYear) -> Tables:
         "emission": emission_table(study, solution),
         "branch": branch_table(flow.grid, solution.design, flow.ac),
     }
-    for evidence in (v.evidence for v in verdicts if isinstance(v.evidence, ThermalSecurity)):
-        tables |= thermal_outage_tables(evidence, tables["thermal"])
+    if thermal := _first(year, ThermalSecurity):
+        tables |= thermal_outage_tables(thermal, tables["thermal"])
     return tables | dc_tables(study, solution, flow.grid, flow.ac, tables)

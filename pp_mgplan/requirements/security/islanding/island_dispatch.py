@@ -106,7 +106,7 @@ def dispatch_outages(
         slack = program.penalty > 0
         problem = elastic(program)
         known = np.arange(program.columns) < len(x) * integer
-        held = problem.fixed(problem.integer & known, np.pad(x, (0, program.columns - len(x))))
+        held = problem.fixed(problem.integer & known, program.padded(x))
         if (solved := simplex.solve(held).x) is None and (
             solved := simplex.solve(problem).x
         ) is None:

@@ -201,3 +201,10 @@ class PostContingencyState:
             [k for k in outage.branches if grid.et[k] != FEEDER]
         ].any()
         return bool(standing or outage.fixed_units or outage.connections)
+
+
+def post_contingency_states(study: Study, settings: Settings) -> list[PostContingencyState]:
+    """One for each outage that the settings ask for."""
+    grid = emergency_grid(study, settings)
+    shared = Topology(grid, study.connections, study.fixed_units, study.units)
+    return [PostContingencyState(study, grid, own, shared) for own in list_outages(study, settings)]

@@ -134,7 +134,7 @@ class Reserves:
         part = Part(
             study, topology, inside, loads, left, contingency.fixed_lost, contingency.connected
         )
-        x = np.pad(x, (0, self._builder.program.columns - len(x)))
+        x = self._builder.program.padded(x)
         short = np.array([part.need(way) - part.supply(way).values(x) for way in new])[:, failing]
         if not (broken := short.max(axis=0) > 0).any():
             return False

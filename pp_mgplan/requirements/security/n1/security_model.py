@@ -10,12 +10,11 @@ import numpy as np
 from ....milp.expression import LinearExpression
 from ....model.master import Master
 from ....physics.response import Headroom
-from ....physics.topology import Topology
 from ....study.arrays import Flags, Ints
 from ....study.outages import Response
 from ....study.solution import Design
 from .arguments import Settings
-from .contingencies import PostContingencyState, emergency_grid, list_outages
+from .contingencies import post_contingency_states
 from .contingency_variables import ContingencyVariables, Offers
 from .headroom import Envelopes
 from .post_contingency_block import OutageBlock
@@ -45,7 +44,10 @@ class SecurityModel:
         self.all_outage_vars: list[ContingencyVariables] = (
             [outage_vars.in_study(master.study) for outage_vars in forecast.all_outage_vars]
             if forecast
-            else _outage_variables(master, settings)
+            else [
+                ContingencyVariables(master, own)
+                for own in post_contingency_states(self.study, settings)
+            ]
         )
         self.watched = self.all_outage_vars  # those that the screening examines
         self.blocks: dict[ContingencyVariables, list[OutageBlock]] = defaultdict(list)
@@ -101,12 +103,3 @@ class SecurityModel:
         )
         self.blocks[outage_vars].append(block)
         return block
-
-
-def _outage_variables(master: Master, settings: Settings) -> list[ContingencyVariables]:
-    study, grid = master.study, emergency_grid(master.study, settings)
-    shared = Topology(grid, study.connections, study.fixed_units, study.units)
-    return [
-        ContingencyVariables(master, PostContingencyState(study, grid, outage, shared))
-        for outage in list_outages(study, settings)
-    ]

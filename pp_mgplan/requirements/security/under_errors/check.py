@@ -195,7 +195,7 @@ class UnderErrorsCheck(Check, Generic[Key, Model]):
         for stress, own in outages.items():
             self._watch(stress.model, own)
             # Stresses and their checks add variables, of which this trial has no values.
-            x = np.pad(trial.x, (0, self._master.program.columns - len(trial.x)))
+            x = self._master.program.padded(trial.x)
             stressed = stress.operation.trial(replace(trial, x=x))
             for check in (check for check in stress.checks if check.expensive):
                 verdicts.append(check.examine(stressed))
